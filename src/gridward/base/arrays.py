@@ -1,0 +1,68 @@
+"""Array types, and tables whose columns are read-only arrays."""
+
+from dataclasses import dataclass, fields, replace
+from typing import Any, Self, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats: TypeAlias = NDArray[np.float64]
+Ints: TypeAlias = NDArray[np.int64]
+Bools: TypeAlias = NDArray[np.bool_]
+Complexes: TypeAlias = NDArray[np.complex128]
+Texts: TypeAlias = NDArray[np.object_]
+# A scipy.sparse array; SciPy ships no types for it.
+Sparse: TypeAlias = Any
+
+_DTYPES: dict[Any, Any] = {
+    Floats: np.float64,
+    Ints: np.int64,
+    Bools: np.bool_,
+    Complexes: np.complex128,
+    Texts: object,
+}
+
+
+def read_only(values: Any, dtype: Any = None) -> NDArray[Any]:
+    """A copy of `values` that nobody can change."""
+    array = np.array(values, dtype=dtype, order="C")
+    array.flags.writeable = False
+    return array
+
+
+def phasors(real: Floats, imaginary: Floats) -> Complexes:
+    return np.asarray(real + 1j * imaginary, dtype=np.complex128)
+
+
+def polar(magnitude: Floats, angle_deg: Floats) -> Complexes:
+    return np.asarray(magnitude * np.exp(1j * np.radians(angle_deg)), dtype=np.complex128)
+
+
+@dataclass(frozen=True, eq=False)
+class Columns:
+    """A table with one array for each field. The first field sets the length.
+
+    A scalar given for any other field stands for every row, which is how defaults work.
+    """
+
+    def __post_init__(self) -> None:
+        length = len(self)
+        for column in fields(self):
+            values = np.asarray(getattr(self, column.name), dtype=_DTYPES[column.type])
+            object.__setattr__(self, column.name, read_only(np.broadcast_to(values, (length,))))
+
+    def __len__(self) -> int:
+        return len(getattr(self, fields(self)[0].name))
+
+    def take(self, rows: Ints | Bools) -> Self:
+        """The table of the chosen rows."""
+        return replace(self, **{f.name: getattr(self, f.name)[rows] for f in fields(self)})
+
+    def changed(self, **columns: Any) -> Self:
+        """The same table with some columns replaced."""
+        return replace(self, **columns)
+
+
+def every_row(value: object) -> Any:
+    """The default of a column of a `Columns` table: this value in every row."""
+    return value

@@ -1,0 +1,80 @@
+"""Compiled kernels: Numba with a disk cache, and plain threads to run them on every core.
+
+Kernels release the interpreter lock and are spread over threads from Python. Numba's own
+`prange` is avoided: it compiles slowly, and its default thread pool aborts the process when two
+threads of a server enter it at once.
+"""
+
+import os
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from contextvars import copy_context
+from functools import cache
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import event
+
+from gridward.base import progress
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+Item = TypeVar("Item")
+Output = TypeVar("Output")
+
+# Lets loops vectorise, but keeps NaN and infinity meaningful, which "fastmath=True" would not.
+_REORDERING = {"contract", "reassoc", "nsz", "arcp"}
+
+
+def _compile(function: Function, **options: Any) -> Function:
+    options |= {"nogil": True, "error_model": "numpy"}
+    try:
+        return cast(Function, numba.njit(cache=True, **options)(function))
+    except RuntimeError:
+        # Neither the package folder nor the user's cache folder can be written.
+        return cast(Function, numba.njit(**options)(function))
+
+
+def kernel(function: Function) -> Function:
+    """Compile `function` on first use, with strict floating-point arithmetic."""
+    return _compile(function)
+
+
+def vector_kernel(function: Function) -> Function:
+    """Like `kernel`, but the compiler may reorder sums and fuse products."""
+    return _compile(function, fastmath=_REORDERING)
+
+
+def thread_count() -> int:
+    """The cores that this process may use, or GRIDWARD_THREADS."""
+    wanted = os.environ.get("GRIDWARD_THREADS", "")
+    if wanted.isdecimal() and int(wanted) > 0:
+        return int(wanted)
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def map_in_threads(work: Callable[[Item], Output], items: Iterable[Item]) -> list[Output]:
+    """`[work(item) for item in items]`, on every core."""
+    jobs = list(items)
+    threads = min(thread_count(), len(jobs))
+    if threads <= 1:
+        return [work(job) for job in jobs]
+    with ThreadPoolExecutor(threads) as pool:
+        futures = [pool.submit(copy_context().run, work, job) for job in jobs]
+        return [future.result() for future in futures]
+
+
+@cache
+def _say_compiling() -> None:
+    progress.notice("Compiling the numerical kernels. This happens once; later runs reuse them.")
+
+
+class _CompileListener(event.Listener):  # type: ignore[misc]
+    def on_start(self, started: Any) -> None:
+        if started.data["dispatcher"].py_func.__module__.startswith("gridward"):
+            _say_compiling()
+
+    def on_end(self, ended: Any) -> None:
+        """Numba requires both ends of the event."""
+
+
+event.register("numba:compile", _CompileListener())

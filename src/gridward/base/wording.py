@@ -1,0 +1,30 @@
+"""Small pieces of the sentences in warnings and errors."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+def listing(items: Iterable[object], most: int = 8) -> str:
+    """'1, 2, 3 and 40 more'."""
+    words = [str(item) for item in items]
+    rest = f" and {len(words) - most:,} more" if len(words) > most else ""
+    return ", ".join(words[:most]) + rest
+
+
+def counted(number: int, singular: str, plural: str = "") -> str:
+    """'1 bus' or '1,200 buses'."""
+    return f"{number:,} {singular if number == 1 else plural or singular + 's'}"
+
+
+def named_buses(numbers: Iterable[object]) -> str:
+    """'bus 7' or 'buses 7, 8'."""
+    items = list(numbers)
+    return f"{'bus' if len(items) == 1 else 'buses'} {listing(items)}"
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """The cure for a misspelt name: the nearest known one, or else the choices."""
+    choices = list(known)
+    if close := get_close_matches(word.lower(), choices, n=1):
+        return f"Did you mean '{close[0]}'?"
+    return f"Use one of: {listing(choices, 20)}."

@@ -1,0 +1,1 @@
+"""CVSS, devices and attack graphs. Knows nothing of electricity."""

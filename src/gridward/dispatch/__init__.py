@@ -1,0 +1,1 @@
+"""The optimal power flow problem, its solvers and the capping policy."""

@@ -1,0 +1,1 @@
+"""Attacks in the time domain."""

@@ -1,0 +1,1 @@
+"""The network as immutable arrays, and what can be computed from it alone."""

@@ -1,0 +1,1 @@
+"""State estimation from SCADA and PMU measurements."""

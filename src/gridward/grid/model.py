@@ -1,0 +1,90 @@
+"""The grid: the energised network as immutable arrays."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from gridward.base.arrays import Bools, Floats, Ints, read_only
+from gridward.base.errors import raise_faults
+from gridward.grid.checks import find_faults
+from gridward.grid.costs import Costs
+from gridward.grid.elements import Branches, Buses, CapabilityLimits, DcLines, Generators, UnitKind
+from gridward.grid.islands import label_islands
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """A network that has passed its checks. Readers make one with `grid.assemble.assemble`.
+
+    It holds the energised buses and the branches in service between them. Generators out of
+    service stay, with `in_service` false, so that results list them. Code refers to buses and
+    generators by position; users see `buses.number` and the `row` of the other tables.
+    """
+
+    source: str  # the file's name, for messages
+    base_mva: float
+    buses: Buses
+    generators: Generators
+    branches: Branches
+    dc_lines: DcLines = field(default_factory=DcLines)
+    capability: CapabilityLimits = field(default_factory=CapabilityLimits)
+    active_costs: Costs | None = None  # None where the case has no costs
+    reactive_costs: Costs | None = None
+    frequency_hz: float | None = None  # None where the case does not say
+    # Bus number → number of the bus that a closed switch joins it to.
+    aliases: Mapping[int, int] = field(default_factory=dict)
+    # Numbers of the file's buses that are out of service or reached by no source.
+    dead_buses: tuple[int, ...] = ()
+    # Bus number → MW, for buses that the file has in service, with load, but with no source.
+    unsupplied_mw: Mapping[int, float] = field(default_factory=dict)
+    warnings: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        raise_faults(find_faults(self))
+
+    @cached_property
+    def position_of(self) -> dict[int, int]:
+        """Bus number → position, for every energised bus that the user knows, in their order."""
+        numbers, auxiliary = self.buses.number.tolist(), self.buses.is_auxiliary
+        positions = {number: at for at, number in enumerate(numbers) if not auxiliary[at]}
+        if self.aliases:
+            positions |= {alias: positions[bus] for alias, bus in self.aliases.items()}
+            return dict(sorted(positions.items()))
+        return positions
+
+    @cached_property
+    def island(self) -> Ints:
+        """Each bus's AC island, counted from 0."""
+        return read_only(
+            label_islands(len(self.buses), self.branches.from_bus, self.branches.to_bus)
+        )
+
+    @property
+    def is_plant(self) -> Bools:
+        """Which units are generators or condensers in service, not loads or DC terminals."""
+        return self.generators.in_service & (self.generators.kind == UnitKind.GENERATOR)
+
+    def sum_by_bus(self, by_generator: Floats) -> Floats:
+        """Add up a value of the generators in service at each bus."""
+        units = self.generators
+        values = np.where(units.in_service, by_generator, 0.0)
+        return np.bincount(units.bus, values, len(self.buses)).astype(float)
+
+    def describe_generator(self, position: int) -> str:
+        units = self.generators
+        noun = ("generator", "controllable load", "DC terminal")[units.kind[position]]
+        return f"{noun} {units.row[position]} at bus {self.buses.number[units.bus[position]]}"
+
+    def describe_branch(self, position: int) -> str:
+        lines, number = self.branches, self.buses.number
+        ends = f"{number[lines.from_bus[position]]}–{number[lines.to_bus[position]]}"
+        return f"branch {lines.row[position]} ({ends})"
+
+    def with_buses(self, **columns: Any) -> "Grid":
+        return replace(self, buses=self.buses.changed(**columns))
+
+    def with_generators(self, **columns: Any) -> "Grid":
+        return replace(self, generators=self.generators.changed(**columns))

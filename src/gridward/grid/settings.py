@@ -1,0 +1,21 @@
+"""Settings of the power flow and the outage screen."""
+
+from pydantic import Field
+
+from gridward.base.settings import Section
+
+
+class PowerFlowSettings(Section):
+    reactive_limits: bool = Field(
+        False, description="A generator at its reactive limit stops holding its voltage."
+    )
+    distributed_slack: bool = Field(
+        False, description="All generators share the imbalance, not the reference bus alone."
+    )
+
+
+class OutageSettings(Section):
+    exponent: int = Field(2, ge=1, le=10, description="n in PI = sum of (P / rating)^(2n).")
+    confirm: int = Field(
+        10, ge=0, description="How many of the worst outages to confirm by full AC power flow."
+    )

@@ -1,0 +1,77 @@
+"""An operating point of a grid, and what follows from it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from gridward.base.arrays import Complexes, Floats, polar, read_only
+from gridward.grid.admittance import branch_admittances, bus_admittance
+from gridward.grid.elements import UnitKind
+from gridward.grid.model import Grid
+
+
+@dataclass(frozen=True, eq=False)
+class State:
+    """Voltages by bus and outputs by generator, from a power flow, an OPF or an estimate."""
+
+    grid: Grid
+    vm_pu: Floats
+    va_deg: Floats
+    p_mw: Floats  # 0 for a generator out of service
+    q_mvar: Floats
+
+    def __post_init__(self) -> None:
+        for name in ("vm_pu", "va_deg", "p_mw", "q_mvar"):
+            object.__setattr__(self, name, read_only(getattr(self, name), float))
+
+    @cached_property
+    def voltage(self) -> Complexes:
+        return read_only(polar(self.vm_pu, self.va_deg))
+
+    @cached_property
+    def flows_mva(self) -> tuple[Complexes, Complexes]:
+        """The power that enters each branch at its from end, and at its to end."""
+        lines, base = self.grid.branches, self.grid.base_mva
+        y = branch_admittances(lines)
+        start, end = self.voltage[lines.from_bus], self.voltage[lines.to_bus]
+        return (
+            read_only(base * start * np.conj(y.ff * start + y.ft * end)),
+            read_only(base * end * np.conj(y.tf * start + y.tt * end)),
+        )
+
+    @property
+    def loading(self) -> Floats:
+        """Apparent power at each branch's heavier end over its rating; 0 if it has none."""
+        return np.maximum(*np.abs(self.flows_mva)) / self.grid.branches.rating_mva
+
+    @property
+    def losses_mw(self) -> float:
+        """What the AC branches consume. Bus shunts and DC lines are not counted."""
+        return float(np.real(self.flows_mva).sum())
+
+    @property
+    def generation_mw(self) -> Floats:
+        """The output of the plants at each bus; one that draws power counts as 0."""
+        return self.grid.sum_by_bus(np.where(self.grid.is_plant, self.p_mw.clip(min=0), 0.0))
+
+    @property
+    def consumption_mw(self) -> Floats:
+        """Fixed and controllable load at each bus; a negative load counts as 0."""
+        grid = self.grid
+        controllable = np.where(grid.generators.kind == UnitKind.CONTROLLABLE_LOAD, -self.p_mw, 0.0)
+        return grid.buses.load_mw.clip(min=0) + grid.sum_by_bus(controllable.clip(min=0))
+
+    def mismatch_pu(self) -> Complexes:
+        """How far each bus is from the power-flow equations."""
+        grid, voltage = self.grid, self.voltage
+        supplied = grid.sum_by_bus(self.p_mw) + 1j * grid.sum_by_bus(self.q_mvar)
+        net = (supplied - grid.buses.load_mw - 1j * grid.buses.load_mvar) / grid.base_mva
+        return voltage * np.conj(bus_admittance(grid) @ voltage) - net
+
+    def as_case(self) -> Grid:
+        """The grid with this state as its set points, so that a power flow gives the state back."""
+        units = self.grid.generators
+        return self.grid.with_buses(vm_pu=self.vm_pu, va_deg=self.va_deg).with_generators(
+            p_mw=self.p_mw, q_mvar=self.q_mvar, vm_setpoint_pu=self.vm_pu[units.bus]
+        )

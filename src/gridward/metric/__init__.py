@@ -1,0 +1,1 @@
+"""The factors, the fuzzy measure, the score and its explanation."""

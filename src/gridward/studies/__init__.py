@@ -1,0 +1,1 @@
+"""The workflows that join grid, threat, score and dispatch."""
