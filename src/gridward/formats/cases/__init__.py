@@ -1,0 +1,1 @@
+"""Case files: from each format to a `Grid`."""

@@ -1,0 +1,79 @@
+"""What every case reader shares: the faults and notes so far, and the last step to a `Grid`."""
+
+import re
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from gridward.base.arrays import Bools, Floats, Ints
+from gridward.base.errors import Fault, InputError, raise_faults
+from gridward.base.wording import listing
+from gridward.grid.assemble import assemble
+from gridward.grid.model import Grid
+
+MAX_BUS_NUMBER = 2**53
+
+
+@dataclass
+class Draft:
+    """A case that is being read."""
+
+    source: str
+    faults: list[Fault] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    # "bus", "generator", "branch" or "DC line" → its number or row → where the file has it.
+    places: dict[str, Mapping[int, str]] = field(default_factory=dict)
+
+    def refuse(self, place: str, problem: str, cure: str) -> None:
+        self.faults.append(Fault(self.source, place, problem, cure))
+
+    def warn(self, sentence: str) -> None:
+        self.warnings.append(f"{self.source}: {sentence}")
+
+    def warn_of(self, what: str, items: Iterable[object]) -> None:
+        """One warning for all the items, if there are any."""
+        if named := list(items):
+            self.warn(f"{what}: {listing(named)}.")
+
+    def stop_at_faults(self) -> None:
+        raise_faults(sorted(dict.fromkeys(self.faults), key=_line_of))
+
+    def finish(
+        self,
+        bus_in_service: Bools,
+        rework: Callable[[Grid], tuple[Grid, Bools]] | None = None,
+        **tables: Any,
+    ) -> Grid:
+        """The grid of these tables. Its own faults are raised together with the reader's."""
+        try:
+            whole = Grid(source=self.source, **tables)
+        except InputError as error:
+            self.faults += map(self._located, error.faults)
+        self.stop_at_faults()
+        if rework:
+            whole, bus_in_service = rework(whole)
+        return assemble(replace(whole, warnings=tuple(self.warnings)), bus_in_service)
+
+    def _located(self, fault: Fault) -> Fault:
+        named = re.match(r"(\D+) (-?\d+)", fault.place)
+        if not named:
+            return fault
+        kind = "generator" if named[1] in ("controllable load", "DC terminal") else named[1]
+        place = self.places.get(kind, {}).get(int(named[2]))
+        return replace(fault, place=f"{place}, {fault.place}") if place else fault
+
+
+def positions_among(numbers: Ints, wanted: Floats | Ints) -> Ints:
+    """The position of each wanted bus number, or -1 where there is no such bus."""
+    if not len(numbers):
+        return np.full(len(wanted), -1)
+    order = np.argsort(numbers, kind="stable")
+    found = order[np.searchsorted(numbers, wanted, sorter=order).clip(max=len(numbers) - 1)]
+    return np.where(numbers[found] == wanted, found, -1)
+
+
+def _line_of(fault: Fault) -> int:
+    line = re.match(r"line (\d+)", fault.place)
+    return int(line[1]) if line else 0

@@ -1,0 +1,225 @@
+"""A table under its header: typed columns that collect their faults."""
+
+import re
+import unicodedata
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from datetime import datetime
+from functools import cached_property, partial
+from typing import TypeAlias, TypeVar
+
+import numpy as np
+
+from gridward.base.arrays import Floats, Ints
+from gridward.base.errors import Fault, raise_faults
+from gridward.base.wording import counted, named_buses
+from gridward.formats.tables import cells
+from gridward.formats.tables.cells import CellError, StoredNumber
+from gridward.formats.tables.sheets import Sheet
+from gridward.formats.tables.timestamps import day_comes_first, parse_timestamp
+from gridward.grid.model import Grid
+
+# A column's name, or the names that it goes by, the preferred one first.
+Column: TypeAlias = str | tuple[str, ...]
+Value = TypeVar("Value")
+
+MAX_FAULTS = 1000
+_ROWS_TO_TELL_DECIMAL_MARK = 1000
+
+
+def column_key(heading: str) -> str:
+    """' Load (MW) ' → 'load_mw'. Columns are compared by their keys."""
+    return re.sub(r"(?:[^\w.%]|_)+", "_", unicodedata.normalize("NFKC", heading).lower()).strip("_")
+
+
+def names_of(column: Column) -> tuple[str, ...]:
+    return (column,) if isinstance(column, str) else column
+
+
+def is_comment(row: Sequence[str]) -> bool:
+    return bool(row) and row[0].startswith("#") and (row[0][1:2] in " #" or len(row) == 1)
+
+
+class Table:
+    """Rows are counted from 0 here; messages give the row as a spreadsheet shows it.
+
+    Every reader of a column gives one value a row. An empty or faulty cell gives None (or "", NaN
+    or -1), and so does every row of a column that the table lacks. With `required`, an empty cell
+    is a fault. Nothing is raised until `raise_faults`.
+    """
+
+    def __init__(self, source: str, sheet: Sheet, header_at: int, warnings: Sequence[str]) -> None:
+        self.source, self._sheet, self._warnings = source, sheet, list(warnings)
+        self.faults: list[Fault] = []
+        self._fault_rows: list[int] = []
+        rows = sheet.rows()
+        header = rows[header_at]
+        self._headings = [heading.strip() for heading in header]
+        self._keys = [column_key(heading) for heading in header]
+        self._header_row = header_at + 1
+        self._rows: list[list[str]] = []
+        self.row_numbers: list[int] = []
+        width = len(header)
+        for number, row in enumerate(rows[header_at + 1 :], header_at + 2):
+            if not any(map(str.strip, row)) or row == header or is_comment(row):
+                continue
+            self._rows.append(row)
+            self.row_numbers.append(number)
+            if len(row) < width:
+                row += [""] * (width - len(row))
+            elif len(row) > width and sheet.delimiter and any(map(str.strip, row[width:])):
+                problem = f"it has {len(row)} cells, but the header has {width}"
+                cure = f"Put quotes round any cell that contains {sheet.delimiter!r}."
+                self.refuse(len(self._rows) - 1, None, problem, cure)
+
+    def __len__(self) -> int:
+        return len(self._rows)
+
+    def __contains__(self, column: Column) -> bool:
+        return any(column_key(name) in self._keys for name in names_of(column))
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        """The keys of the columns that have a heading, in their order."""
+        return tuple(dict.fromkeys(key for key in self._keys if key))
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(self._warnings))
+
+    def warn(self, sentence: str) -> None:
+        self._warnings.append(f"{self.source}: {sentence}")
+
+    def heading(self, column: Column) -> str:
+        """The column's name as the file spells it."""
+        at = self._index(column)
+        return names_of(column)[0] if at is None else self._headings[at]
+
+    def place(self, row: int | None, column: Column | None = None) -> str:
+        """Such as "row 7, column 'bus'". A `row` of None is the header."""
+        parts = [f"sheet {self._sheet.name!r}"] if self._sheet.name else []
+        parts.append(f"row {self._header_row if row is None else self.row_numbers[row]}")
+        if column is not None:
+            parts.append(f"column {cells.quoted(self.heading(column))}")
+        return ", ".join(parts)
+
+    def refuse(self, row: int | None, column: Column | None, problem: str, cure: str) -> None:
+        """Note a fault of the caller's own finding."""
+        self._fault_rows.append(-1 if row is None else row)
+        if len(self.faults) < MAX_FAULTS:
+            self.faults.append(Fault(self.source, self.place(row, column), problem, cure))
+
+    def raise_faults(self) -> None:
+        """Raise the faults noted so far, in the order of their rows."""
+        order = sorted(zip(self._fault_rows, self.faults, strict=False), key=lambda pair: pair[0])
+        faults = list(dict.fromkeys(fault for _, fault in order))
+        if unlisted := len(self._fault_rows) - len(self.faults):
+            problem = f"it has {counted(unlisted, 'more fault')}"
+            faults.append(Fault(self.source, "", problem, "Mend those above first."))
+        raise_faults(faults)
+
+    def texts(self, column: Column, required: bool = False) -> list[str]:
+        """The cells without the spaces round them."""
+        at = self._index(column)
+        if at is None:
+            return [""] * len(self)
+        if self._keys.count(self._keys[at]) > 1:
+            self.refuse(None, column, "two columns have this name", "Remove or rename one.")
+        if self._sheet.delimiter:
+            texts = [row[at].strip() for row in self._rows]
+        else:
+            texts = [
+                c if isinstance(c := row[at], StoredNumber) else c.strip() for row in self._rows
+            ]
+        if required:
+            for row in (row for row, text in enumerate(texts) if not text):
+                self.refuse(row, column, "it is empty", "Fill it in, or remove the row.")
+        return texts
+
+    def values(
+        self, column: Column, parse: Callable[[str], Value], required: bool = False
+    ) -> list[Value | None]:
+        """The cells through `parse`, which may raise CellError. Equal cells are parsed once."""
+        texts = self.texts(column, required)
+        parsed: dict[str, Value | None] = {}
+        errors: dict[str, CellError] = {}
+        for text in set(texts):
+            parsed[text] = None
+            try:
+                if text.lower() not in cells.NO_VALUE or (required and text):
+                    parsed[text] = parse(text)
+            except CellError as error:
+                errors[text] = error
+        for row, text in enumerate(texts if errors else ()):
+            if text in errors:
+                self.refuse(row, column, errors[text].problem, errors[text].cure)
+        return [parsed[text] for text in texts]
+
+    def numbers(self, column: Column, required: bool = False) -> Floats:
+        texts = self.texts(column)
+        if self._table_decimal_mark == "." and "_" not in "".join(texts):
+            with suppress(ValueError):
+                if np.isfinite(plain := np.array(texts, dtype=float)).all():
+                    return plain
+        parse = partial(cells.parse_number, decimal_mark=self.decimal_mark(column))
+        return np.array(self.values(column, parse, required), dtype=float)
+
+    def integers(self, column: Column, required: bool = False) -> list[int | None]:
+        parse = partial(cells.parse_integer, decimal_mark=self.decimal_mark(column))
+        return self.values(column, parse, required)
+
+    def yes_no(self, column: Column, required: bool = False) -> list[bool | None]:
+        return self.values(column, cells.parse_yes_no, required)
+
+    def timestamps(self, column: Column, required: bool = False) -> list[datetime | None]:
+        """All with an offset, or all without: a mixture is a fault."""
+        day_first = day_comes_first(set(self.texts(column)))
+        times = self.values(column, partial(parse_timestamp, day_first=day_first), required)
+        naive = [row for row, time in enumerate(times) if time and time.tzinfo is None]
+        if naive and any(time and time.tzinfo for time in times):
+            for row in naive:
+                problem = "it has no UTC offset, but other times have one"
+                self.refuse(row, column, problem, "Give every time its offset, or none.")
+                times[row] = None
+        return times
+
+    def bus_numbers(self, column: Column, grid: Grid, required: bool = False) -> list[int | None]:
+        """The user's bus numbers, among them `grid.aliases` and `grid.dead_buses`."""
+        mark = self.decimal_mark(column)
+        return self.values(
+            column, partial(cells.BusFinder(grid).number, decimal_mark=mark), required
+        )
+
+    def bus_positions(self, column: Column, grid: Grid, required: bool = False) -> Ints:
+        """Positions in `grid.buses`. A dead bus gives -1, and a warning that it is left out."""
+        numbers = self.bus_numbers(column, grid, required)
+        if dead := sorted(set(grid.dead_buses).intersection(numbers)):
+            self.warn(f"rows were left out because they are for the dead {named_buses(dead)}.")
+        positions = [-1 if bus is None else grid.position_of.get(bus, -1) for bus in numbers]
+        return np.array(positions, dtype=np.int64)
+
+    def decimal_mark(self, column: Column) -> str | None:
+        """The mark that the column shows, or else the table. None where that is not clear."""
+        texts = set(self.texts(column))
+        marks = cells.decimal_marks(texts)
+        if marks:
+            return marks.pop() if len(marks) == 1 else None
+        if self._marks_shown:
+            return self._table_decimal_mark
+        usual, other = ",." if self._sheet.delimiter == ";" else ".,"
+        return None if any(other in text for text in texts) else usual
+
+    @cached_property
+    def _marks_shown(self) -> set[str]:
+        first_rows = self._rows[:_ROWS_TO_TELL_DECIMAL_MARK]
+        return cells.decimal_marks({cell.strip() for row in first_rows for cell in row})
+
+    @property
+    def _table_decimal_mark(self) -> str | None:
+        if not self._marks_shown:
+            return None if self._sheet.delimiter == ";" else "."
+        return next(iter(self._marks_shown)) if len(self._marks_shown) == 1 else None
+
+    def _index(self, column: Column) -> int | None:
+        keys = (column_key(name) for name in names_of(column))
+        return next((self._keys.index(key) for key in keys if key in self._keys), None)
