@@ -1,0 +1,119 @@
+"""A `Problem` on Ipopt with MUMPS, through CasADi, which derives the derivatives itself."""
+
+from collections.abc import Callable
+from threading import Lock
+from typing import Any
+
+import numpy as np
+from scipy.sparse import csc_matrix
+
+from gridward.base.arrays import Complexes, Floats, Ints
+from gridward.dispatch.problem import Problem, Rows, Solution
+
+NAME = "ipopt"
+_OPTIONS = {
+    "print_level": 0,
+    "sb": "yes",
+    "tol": 1e-8,
+    "constr_viol_tol": 1e-7,
+    "acceptable_tol": 1e-6,
+    "acceptable_constr_viol_tol": 1e-7,
+    "bound_relax_factor": 1e-10,
+    "max_iter": 1000,
+}
+# Neither CasADi's expressions nor MUMPS may be used by two threads at once.
+_ONE_AT_A_TIME = Lock()
+
+
+def solve(problem: Problem, start: Floats) -> Solution:
+    with _ONE_AT_A_TIME:
+        return prepare(problem, _OPTIONS)(start)
+
+
+def prepare(problem: Problem, options: dict[str, Any]) -> Callable[[Floats], Solution]:
+    """Build the expressions. The function returned runs Ipopt from a starting point."""
+    import casadi
+
+    x = casadi.MX.sym("x", len(problem.lower))
+    injections, flow_terms = _network_terms(problem, x)
+    equal, below = problem.equalities, problem.inequalities
+    rows = casadi.vertcat(_with_linear(injections, equal, x), _with_linear(flow_terms, below, x))
+    objective = casadi.MX(0)
+    for power, factors in enumerate(problem.cost[1:], start=1):
+        if used := np.flatnonzero(factors).tolist():
+            objective += casadi.dot(casadi.DM(factors[used]), x[used] ** power)
+    solver = casadi.nlpsol(
+        "opf",
+        "ipopt",
+        {"x": x, "f": objective, "g": casadi.densify(rows)},
+        {"ipopt": options, "print_time": False, "show_eval_warnings": False, "inputs_check": False},
+    )
+
+    def run(start: Floats) -> Solution:
+        found = solver(
+            x0=start,
+            lbx=problem.lower,
+            ubx=problem.upper,
+            lbg=np.concatenate([equal.bound, np.full(len(below), -np.inf)]),
+            ubg=np.concatenate([equal.bound, below.bound]),
+        )
+        point, by_row, by_bound = (found[key].full().ravel() for key in ("x", "lam_g", "lam_x"))
+        stats = solver.stats()
+        return Solution(
+            NAME,
+            stats["return_status"] in ("Solve_Succeeded", "Solved_To_Acceptable_Level"),
+            stats.get("iter_count", 0),
+            point,
+            by_row[: len(equal)],
+            by_row[len(equal) :],
+            by_bound,
+        )
+
+    return run
+
+
+def _network_terms(problem: Problem, x: Any) -> tuple[Any, Any]:
+    """The injections and the flow terms that `Problem` defines."""
+    import casadi
+
+    network, va, vm = problem.network, x[problem.va], x[problem.vm]
+    p_bus, q_bus = casadi.DM(network.shunts.real) * vm**2, casadi.DM(-network.shunts.imag) * vm**2
+    if not len(network.from_bus):
+        return casadi.vertcat(p_bus, q_bus), casadi.MX(0, 1)
+    start, end = network.from_bus.tolist(), network.to_bus.tolist()
+    angle, product = va[start] - va[end], vm[start] * vm[end]
+    cosine, sine = product * casadi.cos(angle), product * casadi.sin(angle)
+    ff, ft, tf, tt = network.admittances.T
+    rated, rating, flow_terms = network.rated.tolist(), casadi.DM(network.rating), [casadi.MX(0, 1)]
+    for bus, own, mutual, signed_sine in ((start, ff, ft, sine), (end, tt, tf, -sine)):
+        squared = vm[bus] ** 2
+        p, q = _end_power(own, mutual, squared, cosine, signed_sine)
+        at_bus = _matrix(np.array(bus), np.arange(len(bus)), np.ones(len(bus)), vm, p)
+        p_bus, q_bus = p_bus + at_bus @ p, q_bus + at_bus @ q
+        if rated:
+            allowed = rating**2 * (squared[rated] if network.limits_current else 1)
+            flow_terms.append((p[rated] ** 2 + q[rated] ** 2 - allowed) / (2 * rating))
+    return casadi.vertcat(p_bus, q_bus), casadi.vertcat(*flow_terms)
+
+
+def _end_power(
+    own: Complexes, mutual: Complexes, squared: Any, cosine: Any, sine: Any
+) -> tuple[Any, Any]:
+    import casadi
+
+    g_own, b_own, g, b = map(casadi.DM, (own.real, own.imag, mutual.real, mutual.imag))
+    return g_own * squared + g * cosine + b * sine, -b_own * squared + g * sine - b * cosine
+
+
+def _with_linear(first_rows: Any, rows: Rows, x: Any) -> Any:
+    import casadi
+
+    padded = casadi.vertcat(first_rows, casadi.MX(len(rows) - first_rows.numel(), 1))
+    return padded + _matrix(rows.row, rows.column, rows.value, padded, x) @ x
+
+
+def _matrix(row: Ints, column: Ints, value: Floats, result: Any, argument: Any) -> Any:
+    """The sparse matrix that takes `argument` to a vector as long as `result`."""
+    import casadi
+
+    return casadi.DM(csc_matrix((value, (row, column)), (result.numel(), argument.numel())))
