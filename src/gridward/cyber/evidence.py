@@ -1,0 +1,42 @@
+"""What one file says, before it is joined with the others."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from gridward.cyber.findings import Finding, Product
+
+
+class AssetRow(NamedTuple):
+    """One row of an inventory table. None stands for an empty cell."""
+
+    device: str
+    bus: int | None
+    record: str
+    findings: tuple[Finding, ...] = ()
+    hosts: tuple[str, ...] = ()
+    product: Product | None = None
+    is_entry: bool | None = None
+    controls: bool | tuple[int, ...] | None = None  # its own bus or not, or these buses
+    is_compromised: bool | None = None
+    is_blind: bool | None = None
+
+
+class LinkRow(NamedTuple):
+    start: str
+    end: str
+    record: str
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    file: str
+    kind: str  # such as "nessus" or "csaf"
+    records: int  # rows, results or vulnerabilities, as the file counts them
+    assets: Sequence[AssetRow] = ()
+    links: Sequence[LinkRow] = ()
+    findings: Sequence[Finding] = ()  # of a scan or an advisory
+    informational: int = 0  # scan results that report no open flaw
+    exploited: frozenset[str] = frozenset()
+    epss: Mapping[str, float] = field(default_factory=dict)
+    warnings: tuple[str, ...] = ()

@@ -1,0 +1,88 @@
+"""Vulnerabilities, and the records that say where they are."""
+
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple, TypeAlias
+
+from gridward.cyber.vectors import OPEN_DOOR, WELL_PROTECTED, Vector
+from gridward.cyber.versions import ANY_VERSION, VersionRange
+
+# What a probability rests on.
+Basis: TypeAlias = Literal[
+    "compromised", "exploited", "vector", "estimated", "assumed", "unreachable"
+]
+Fix: TypeAlias = Literal["available", "none", "unknown"]
+
+
+@dataclass(frozen=True, slots=True)
+class Vulnerability:
+    """One flaw as one source rates it. The many findings of a scanner's test share one."""
+
+    cve: str = ""
+    title: str = ""
+    vector: Vector | None = None
+    score: float | None = None  # as stored
+    rated_in: str = ""  # the feed's file and record, if the rating was looked up there
+    is_harmless: bool = False  # a scanner rates it as having no impact
+    probability: float = field(init=False)
+    basis: Basis = field(init=False)
+
+    def __post_init__(self) -> None:
+        if self.vector is not None:
+            probability, basis = self.vector.probability, "vector"
+        elif self.score is not None:
+            probability, basis = OPEN_DOOR * self.score / 10, "estimated"
+        else:
+            probability, basis = WELL_PROTECTED, "assumed"
+        object.__setattr__(self, "probability", 0.0 if self.is_harmless else probability)
+        object.__setattr__(self, "basis", basis)
+
+
+class Remedy(NamedTuple):
+    fix: Fix = "unknown"
+    advice: str = ""  # the source's own words
+
+
+class Product(NamedTuple):
+    vendor: str
+    name: str
+    version: str = ""
+
+    def __str__(self) -> str:
+        repeats_vendor = self.name.casefold().startswith(self.vendor.casefold())
+        return " ".join(filter(None, self[1:] if repeats_vendor else self))
+
+
+class Claim(NamedTuple):
+    """What an advisory says of one product.
+
+    `fixed` only rules out the advisory's own match; `not_affected` also clears what a scan or
+    the inventory reports. `mentioned` is the advisory's title, the last resort of matching.
+    """
+
+    product: Product  # its `version` is the range as written
+    versions: VersionRange = ANY_VERSION
+    status: Literal["affected", "possible", "fixed", "not_affected", "mentioned"] = "affected"
+    remedy: Remedy = Remedy()
+
+
+class Finding(NamedTuple):
+    """One record of one file. A named tuple, because there may be millions."""
+
+    vulnerability: Vulnerability
+    file: str
+    record: str
+    # How it reaches a device: it stands in the device's row, or names its host or its product.
+    matched_by: Literal["inventory", "host", "product"]
+    hosts: tuple[str, ...] = ()  # every name and address of the one host that was scanned
+    product: str = ""
+    remedy: Remedy = Remedy()
+    claims: tuple[Claim, ...] = ()
+    is_possible: bool = False  # the product's name or version could not be matched for sure
+
+
+class Cleared(NamedTuple):
+    """A finding that a VEX statement takes off a device."""
+
+    device: str
+    finding: Finding
+    statement: Finding

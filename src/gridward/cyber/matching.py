@@ -1,0 +1,132 @@
+"""Which devices a scanned host or an advisory's product stands for."""
+
+import ipaddress
+import re
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from functools import lru_cache
+
+from gridward.cyber.findings import Claim, Product
+from gridward.cyber.inventory import Device
+
+_COMPANY_WORDS = frozenset(
+    {"ab", "ag", "co", "company", "corp", "corporation", "gmbh", "inc", "kg", "llc", "ltd", "sa"}
+)
+_FILLER_WORDS = frozenset({"family", "firmware", "series", "software", "the"})
+# 'RTU500' is 'RTU 500', but '751A' is not '751'.
+_WORD = re.compile(r"[^\W\d_]+|\d+[^\W\d_]*")
+
+
+class HostIndex:
+    """Finds devices by an address or host name of theirs, or else by their own name."""
+
+    def __init__(self, devices: Sequence[Device]) -> None:
+        self._listed: dict[str, list[int]] = defaultdict(list)
+        self._named: dict[str, list[int]] = defaultdict(list)
+        self._shortened: dict[str, list[int]] = defaultdict(list)
+        for at, device in enumerate(devices):
+            self._named[_host_key(device.name)].append(at)
+            for host in map(_host_key, device.hosts):
+                self._listed[host].append(at)
+                if short := _first_label(host):
+                    self._shortened[short].append(at)
+
+    def devices(self, hosts: Sequence[str]) -> list[int]:
+        """Full names beat short ones: 'rtu1' stands for 'rtu1.example' only if nothing else does."""
+        keys = [_host_key(host) for host in hosts]
+        short = [label for key in keys if (label := _first_label(key))]
+        for index, names in (
+            (self._listed, keys),
+            (self._named, keys),
+            (self._listed, short),
+            (self._named, short),
+            (self._shortened, keys),
+        ):
+            if found := {at for name in names for at in index.get(name, ())}:
+                return sorted(found)
+        return []
+
+
+def _host_key(host: str) -> str:
+    key = host.casefold().strip("[]").rstrip(".")
+    if ":" in key:
+        with suppress(ValueError):
+            return str(ipaddress.ip_address(key))
+    elif re.fullmatch(r"(\d{1,3}\.){3}\d{1,3}(/32)?", key):
+        return ".".join(part.lstrip("0") or "0" for part in key.removesuffix("/32").split("."))
+    return key
+
+
+def _first_label(key: str) -> str:
+    label, dot, _ = key.partition(".")
+    return label if dot and not label.isdecimal() else ""
+
+
+class ProductIndex:
+    """Finds the inventory's products that a claim names."""
+
+    def __init__(self, devices: Sequence[Device]) -> None:
+        self.owners: dict[Product, list[int]] = defaultdict(list)
+        for at, device in enumerate(devices):
+            for product in device.products:
+                self.owners[product].append(at)
+        self._releases: dict[tuple[str, str], list[Product]] = defaultdict(list)
+        for product in self.owners:
+            self._releases[product.vendor, product.name].append(product)
+        self._with_word: dict[str, set[tuple[str, str]]] = defaultdict(set)
+        for model in self._releases:
+            for word in {*_words(model[1]), "".join(_words(model[1]))}:
+                self._with_word[word].add(model)
+        self._models: dict[tuple[str, str, bool], list[tuple[tuple[str, str], bool]]] = {}
+
+    def named(self, claim: Claim) -> Iterator[tuple[Product, bool]]:
+        """Each product of the claim's name, in any version, and whether the name is sure."""
+        vendor, name, _ = claim.product
+        key = (vendor, name, claim.status == "mentioned")
+        if key not in self._models:
+            words = _words(name)
+            near = set().union(*(self._with_word.get(w, ()) for w in (*words, "".join(words))))
+            answers = ((model, _same_model(model, *key)) for model in sorted(near))
+            self._models[key] = [
+                (model, bool(same)) for model, same in answers if same is not False
+            ]
+        for model, is_sure in self._models[key]:
+            for product in self._releases[model]:
+                yield product, is_sure
+
+
+@lru_cache(maxsize=2**16)
+def _words(name: str) -> tuple[str, ...]:
+    return tuple(word for word in _WORD.findall(name.casefold()) if word not in _FILLER_WORDS)
+
+
+def _same_vendor(one: str, other: str) -> bool:
+    """'Hitachi' is 'Hitachi Energy', and 'SEL' is 'Schweitzer Engineering Laboratories'."""
+    short, long = sorted(
+        ([word for word in _words(name) if word not in _COMPANY_WORDS] for name in (one, other)),
+        key=len,
+    )
+    initials = "".join(word[0] for word in long)
+    return set(short) <= set(long) or "".join(short) in (initials, "".join(long))
+
+
+def _same_model(model: tuple[str, str], vendor: str, name: str, is_title: bool) -> bool | None:
+    """Whether the inventory's model is the advisory's. None if one name is part of the other."""
+    if not _same_vendor(model[0], vendor):
+        return False
+    vendor_words = {*_words(model[0]), *_words(vendor)}
+    ours, theirs = (
+        [word for word in _words(text) if word not in vendor_words] or list(_words(text))
+        for text in (model[1], name)
+    )
+    has_number = any(word[0].isdecimal() for word in ours)
+    if not is_title and (set(ours) == set(theirs) or "".join(ours) == "".join(theirs)):
+        return True
+    if not (has_number or (model[0] and vendor)):
+        return False
+    if set(ours) <= set(theirs):
+        # 'SEL-751' is the 'SEL-751 Feeder Protection Relay', but only perhaps the 'SEL-751-2'.
+        adds_number = any(word[0].isdecimal() for word in set(theirs) - set(ours))
+        return True if has_number and not adds_number and not is_title else None
+    return None if not is_title and set(theirs) <= set(ours) else False

@@ -1,0 +1,1 @@
+"""Inventories, links, scans, advisories and feeds."""

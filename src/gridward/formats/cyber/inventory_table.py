@@ -1,0 +1,183 @@
+"""The two tables that users write themselves: the inventory and the links."""
+
+import re
+from difflib import get_close_matches
+from functools import cache, partial
+
+from gridward.base.wording import listing
+from gridward.cyber.evidence import AssetRow, Evidence, LinkRow
+from gridward.cyber.findings import Finding, Product, Vulnerability
+from gridward.cyber.vectors import parse_vector
+from gridward.formats.cyber.ratings import Rater, Rating, cves_in
+from gridward.formats.tables.cells import (
+    NO_VALUE,
+    BusFinder,
+    CellError,
+    parse_number,
+    parse_yes_no,
+    quoted,
+)
+from gridward.formats.tables.read import TableFile
+from gridward.formats.tables.table import Table
+from gridward.grid.model import Grid
+
+BUS = ("bus", "bus_number")
+DEVICE = ("device", "device_name", "asset", "asset_name")
+LINK_COLUMNS = ("from", "to")
+_CVSS = ("cvss", "cvss_vector", "vector", "cvss_score")
+_CVE = ("cve", "cves", "cve_id")
+_HOSTS = ("host", "hostname", "host_name", "fqdn", "ip", "ip_address")
+_PRODUCT = (("vendor", "manufacturer"), ("product", "model"), ("version", "firmware"))
+_FLAGS = ("entry", "controls", "compromised", "blind")
+_KNOWN = {*BUS, *DEVICE, *_CVSS, *_CVE, *_HOSTS, *_FLAGS, *(n for names in _PRODUCT for n in names)}
+_SCORE_THEN_VECTOR = re.compile(r"(\d+(?:[.,]\d+)?)[ /:]*([(\[]?[a-z]{1,4}\d?[:#].*)", re.I)
+_SEPARATORS = re.compile(r"[\s,;|]+")
+
+
+def read_inventory_table(file: TableFile, grid: Grid | None) -> Evidence:
+    """Without a grid, a bus is any whole number, and a bus's name stands for no bus."""
+    table, rater = file.table(BUS, DEVICE), Rater(file.source)
+    records = [table.place(row) for row in range(len(table))]
+    buses = _buses(table, grid)
+    blind = table.yes_no("blind")
+    for row, is_blind in enumerate(blind):
+        if is_blind and grid and buses[row] is None:
+            table.refuse(row, "blind", "only a bus can be blind", "Give this row its bus.")
+    parse_controls = partial(_controls, grid=grid, finder=grid and BusFinder(grid))
+    rows = list(
+        map(
+            AssetRow,
+            table.texts(DEVICE, required=True),
+            buses,
+            records,
+            _findings(table, records, rater),
+            _hosts(table),
+            _products(table),
+            table.yes_no("entry"),
+            table.values("controls", parse_controls) if grid else [False] * len(table),
+            table.yes_no("compromised"),
+            blind,
+        )
+    )
+    table.raise_faults()
+    _warn_of_unused_columns(table)
+    if not rows:
+        table.warn("the inventory has no rows.")
+    warnings = table.warnings + rater.warnings
+    return Evidence(file.source, "inventory", len(rows), assets=rows, warnings=warnings)
+
+
+def read_links_table(file: TableFile) -> Evidence:
+    table = file.table(*LINK_COLUMNS)
+    starts, ends = (table.texts(column, required=True) for column in LINK_COLUMNS)
+    table.raise_faults()
+    links = list(map(LinkRow, starts, ends, map(table.place, range(len(table)))))
+    return Evidence(file.source, "links", len(links), links=links, warnings=table.warnings)
+
+
+def _buses(table: Table, grid: Grid | None) -> list[int | None]:
+    if grid is None:
+        return table.values(
+            BUS, lambda cell: int(cell) if re.fullmatch(r"\d{1,15}", cell) else None
+        )
+    numbers = table.bus_numbers(BUS, grid)
+    return [None if bus is None else grid.aliases.get(bus, bus) for bus in numbers]
+
+
+def _controls(cell: str, grid: Grid, finder: BusFinder) -> bool | tuple[int, ...]:
+    """Yes, no, or a list of buses. A lone 1 or 0 is yes or no."""
+    try:
+        return parse_yes_no(cell)
+    except CellError as error:
+        listed = _SEPARATORS.split(re.sub(r"(?i)\bbus(es)?\b", "", cell).strip())
+        if not all(map(str.isdecimal, listed)):
+            raise CellError(error.problem, "Write yes, no, or bus numbers: '15 16'.") from None
+    return tuple(sorted({grid.aliases.get(bus, bus) for bus in map(finder.number, listed)}))
+
+
+def _findings(table: Table, records: list[str], rater: Rater) -> list[tuple[Finding, ...]]:
+    ratings, names = table.values(_CVSS, _rating), table.values(_CVE, _names)
+    if "cvss_score" in table and any(name in table for name in _CVSS[:-1]):
+        scores = table.values("cvss_score", _score)
+        ratings = [
+            rating if score is None else Rating(rating and rating.vector, score)
+            for rating, score in zip(ratings, scores, strict=True)
+        ]
+    shared = cache(Vulnerability)
+    findings = []
+    for record, rating, named in zip(records, ratings, names, strict=True):
+        vector, score = rating or Rating()
+        if vector:
+            rater.compare(record, vector, score)
+        findings.append(
+            tuple(
+                Finding(shared(cve, title, vector, score), table.source, record, "inventory")
+                for cve, title in named or ([("", "")] if rating else [])
+            )
+        )
+    return findings
+
+
+def _rating(cell: str) -> Rating | None:
+    if cell.lower() in ("none", "unknown"):
+        return None
+    if both := _SCORE_THEN_VECTOR.fullmatch(cell):
+        score, cell = _score(both[1]), both[2]
+    elif re.fullmatch(r"[\d.,+-]+", cell):
+        return Rating(score=_score(cell))
+    else:
+        score = None
+    try:
+        return Rating(parse_vector(cell), score)
+    except ValueError as error:
+        cure = "Write a vector such as AV:N/AC:L/PR:N/UI:N, or a score from 0 to 10."
+        if cves_in(cell):
+            cure = "Put the CVE in a column named 'cve'."
+        raise CellError(f"{quoted(cell)} is not a CVSS vector: {error}", cure) from None
+
+
+def _score(cell: str) -> float:
+    if not 0 <= (score := parse_number(cell.replace(",", "."))) <= 10:
+        raise CellError(f"{quoted(cell)} is not a CVSS score", "Write one from 0 to 10.")
+    return score
+
+
+def _names(cell: str) -> list[tuple[str, str]]:
+    """The CVE and the title of each flaw that the cell names. A vendor's own name is a title."""
+    cves = cves_in(cell)
+    if any(not cves_in(part) for part in re.split(r"(?i)(?=\bCVE)", cell)[1:]):
+        raise CellError(f"{quoted(cell)} is not a CVE", "Write one such as CVE-2024-12345.")
+    if cell.lower() in ("none", "unknown"):
+        return []
+    return [(cve, "") for cve in cves] or [("", cell)]
+
+
+def _hosts(table: Table) -> list[tuple[str, ...]]:
+    def split(cell: str) -> tuple[str, ...]:
+        return tuple(filter(None, _SEPARATORS.split(cell)))
+
+    hosts: list[tuple[str, ...]] = [()] * len(table)
+    for column in filter(table.__contains__, _HOSTS):
+        more = table.values(column, split)
+        hosts = [known + (added or ()) for known, added in zip(hosts, more, strict=True)]
+    return hosts
+
+
+def _products(table: Table) -> list[Product | None]:
+    @cache
+    def product(*cells: str) -> Product | None:
+        vendor, name, version = ("" if cell.lower() in NO_VALUE else cell for cell in cells)
+        return Product(vendor, name, version) if name else None
+
+    return list(map(product, *(table.texts(column) for column in _PRODUCT)))
+
+
+def _warn_of_unused_columns(table: Table) -> None:
+    """A misspelt heading would otherwise make every device look well protected."""
+    unused = []
+    for key in table.columns:
+        if key not in _KNOWN:
+            close = get_close_matches(key, sorted(_KNOWN - {*table.columns}), n=1, cutoff=0.7)
+            unused.append(quoted(table.heading(key)) + (f" (is it '{close[0]}'?)" if close else ""))
+    if unused:
+        table.warn(f"these columns were not used: {listing(unused)}.")

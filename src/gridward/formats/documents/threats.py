@@ -1,0 +1,96 @@
+"""The cyber side of a study as JSON: devices, attack paths, and what the numbers rest on."""
+
+from collections import Counter
+from collections.abc import Iterable
+from typing import Any
+
+from gridward.cyber.assess import Assessment, DeviceThreat
+from gridward.cyber.findings import Cleared, Finding
+from gridward.cyber.inventory import Device, Inventory
+
+
+def threat_document(
+    inventory: Inventory, assessment: Assessment, path_buses: Iterable[int]
+) -> dict[str, Any]:
+    """`path_buses` are the buses whose likeliest attack path is wanted, if they have one."""
+    patched, buses = set(assessment.settings.patched), sorted(assessment.buses.items())
+    return {
+        "threat": assessment.settings.threat,
+        "devices": [
+            _device(device, threat, inventory) | {"patched": device.name in patched}
+            for device, threat in zip(inventory.devices, assessment.devices, strict=True)
+        ],
+        "links": [
+            {"from": inventory.devices[start].name, "to": inventory.devices[end].name}
+            for start, end in inventory.links
+        ],
+        "attack_paths": [
+            {"bus": int(bus), "probability": path.probability, "devices": list(path.devices)}
+            for bus in path_buses
+            if (path := assessment.likeliest_path(bus))
+        ],
+        "buses": [
+            {"bus": bus, "probability": at.probability, "basis": at.basis, "error": at.error}
+            for bus, at in buses
+        ],
+        "default_probability": assessment.default.probability,
+        "assumed_buses": [bus for bus, threat in buses if threat.basis == "assumed"],
+        "estimated_buses": [bus for bus, threat in buses if threat.basis == "estimated"],
+        "blind_buses": list(assessment.blind_buses),
+        "unmatched": unmatched_records(inventory.unmatched),
+        "cleared": [cleared_record(cleared, inventory) for cleared in inventory.cleared],
+    }
+
+
+def finding_record(finding: Finding, inventory: Inventory) -> dict[str, Any]:
+    """One finding, with the file and record that its probability comes from."""
+    flaw = finding.vulnerability
+    return {
+        "cve": flaw.cve or None,
+        "title": flaw.title or None,
+        "vector": flaw.vector.text if flaw.vector else None,
+        "score": flaw.score,
+        "probability": flaw.probability,
+        "basis": flaw.basis,
+        "host": finding.hosts[0] if finding.hosts else None,
+        "product": finding.product or None,
+        "possibly_affected": finding.is_possible,
+        "kev": flaw.cve in inventory.exploited,
+        "epss": inventory.epss.get(flaw.cve),
+        "fix": finding.remedy.fix,
+        "matched_by": finding.matched_by,
+        "file": finding.file,
+        "record": finding.record,
+        "rated_in": flaw.rated_in or None,
+    }
+
+
+def cleared_record(cleared: Cleared, inventory: Inventory) -> dict[str, Any]:
+    statement = cleared.statement
+    return finding_record(cleared.finding, inventory) | {
+        "device": cleared.device or None,
+        "cleared_by": f"{statement.file}, {statement.record}",
+    }
+
+
+def unmatched_records(findings: Iterable[Finding]) -> list[dict[str, Any]]:
+    """A count for each scanned host and each advisory file: a feed may hold 100,000 records."""
+    counts = Counter((finding.file, *finding.hosts[:1]) for finding in findings)
+    return [
+        {"file": file, "host": host[0] if host else None, "findings": count}
+        for (file, *host), count in counts.items()
+    ]
+
+
+def _device(device: Device, threat: DeviceThreat, inventory: Inventory) -> dict[str, Any]:
+    return {
+        "name": device.name,
+        "bus": device.bus,
+        "probability": threat.probability,
+        "basis": threat.basis,
+        "entry": device.is_entry or threat.basis == "compromised",
+        "controls": list(device.controls),
+        "compromised": threat.basis == "compromised",
+        "findings": len(device.findings),
+        "vulnerability": threat.finding and finding_record(threat.finding, inventory),
+    }
