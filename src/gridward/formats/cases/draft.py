@@ -1,7 +1,7 @@
 """What every case reader shares: the faults and notes so far, and the last step to a `Grid`."""
 
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -9,11 +9,13 @@ import numpy as np
 
 from gridward.base.arrays import Bools, Floats, Ints
 from gridward.base.errors import Fault, InputError, raise_faults
-from gridward.base.wording import listing
+from gridward.base.wording import counted, listing
+from gridward.formats.cases.switches import merge_switched_buses
 from gridward.grid.assemble import assemble
 from gridward.grid.model import Grid
 
 MAX_BUS_NUMBER = 2**53
+MAX_FAULTS = 1000
 
 
 @dataclass
@@ -25,9 +27,16 @@ class Draft:
     warnings: list[str] = field(default_factory=list)
     # "bus", "generator", "branch" or "DC line" → its number or row → where the file has it.
     places: dict[str, Mapping[int, str]] = field(default_factory=dict)
+    _garbled: set[int] = field(default_factory=set)
+    _garbling: list[Fault] = field(default_factory=list)
 
     def refuse(self, place: str, problem: str, cure: str) -> None:
         self.faults.append(Fault(self.source, place, problem, cure))
+
+    def refuse_line(self, line: int, problem: str, cure: str) -> None:
+        """A line that cannot be read. What later checks make of its remains is not reported."""
+        self._garbled.add(line)
+        self._garbling.append(Fault(self.source, f"line {line}", problem, cure))
 
     def warn(self, sentence: str) -> None:
         self.warnings.append(f"{self.source}: {sentence}")
@@ -38,23 +47,26 @@ class Draft:
             self.warn(f"{what}: {listing(named)}.")
 
     def stop_at_faults(self) -> None:
-        raise_faults(sorted(dict.fromkeys(self.faults), key=_line_of))
+        later = [fault for fault in self.faults if _line_of(fault) not in self._garbled]
+        faults = sorted(dict.fromkeys([*self._garbling, *later]), key=_line_of)
+        if len(faults) > MAX_FAULTS:
+            problem = f"it has {counted(len(faults) - MAX_FAULTS, 'more fault')}"
+            faults[MAX_FAULTS:] = [Fault(self.source, "", problem, "Mend those above first.")]
+        raise_faults(faults)
 
-    def finish(
-        self,
-        bus_in_service: Bools,
-        rework: Callable[[Grid], tuple[Grid, Bools]] | None = None,
-        **tables: Any,
-    ) -> Grid:
-        """The grid of these tables. Its own faults are raised together with the reader's."""
+    def finish(self, bus_in_service: Bools, closed_switches: Ints, **tables: Any) -> Grid:
+        """The grid of these tables. Its own faults are raised together with the reader's.
+
+        `closed_switches` has a row of two bus positions for each.
+        """
         try:
-            whole = Grid(source=self.source, **tables)
+            whole = Grid(source=self.source, warnings=tuple(self.warnings), **tables)
         except InputError as error:
             self.faults += map(self._located, error.faults)
         self.stop_at_faults()
-        if rework:
-            whole, bus_in_service = rework(whole)
-        return assemble(replace(whole, warnings=tuple(self.warnings)), bus_in_service)
+        if len(closed_switches):
+            whole, bus_in_service = merge_switched_buses(whole, bus_in_service, closed_switches)
+        return assemble(whole, bus_in_service)
 
     def _located(self, fault: Fault) -> Fault:
         named = re.match(r"(\D+) (-?\d+)", fault.place)

@@ -32,10 +32,11 @@ COLUMNS = {
         17,
         "F_BUS T_BUS BR_STATUS PF PT QF QT VF VT PMIN PMAX QMINF QMAXF QMINT QMAXT LOSS0 LOSS1",
     ),
+    "switch": (7, "F_BUS T_BUS PSW QSW STATE RATING STATUS"),  # PowerModels.jl's addition
     "gencost": (4, "MODEL STARTUP SHUTDOWN NCOST"),
     "dclinecost": (4, "MODEL STARTUP SHUTDOWN NCOST"),
 }
-_LOAD_BUS, _VOLTAGE_BUS, _REFERENCE_BUS, _ISOLATED_BUS = 1, 2, 3, 4
+_LOAD_BUS, _REFERENCE_BUS, _ISOLATED_BUS = 1, 3, 4
 
 
 class _Matrix:
@@ -99,6 +100,7 @@ def grid_from_matpower(case: Mapping[str, Any], lines: Mapping[str, Ints], draft
     }
     return draft.finish(
         bus["BUS_TYPE"] != _ISOLATED_BUS,
+        _closed_switches(matrices["switch"], buses.number),
         base_mva=float(np.asarray(base).item()),
         buses=buses,
         generators=joined(generators, terminals),
@@ -200,6 +202,16 @@ def _branches(branch: _Matrix, numbers: Ints) -> Branches:
         angle_min_deg=np.where(free | (low <= -360), -np.inf, low),
         angle_max_deg=np.where(free | (high >= 360), np.inf, high),
     ).take(branch.status("BR_STATUS") & (start >= 0) & (end >= 0))
+
+
+def _closed_switches(switch: _Matrix, numbers: Ints) -> Ints:
+    ends = np.column_stack([switch.buses("F_BUS", numbers), switch.buses("T_BUS", numbers)])
+    closed = switch.status("STATE") & switch.status("STATUS")
+    switch.draft.warn_of(
+        "these closed switches join their buses, and their ratings are not enforced",
+        switch.row[closed],
+    )
+    return ends[closed]
 
 
 def _dc_lines(line: _Matrix, numbers: Ints, generator_count: int) -> tuple[Generators, DcLines]:

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from contextlib import suppress
 from datetime import datetime
 from functools import cached_property, partial
@@ -12,7 +12,7 @@ import numpy as np
 
 from gridward.base.arrays import Floats, Ints
 from gridward.base.errors import Fault, raise_faults
-from gridward.base.wording import counted, named_buses
+from gridward.base.wording import counted, named_buses, suggestion
 from gridward.formats.tables import cells
 from gridward.formats.tables.cells import CellError, StoredNumber
 from gridward.formats.tables.sheets import Sheet
@@ -22,6 +22,10 @@ from gridward.grid.model import Grid
 # A column's name, or the names that it goes by, the preferred one first.
 Column: TypeAlias = str | tuple[str, ...]
 Value = TypeVar("Value")
+
+BUS = ("bus", "bus_number", "bus_id", "bus_i")
+# Columns for people, which no reader needs.
+DESCRIPTIONS = ("name", "bus_name", "note", "notes", "comment", "comments", "description")
 
 MAX_FAULTS = 1000
 _ROWS_TO_TELL_DECIMAL_MARK = 1000
@@ -50,8 +54,8 @@ class Table:
 
     def __init__(self, source: str, sheet: Sheet, header_at: int, warnings: Sequence[str]) -> None:
         self.source, self._sheet, self._warnings = source, sheet, list(warnings)
-        self.faults: list[Fault] = []
-        self._fault_rows: list[int] = []
+        self._noted: dict[tuple[int, Column | None, str], Fault | None] = {}
+        self._faulty_rows: set[int | None] = set()
         rows = sheet.rows()
         header = rows[header_at]
         self._headings = [heading.strip() for heading in header]
@@ -105,18 +109,42 @@ class Table:
 
     def refuse(self, row: int | None, column: Column | None, problem: str, cure: str) -> None:
         """Note a fault of the caller's own finding."""
-        self._fault_rows.append(-1 if row is None else row)
-        if len(self.faults) < MAX_FAULTS:
-            self.faults.append(Fault(self.source, self.place(row, column), problem, cure))
+        self._faulty_rows.add(row)
+        key = (-1 if row is None else row, column, problem)
+        if key not in self._noted:
+            self._noted[key] = None
+            if len(self._noted) <= MAX_FAULTS:
+                self._noted[key] = Fault(self.source, self.place(row, column), problem, cure)
 
-    def raise_faults(self) -> None:
-        """Raise the faults noted so far, in the order of their rows."""
-        order = sorted(zip(self._fault_rows, self.faults, strict=False), key=lambda pair: pair[0])
-        faults = list(dict.fromkeys(fault for _, fault in order))
-        if unlisted := len(self._fault_rows) - len(self.faults):
+    def refuse_repeats(self, column: Column, values: Sequence[Hashable], noun: str) -> None:
+        """Note each row whose value, other than None, an earlier row has too."""
+        first: dict[Hashable, int] = {}
+        for row, value in enumerate(values):
+            if value is not None and first.setdefault(value, row) != row:
+                problem = f"{noun} {value} is also in row {self.row_numbers[first[value]]}"
+                self.refuse(row, column, problem, "Keep one of the two.")
+
+    def refuse_other_columns(self, known: Sequence[Column]) -> None:
+        names = [name for column in known for name in names_of(column)]
+        for key in self.columns:
+            if key not in names:
+                self.refuse(None, key, "no column of this name is known", suggestion(key, names))
+
+    def has_fault(self, row: int) -> bool:
+        return row in self._faulty_rows
+
+    @property
+    def faults(self) -> list[Fault]:
+        """The faults noted so far, in the order of their rows."""
+        in_order = sorted(self._noted.items(), key=lambda noted: noted[0][0])
+        faults = [fault for _, fault in in_order if fault]
+        if unlisted := len(in_order) - len(faults):
             problem = f"it has {counted(unlisted, 'more fault')}"
             faults.append(Fault(self.source, "", problem, "Mend those above first."))
-        raise_faults(faults)
+        return faults
+
+    def raise_faults(self) -> None:
+        raise_faults(self.faults)
 
     def texts(self, column: Column, required: bool = False) -> list[str]:
         """The cells without the spaces round them."""

@@ -7,7 +7,7 @@ from datetime import UTC, datetime, timedelta, timezone
 
 from gridward.formats.tables.cells import CellError, quoted
 
-_MONTHS = ["january", "february", "march", "april", "may", "june", "july", "august", "september", "october", "november", "december"]
+_MONTHS = "january february march april may june july august september october november december"
 _CLOCK = re.compile(
     r"(?:[ t,_]+|(?<=\d)t)(?:at )?(\d{1,2})(?::(\d\d)(?::(\d\d)(?:[.,](\d+))?)?|(?= ?[ap]\.?m))"
     r" ?(?:([ap])\.?m\.?)? ?(z|utc|gmt)? ?(?:([+-])(\d\d?):?(\d\d)?)?$"
@@ -57,7 +57,7 @@ def _date(text: str, day_first: bool | None, cell: str) -> tuple[int, int, int]:
             raise CellError(f"{quoted(cell)} could have the day or the month first", _USE_ISO)
         return (_year(match[4]), second, first) if day_first else (_year(match[4]), first, second)
     if match := _DAY_MONTH.fullmatch(text) or _MONTH_DAY.fullmatch(text):
-        month = [name.startswith(match["month"]) for name in _MONTHS].index(True) + 1
+        month = [name.startswith(match["month"]) for name in _MONTHS.split()].index(True) + 1
         return _year(match[3]), month, int(match["day"])
     raise ValueError(text)
 

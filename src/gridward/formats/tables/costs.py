@@ -1,0 +1,106 @@
+"""Generator costs from a table, for cases that have none or to replace theirs.
+
+A row names a generator by its row in the case, or by its bus and, where needed, its id. It gives
+c2·P² + c1·P + c0, or one point (`p_mw`, `cost`) of a piecewise-linear curve.
+"""
+
+from collections import defaultdict
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from gridward.base.arrays import Floats
+from gridward.base.wording import listing
+from gridward.formats.cases.cost_curves import Curve, costs_of, curve_through
+from gridward.formats.tables.read import read_table
+from gridward.formats.tables.table import BUS, DESCRIPTIONS, Table
+from gridward.grid.elements import UnitKind
+from gridward.grid.model import Grid
+
+_GENERATOR, _ID = ("generator", "gen"), ("id", "machine_id")
+_COEFFICIENTS = (("c0", "constant"), ("c1", "linear", "cost_per_mwh"), ("c2", "quadratic"), ("c3",))
+_POWER, _COST = ("p_mw", "mw"), ("cost", "cost_per_h")
+_COLUMNS = (_GENERATOR, BUS, _ID, *_COEFFICIENTS, _POWER, _COST, DESCRIPTIONS)
+
+
+def with_cost_table(grid: Grid, path: Path) -> Grid:
+    """Generators that the table leaves out keep the case's costs, and must have them."""
+    table = read_table(path, (*_GENERATOR, *BUS))
+    # A misspelt coefficient must not turn into a zero.
+    table.refuse_other_columns(_COLUMNS)
+    table.raise_faults()
+    coefficients = np.column_stack([table.numbers(column) for column in _COEFFICIENTS])
+    points = np.column_stack([table.numbers(_POWER), table.numbers(_COST)])
+    curves = {
+        unit: _curve(table, rows, coefficients[rows], points[rows], grid.describe_generator(unit))
+        for unit, rows in _rows_by_unit(table, grid).items()
+    }
+    table.raise_faults()
+
+    units, own = grid.generators, grid.active_costs
+    can_vary = units.in_service & (units.kind != UnitKind.DC_TERMINAL)
+    can_vary &= (units.p_min_mw != 0) | (units.p_max_mw != 0)
+    lacking = [at for at in np.flatnonzero(can_vary).tolist() if at not in curves]
+    if named := listing(map(grid.describe_generator, lacking)):
+        if own is None:
+            table.refuse(None, None, f"there is no cost for {named}", "Add a row, 0 if it is free.")
+            table.raise_faults()
+        table.warn(f"the case's own cost is kept for {named}.")
+    for unit in range(len(units)):
+        if unit not in curves:
+            kept = (
+                Curve(own.polynomial[unit].tolist(), own.breakpoints.get(unit)) if own else Curve()
+            )
+            curves[unit] = kept
+    costs = costs_of([curves[unit] for unit in range(len(units))])
+    return replace(grid, active_costs=costs, warnings=(*grid.warnings, *table.warnings))
+
+
+def _rows_by_unit(table: Table, grid: Grid) -> dict[int, list[int]]:
+    units, rows_by_unit, dead = grid.generators, defaultdict(list), []
+    labels = np.array([label.casefold() for label in units.label], dtype=object)
+    named = zip(table.integers(_GENERATOR), table.bus_numbers(BUS, grid), strict=True)
+    typed = zip(table.texts(_GENERATOR), table.texts(BUS), table.texts(_ID), strict=True)
+    for row, ((number, bus), (number_text, bus_text, label)) in enumerate(
+        zip(named, typed, strict=True)
+    ):
+        if number is None and bus is None:
+            if not table.has_fault(row):
+                table.refuse(row, None, "it names no generator", "Give its row or its bus.")
+            continue
+        chosen = units.kind != UnitKind.DC_TERMINAL
+        chosen &= True if number is None else units.row == number
+        chosen &= True if bus is None else units.bus == grid.position_of.get(bus, -1)
+        chosen &= labels == label.casefold() if label else True
+        for unit in np.flatnonzero(chosen).tolist():
+            rows_by_unit[unit].append(row)
+        # The grid no longer has the generators of its dead buses.
+        if bus in grid.dead_buses or (bus is None and grid.dead_buses and number not in units.row):
+            dead.append(table.row_numbers[row])
+        elif not chosen.any():
+            words = [number_text, label and f"with id {label!r}", bus_text and f"at bus {bus}"]
+            problem = f"{grid.source} has no generator {' '.join(filter(None, words))}"
+            table.refuse(row, None, problem, "Generators are counted from 1, in the case's order.")
+    if dead:
+        table.warn(f"these rows name no generator at an energised bus: {listing(dead)}.")
+    return rows_by_unit
+
+
+def _curve(table: Table, rows: list[int], coefficients: Floats, points: Floats, unit: str) -> Curve:
+    if any(map(table.has_fault, rows)):
+        return Curve()
+    has_coefficient, has_point = ~np.isnan(coefficients), ~np.isnan(points)
+    if has_coefficient.any() and not has_point.any() and len(rows) == 1:
+        return Curve(np.nan_to_num(coefficients[0]).tolist())
+    if has_coefficient.any():
+        problem, cure = f"{unit} has more than one cost", "Give one row of coefficients, or points."
+    elif not has_point.all() or len(rows) < 2:
+        problem = f"the cost of {unit} is not complete"
+        cure = "Give c1 in $/MWh, or two or more rows of p_mw and cost in $/h."
+    elif len(np.unique(points[:, 0])) < len(np.unique(points, axis=0)):
+        problem, cure = f"{unit} has two costs at one power", "Give each p_mw once."
+    else:
+        return curve_through(np.unique(points, axis=0))
+    table.refuse(rows[-1], None, problem, cure)
+    return Curve()
