@@ -1,0 +1,115 @@
+"""Weighted least squares: minimise J = Σ ((z − h(x)) / σ)² by Gauss–Newton steps."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.sparse import diags_array
+
+from gridward.base.arrays import Floats
+from gridward.grid.estimation.assumptions import angle_anchors, joined, set_points
+from gridward.grid.estimation.equations import Equations
+from gridward.grid.estimation.gain import Gain
+from gridward.grid.estimation.measurements import Quantity, Readings
+from gridward.grid.estimation.observability import Observability
+
+_TOLERANCE = 1e-8
+_MOST_STEPS = 40
+_LONGEST_VOLTAGE_STEP = 0.3
+# Below this share of its variance, a residual is rounding.
+_NO_REDUNDANCY = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """The first `count` rows of the gain's Jacobian are the readings; the case gave the rest."""
+
+    x: Floats
+    converged: bool  # if not, the rest describes the equations linearised at the start
+    count: int
+    residuals: Floats  # (z − h) / σ
+    gain: Gain
+    observability: Observability
+
+    @property
+    def objective(self) -> float:
+        return float(self.residuals @ self.residuals)
+
+    @cached_property
+    def redundancy(self) -> Floats:
+        """The share of each reading's error that shows in its residual. 0 means none does."""
+        return (1 - self.gain.leverages()[: self.count]).clip(0, 1)
+
+    @cached_property
+    def normalised_residuals(self) -> Floats:
+        """Each residual over its own standard deviation: standard normal if all data are good."""
+        checked = self.redundancy > _NO_REDUNDANCY
+        return checked * np.abs(self.residuals) / np.sqrt(self.redundancy.clip(_NO_REDUNDANCY))
+
+    def correlations(self, row: int) -> Floats:
+        """How alike an error in this reading and one in each other look: 0 to 1."""
+        error = np.zeros(self.gain.jacobian.shape[0])
+        error[row] = 1.0
+        covariance = (error - self.gain.jacobian @ self.gain.fit(error))[: self.count]
+        variance = self.redundancy.clip(_NO_REDUNDANCY)
+        return np.abs(covariance) / np.sqrt(variance * variance[row])
+
+
+def fit_readings(equations: Equations, readings: Readings, start: Floats) -> Fit:
+    """Fit the readings. What they leave open is taken from the case's set points."""
+    grid, count = equations.grid, len(readings)
+    observability = Observability(equations, readings)
+    anchors = angle_anchors(grid, observability.cores())
+    if len(anchors):
+        readings = joined(readings, anchors)
+        observability = Observability(equations, readings)
+    fillers = set_points(grid)
+    fillers = fillers.take(~observability.determines(fillers))
+
+    x = start
+    # Fillers pull a little on what is measured. Moving them to their fitted values ends the pull.
+    for _ in range(3 if len(fillers) else 1):
+        x, converged, residuals, gain = _descend(equations, joined(readings, fillers), x)
+        if not converged:
+            break
+        fillers = fillers.changed(value=equations.evaluate(fillers, x))
+    return Fit(x, converged, count, residuals[:count], gain, observability)
+
+
+def starting_point(equations: Equations, readings: Readings) -> Floats:
+    """Flat voltages, turned in each island toward the measured angles."""
+    grid = equations.grid
+    angles = readings.take(readings.quantity == Quantity.VA)
+    direction = np.zeros(grid.island.max() + 1, complex)
+    reference = np.flatnonzero(grid.buses.is_reference)
+    direction[grid.island[reference]] = 1e-6 * np.exp(1j * np.radians(grid.buses.va_deg[reference]))
+    np.add.at(direction, grid.island[angles.bus], np.exp(1j * np.radians(angles.value)))
+    x = np.zeros(equations.size)
+    x[equations.angles], x[equations.magnitudes] = np.angle(direction)[grid.island], 1.0
+    return x
+
+
+def _descend(
+    equations: Equations, readings: Readings, start: Floats
+) -> tuple[Floats, bool, Floats, Gain]:
+    selection, scale = equations.selection(readings), equations.units_per_pu(readings)
+    weighted = diags_array(scale / readings.sigma) @ selection
+    is_angle = readings.quantity == Quantity.VA
+
+    def linearise(x: Floats) -> tuple[Floats, Floats, Gain]:
+        error = readings.value - selection @ equations.signals(x) * scale
+        residuals = np.where(is_angle, (error + 180) % 360 - 180, error) / readings.sigma
+        gain = Gain(weighted @ equations.derivatives(x))
+        step = gain.fit(residuals)
+        return step, residuals - gain.jacobian @ step, gain
+
+    x = start
+    for _ in range(_MOST_STEPS):
+        step, residuals, gain = linearise(x)
+        if np.abs(step[: equations.magnitudes.stop]).max() < _TOLERANCE:
+            return x + step, True, residuals, gain
+        longest = np.abs(step[equations.magnitudes]).max()
+        x = x + step * _LONGEST_VOLTAGE_STEP / max(longest, _LONGEST_VOLTAGE_STEP)
+        if not (np.isfinite(x).all() and x[equations.magnitudes].min() > 0.1):
+            break
+    return start, False, *linearise(start)[1:]
