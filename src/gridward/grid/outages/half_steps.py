@@ -1,0 +1,202 @@
+"""The compiled 1P1Q: one P and one Q half-iteration, with an outage in each lane.
+
+    B′ Δθ = (P_given − P(θ, V)) / V,   then   B″ ΔV = (Q_given − Q(θ + Δθ, V)) / V,
+
+with the branch out of P, Q, B′ and B″, and PI = Σ (P_from / rating)^(2n) at the new voltages.
+Buses are numbered by their rank in the search for bridges, and branches in the order of their
+later bus, so that neighbours lie together in memory and what an outage cuts off is two ranges.
+"""
+
+from math import factorial, pi
+from typing import NamedTuple
+
+import numpy as np
+
+from gridward.base.arrays import Complexes, Floats, Ints
+from gridward.base.kernels import kernel
+from gridward.grid.lanes import WIDTH, Lanes, everywhere, load, only, rounded, store
+from gridward.grid.triangular import Factors, Indices, backward, forward, reach
+
+# Taylor series, highest power first; exact to rounding within ±π/2.
+_SINE = tuple((-1) ** k / factorial(2 * k + 1) for k in range(9, -1, -1))
+_COSINE = tuple((-1) ** k / factorial(2 * k) for k in range(10, -1, -1))
+_ALL_LANES = 2**WIDTH - 1
+
+
+class Wiring(NamedTuple):
+    """Y by rows, and the rated branches."""
+
+    first: Indices
+    column: Indices
+    admittance: Complexes
+    rated_ends: Indices  # rated branches × 2
+    rated_admittance: Complexes  # rated branches × 2: ff and ft, over the rating
+
+
+class Base(NamedTuple):
+    """By bus."""
+
+    vm_pu: Floats
+    va_rad: Floats  # after the P half-iteration with no outage
+    q_pu: Floats  # the given injection
+
+
+class Outages(NamedTuple):
+    """By outage."""
+
+    ends: Indices  # from and to bus, one after the other
+    admittance: Complexes  # × 2 × 2
+    push: Floats  # × 2: the right side at the two buses for which B′⁻¹ gives the further Δθ
+    gain: Floats  # × 2 × 2: K of B″
+    unrated: Ints  # × 6: three ranges of rated branches that are out or cut off
+
+
+class Tables(NamedTuple):
+    """One thread's working memory."""
+
+    angle: Floats  # for the factors of B′
+    magnitude: Floats  # for those of B″
+    correction: Floats  # likewise
+    voltage: Floats  # bus b has its real part in row 2b, and its imaginary part in the next
+    counts: Indices  # by rated branch: the lanes in which it counts
+
+
+@kernel
+def performance_indices(
+    wiring: Wiring,
+    base: Base,
+    outages: Outages,
+    active: Factors,
+    reactive: Factors,
+    exponent: int,
+    blocks: Ints,
+    tables: Tables,
+    result: Floats,
+) -> None:
+    """Set row b of `result` to the PI of the outages from b · WIDTH on, for each b in `blocks`."""
+    for block in blocks:
+        begin = block * WIDTH
+        buses = outages.ends[2 * begin : 2 * (begin + WIDTH)]
+        _active_half(base, outages.push, begin, buses, active, tables)
+        _reactive_mismatch(wiring, base, outages.admittance, begin, buses, reactive, tables)
+        _reactive_half(base, outages.gain, begin, buses, reactive, tables)
+        for branch in range(len(tables.counts)):
+            tables.counts[branch] = _ALL_LANES
+        for lane in range(len(buses) // 2):
+            for at in range(0, 6, 2):
+                ranges = outages.unrated[begin + lane]
+                for branch in range(ranges[at], ranges[at + 1]):
+                    tables.counts[branch] &= ~(1 << lane)
+        store(result, block, _overload(wiring, exponent, tables))
+
+
+@kernel
+def _active_half(
+    base: Base, push: Floats, begin: int, buses: Indices, factors: Factors, tables: Tables
+) -> None:
+    """Leave the phasors after the P half-iteration in `tables.voltage`."""
+    angle, voltage = tables.angle, tables.voltage
+    for step in factors.steps:
+        store(angle, step, everywhere(0.0))
+    for at in range(len(buses)):
+        angle[factors.row_of[buses[at]], at // 2] = push[begin + at // 2, at % 2]
+    forward(factors, reach(factors, buses), angle)
+    backward(factors, factors.steps, angle)
+    for bus in range(len(base.vm_pu)):
+        turns = (load(angle, factors.column_of[bus]) + base.va_rad[bus]) * (0.5 / pi)
+        half = (turns - rounded(turns)) * pi
+        square = half * half
+        sine = cosine = everywhere(0.0)
+        for term in _SINE:
+            sine = sine * square + term
+        for term in _COSINE:
+            cosine = cosine * square + term
+        sine *= half
+        twice = 2 * base.vm_pu[bus] * sine
+        store(voltage, 2 * bus, base.vm_pu[bus] - twice * sine)
+        store(voltage, 2 * bus + 1, twice * cosine)
+
+
+@kernel
+def _reactive_mismatch(
+    wiring: Wiring,
+    base: Base,
+    admittance: Complexes,
+    begin: int,
+    buses: Indices,
+    factors: Factors,
+    tables: Tables,
+) -> None:
+    """Leave the right side of the Q half-iteration in `tables.magnitude`."""
+    voltage, mismatch = tables.voltage, tables.magnitude
+    for bus in range(len(base.vm_pu)):
+        if factors.row_of[bus] == len(factors.steps):
+            continue
+        real = imaginary = everywhere(0.0)
+        for at in range(wiring.first[bus], wiring.first[bus + 1]):
+            y, row = wiring.admittance[at], 2 * wiring.column[at]
+            e, f = load(voltage, row), load(voltage, row + 1)
+            real += y.real * e - y.imag * f
+            imaginary += y.real * f + y.imag * e
+        q = load(voltage, 2 * bus + 1) * real - load(voltage, 2 * bus) * imaginary
+        store(mismatch, factors.row_of[bus], (base.q_pu[bus] - q) * (1 / base.vm_pu[bus]))
+    # Y still has the branch, so give back what it would take.
+    for at in range(len(buses)):
+        lane, side, bus, other = at // 2, at % 2, buses[at], buses[at ^ 1]
+        here = complex(voltage[2 * bus, lane], voltage[2 * bus + 1, lane])
+        there = complex(voltage[2 * other, lane], voltage[2 * other + 1, lane])
+        own, mutual = admittance[begin + lane, side, side], admittance[begin + lane, side, 1 - side]
+        taken = here * (own * here + mutual * there).conjugate()
+        mismatch[factors.row_of[bus], lane] += taken.imag / base.vm_pu[bus]
+
+
+@kernel
+def _reactive_half(
+    base: Base, gain: Floats, begin: int, buses: Indices, factors: Factors, tables: Tables
+) -> None:
+    """Solve for ΔV and scale the phasors by it.
+
+    Between the two substitutions, x₀ at the outage's buses and L⁻¹ s need only a few steps.
+    """
+    change, correction, voltage = tables.magnitude, tables.correction, tables.voltage
+    steps = reach(factors, buses)
+    forward(factors, factors.steps, change)
+    for step in steps:
+        store(correction, step, load(change, step))
+    backward(factors, steps, correction)
+    push = np.zeros(len(buses))
+    for at in range(len(buses)):
+        lane, side = at // 2, at % 2
+        for other in range(2):
+            row = factors.column_of[buses[2 * lane + other]]
+            push[at] += gain[begin + lane, side, other] * correction[row, lane]
+    for step in steps:
+        store(correction, step, everywhere(0.0))
+    for at in range(len(buses)):
+        correction[factors.row_of[buses[at]], at // 2] = push[at]
+    forward(factors, steps, correction)
+    for step in steps:
+        store(change, step, load(change, step) + load(correction, step))
+    backward(factors, factors.steps, change)
+    for bus in range(len(base.vm_pu)):
+        scale = 1.0 + load(change, factors.column_of[bus]) * (1 / base.vm_pu[bus])
+        store(voltage, 2 * bus, load(voltage, 2 * bus) * scale)
+        store(voltage, 2 * bus + 1, load(voltage, 2 * bus + 1) * scale)
+
+
+@kernel
+def _overload(wiring: Wiring, exponent: int, tables: Tables) -> Lanes:
+    voltage, index = tables.voltage, everywhere(0.0)
+    for branch in range(len(tables.counts)):
+        start, end = 2 * wiring.rated_ends[branch, 0], 2 * wiring.rated_ends[branch, 1]
+        own, mutual = wiring.rated_admittance[branch, 0], wiring.rated_admittance[branch, 1]
+        e, f = load(voltage, start), load(voltage, start + 1)
+        far_e, far_f = load(voltage, end), load(voltage, end + 1)
+        loading = e * (own.real * e + mutual.real * far_e - mutual.imag * far_f) + f * (
+            own.real * f + mutual.real * far_f + mutual.imag * far_e
+        )
+        term = square = loading * loading
+        for _ in range(exponent - 1):
+            term = term * square
+        index += only(tables.counts[branch], term)
+    return index

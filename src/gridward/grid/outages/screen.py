@@ -1,0 +1,136 @@
+"""The N-1 screen: a performance index for the outage of every branch, by the 1P1Q method."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from gridward.base.arrays import Bools, Complexes, Floats, Ints, read_only
+from gridward.base.kernels import map_in_threads
+from gridward.base.wording import listing
+from gridward.grid.lanes import WIDTH, lane_table
+from gridward.grid.model import Grid
+from gridward.grid.outages.bridges import Splits, find_splits
+from gridward.grid.outages.half_steps import Base, Outages, Tables, performance_indices
+from gridward.grid.outages.plan import Group, Plan, plan_screen
+from gridward.grid.power_flow.explain import require_sources
+from gridward.grid.power_flow.schedule import Schedule, schedule_of_case
+from gridward.grid.settings import OutageSettings
+from gridward.grid.state import State
+from gridward.grid.triangular import Factors, backward, forward, table_for
+
+_DEFAULTS = OutageSettings()
+_BLOCKS_A_JOB = 32
+
+
+@dataclass(frozen=True, eq=False)
+class OutageScreen:
+    """By branch position."""
+
+    pi: Floats  # NaN, with a warning, where the method has no answer
+    islanding: Bools
+    lost_load_mw: Floats
+    lost_generation_mw: Floats
+    warnings: tuple[str, ...]
+
+
+def screen_outages(state: State, settings: OutageSettings = _DEFAULTS) -> OutageScreen:
+    """Take out each branch, and do one P and one Q half-iteration from `state`.
+
+    PI = Σ (P_from / rating)^(2n) over the rated branches that remain. After an outage that splits
+    the grid, those are the branches of the side that lives on.
+    """
+    grid, schedule = state.grid, schedule_of_case(state.grid)
+    require_sources(grid, schedule.is_slack)
+    splits = find_splits(schedule)
+    rated = np.isfinite(grid.branches.rating_mva).any()
+    pi = _indices(state, schedule, splits, settings) if rated else np.zeros(len(grid.branches))
+    return OutageScreen(
+        read_only(pi),
+        read_only(splits.islanding),
+        # Differences of running sums: rounded to a milliwatt, they are the figures in the case.
+        read_only(splits.lost_sum(state.consumption_mw).round(9)),
+        read_only(splits.lost_sum(state.generation_mw).round(9)),
+        tuple(f"{grid.source}: {note}" for note in _notes(grid, pi)),
+    )
+
+
+def _indices(state: State, schedule: Schedule, splits: Splits, settings: OutageSettings) -> Floats:
+    grid, plan, bus_at = state.grid, plan_screen(schedule, splits), np.argsort(splits.rank)
+    p_mw = schedule.by_bus(state.p_mw) - grid.buses.load_mw
+    q_mvar = schedule.by_bus(state.q_mvar) - grid.buses.load_mvar
+    given = (p_mw + 1j * q_mvar)[bus_at] / grid.base_mva
+    pi = np.full(len(grid.branches), np.nan)
+    for group in plan.groups:
+        base, outages = _start(plan, group, state.voltage[bus_at], given)
+        pi[group.branches] = _run(plan, group, base, outages, settings.exponent)
+        pi[group.branches[np.isnan(outages.push + outages.gain[:, 0]).any(axis=1)]] = np.nan
+    return np.where(np.isfinite(pi), pi, np.nan)
+
+
+def _start(plan: Plan, group: Group, voltage: Complexes, given: Complexes) -> tuple[Base, Outages]:
+    """Do the P half-iteration as far as it needs no more than the two buses of each outage."""
+    wiring, vm_pu = plan.wiring, np.abs(voltage)
+    current = np.add.reduceat(wiring.admittance * voltage[wiring.column], wiring.first[:-1])
+    step = _solve(group.active.factors, (given - voltage * current.conj()).real / vm_pu)
+
+    ends, admittance = plan.ends[group.branches], plan.admittance[group.branches]
+    released = (voltage[ends] * _times(admittance, voltage[ends]).conj()).real / vm_pu[ends]
+    push = released + _times(group.active.gain, step[ends] + _times(group.active.inverse, released))
+    return (
+        Base(vm_pu, np.angle(voltage) + step, given.imag.copy()),
+        Outages(ends.ravel(), admittance, push, group.reactive.gain, plan.unrated[group.branches]),
+    )
+
+
+def _times(matrices: Floats | Complexes, vectors: Floats | Complexes) -> Any:
+    return np.einsum("kij,kj->ki", matrices, vectors, order="C")
+
+
+def _solve(factors: Factors, right_side: Floats) -> Floats:
+    table = table_for(factors)
+    table[factors.row_of, 0] = right_side
+    forward(factors, factors.steps, table)
+    backward(factors, factors.steps, table)
+    return table[factors.column_of, 0]
+
+
+def _run(plan: Plan, group: Group, base: Base, outages: Outages, exponent: int) -> Floats:
+    active, reactive, count = group.active.factors, group.reactive.factors, len(group.branches)
+    blocks = np.arange(-(-count // WIDTH))
+    result = lane_table(len(blocks))
+
+    def work(job: Ints) -> None:
+        tables = Tables(
+            table_for(active),
+            table_for(reactive),
+            table_for(reactive),
+            lane_table(2 * len(base.vm_pu)),
+            np.empty(len(plan.wiring.rated_ends), np.uint32),
+        )
+        performance_indices(
+            plan.wiring, base, outages, active, reactive, exponent, job, tables, result
+        )
+
+    map_in_threads(work, (blocks[at : at + _BLOCKS_A_JOB] for at in blocks[::_BLOCKS_A_JOB]))
+    return result.ravel()[:count]
+
+
+def _notes(grid: Grid, pi: Floats) -> Iterator[str]:
+    def named(which: Bools) -> str:
+        return listing(map(grid.describe_branch, np.flatnonzero(which).tolist()), 5)
+
+    if not np.isfinite(grid.branches.rating_mva).any():
+        yield "no branch has a rating, so every outage's PI is 0, and so is CRPI."
+    elif (grid.branches.x_pu == 0).any():
+        yield (
+            "the outage screen needs a reactance in every branch, and uses the resistance in its "
+            f"place for {named(grid.branches.x_pu == 0)}."
+        )
+    if np.isnan(pi).any():
+        yield (
+            "the outage screen has no PI where the reactances that remain cancel each other: "
+            f"{named(np.isnan(pi))}. Treat these outages as severe until a full AC power flow "
+            "shows otherwise."
+        )

@@ -1,0 +1,1 @@
+"""AC power flow by Newton's method."""

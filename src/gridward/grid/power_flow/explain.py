@@ -1,0 +1,127 @@
+"""What to tell the user about a power flow: why it failed, or what to doubt in its result."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from gridward.base.arrays import Bools, Ints
+from gridward.base.errors import NoSolutionError
+from gridward.base.wording import counted, listing, named_buses
+from gridward.grid.model import Grid
+from gridward.grid.power_flow.controls import Settled
+from gridward.grid.state import State
+
+# Less than this beyond a limit, in MW or MVAr, is not worth a warning.
+_SLIGHT = 0.01
+
+
+def require_sources(grid: Grid, is_slack: Bools) -> None:
+    dark = ~np.isin(grid.island, grid.island[is_slack])
+    if dark.any():
+        numbers = grid.buses.number[dark].tolist()
+        raise NoSolutionError(
+            f"{grid.source}: the power flow has no solution.",
+            [f"No source in service reaches {named_buses(numbers)}."],
+            [{"cause": "no_source", "buses": numbers}],
+        )
+
+
+def failure(settled: Settled) -> NoSolutionError:
+    grid, outcome = settled.schedule.grid, settled.outcome
+    if not settled.controls_agree:
+        cause, at = "controls", np.flatnonzero(settled.schedule.is_slack)
+        reasons = [
+            "The reactive limits and DC lines do not settle. A DC line cannot balance the islands "
+            f"at both its ends: put each reference at a generator (now {_named(grid, at)})."
+        ]
+    elif outcome.slack_is_cause:
+        cause, at = "slack", np.flatnonzero(settled.schedule.is_slack)
+        pickup_mw = outcome.iterate.pickup.sum() * grid.base_mva
+        reasons = [
+            f"The generators' set points are {abs(pickup_mw):,.1f} MW "
+            f"{'short of' if pickup_mw > 0 else 'above'} the load and losses, and the network "
+            f"cannot carry that through the slack ({_named(grid, at)}).",
+            "It solves with a distributed slack. Use that or the OPF, or correct the set points.",
+        ]
+    else:
+        cause, at = "collapse", np.argsort(outcome.iterate.vm_pu)[:3]
+        reasons = list(_collapse(settled))
+    if limited := np.count_nonzero(settled.limit):
+        reasons.append(
+            f"It solves without reactive limits, but not with {counted(limited, 'bus', 'buses')} "
+            f"held at theirs ({_named(grid, settled.limit != 0)})."
+        )
+    details = {"cause": cause, "buses": grid.buses.number[at].tolist()}
+    return NoSolutionError(f"{grid.source}: the power flow found no solution.", reasons, [details])
+
+
+def _collapse(settled: Settled) -> Iterator[str]:
+    grid, last = settled.schedule.grid, settled.outcome.iterate
+    lines, weakest = grid.branches, int(np.argmin(last.vm_pu))
+    yield (
+        f"The network can carry only about {settled.outcome.reached:.0%} of the scheduled load "
+        "and generation."
+    )
+    across = np.degrees(last.va_rad[lines.from_bus] - last.va_rad[lines.to_bus]) - lines.shift_deg
+    across = np.abs((across + 180) % 360 - 180)
+    widest = int(np.argmax(across))
+    yield (
+        f"At that point the lowest voltage is {last.vm_pu[weakest]:.2f} pu, at bus "
+        f"{grid.buses.number[weakest]}, and the widest angle is {across[widest]:.0f}°, across "
+        f"{grid.describe_branch(widest)}."
+    )
+    yield (
+        "Check the loads, set points and impedances there, and that powers are in MW and "
+        "impedances in per unit."
+    )
+
+
+def warnings_of(settled: Settled, state: State) -> tuple[str, ...]:
+    notes = (*_on_the_root(settled), *_on_set_points(settled), *_on_limits(settled, state))
+    return tuple(f"{state.grid.source}: {note}" for note in notes)
+
+
+def _on_the_root(settled: Settled) -> Iterator[str]:
+    if settled.outcome.doubtful:
+        vm_pu, numbers = settled.outcome.iterate.vm_pu, settled.schedule.grid.buses.number
+        yield (
+            "the power flow's solution is at or beyond the limit of stability, and no better one "
+            f"was found; its lowest voltage is {vm_pu.min():.3f} pu, at bus "
+            f"{numbers[vm_pu.argmin()]}. A grid could not run there."
+        )
+
+
+def _on_set_points(settled: Settled) -> Iterator[str]:
+    schedule, grid = settled.schedule, settled.schedule.grid
+    at = grid.generators.bus[schedule.regulating]
+    differs = np.abs(schedule.vm_setpoint_pu[schedule.regulating] - schedule.held_vm_pu[at]) > 1e-6
+    if differs.any():
+        yield (
+            "the units of one bus have different voltage set points, and the last one's is used: "
+            f"{_named(grid, np.unique(at[differs]))}."
+        )
+
+
+def _on_limits(settled: Settled, state: State) -> Iterator[str]:
+    grid, units, schedule = state.grid, state.grid.generators, settled.schedule
+    moved = schedule.in_service & (state.p_mw != units.p_mw)
+    beyond = np.maximum(state.p_mw - units.p_max_mw, units.p_min_mw - state.p_mw)
+    if (found := np.flatnonzero(moved & (beyond > _SLIGHT))).size:
+        named = (
+            f"{grid.describe_generator(unit)} gives {state.p_mw[unit]:,.1f} MW "
+            f"({units.p_min_mw[unit]:,.6g} to {units.p_max_mw[unit]:,.6g})"
+            for unit in found[np.argsort(-beyond[found], kind="stable")].tolist()
+        )
+        yield f"balancing the power flow passes active limits: {listing(named, 3)}."
+    beyond = np.maximum(state.q_mvar - units.q_max_mvar, units.q_min_mvar - state.q_mvar)
+    if (at := np.unique(units.bus[schedule.regulating & (beyond > _SLIGHT)])).size:
+        why = (
+            "A slack bus is never limited."
+            if schedule.is_slack[at].all()
+            else "Turn on reactive limits to enforce them."
+        )
+        yield f"holding the voltage passes reactive limits at {_named(grid, at)}. {why}"
+
+
+def _named(grid: Grid, buses: Bools | Ints) -> str:
+    return named_buses(grid.buses.number[buses])
