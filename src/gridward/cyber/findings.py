@@ -11,6 +11,7 @@ Basis: TypeAlias = Literal[
     "compromised", "exploited", "vector", "estimated", "assumed", "unreachable"
 ]
 Fix: TypeAlias = Literal["available", "none", "unknown"]
+Status: TypeAlias = Literal["affected", "possible", "fixed", "not_affected", "mentioned"]
 
 
 @dataclass(frozen=True, slots=True)
@@ -61,7 +62,7 @@ class Claim(NamedTuple):
 
     product: Product  # its `version` is the range as written
     versions: VersionRange = ANY_VERSION
-    status: Literal["affected", "possible", "fixed", "not_affected", "mentioned"] = "affected"
+    status: Status = "affected"
     remedy: Remedy = Remedy()
 
 

@@ -33,7 +33,7 @@ class HostIndex:
                     self._shortened[short].append(at)
 
     def devices(self, hosts: Sequence[str]) -> list[int]:
-        """Full names beat short ones: 'rtu1' stands for 'rtu1.example' only if nothing else does."""
+        """Full names win: 'rtu1' stands for 'rtu1.example' only if nothing else does."""
         keys = [_host_key(host) for host in hosts]
         short = [label for key in keys if (label := _first_label(key))]
         for index, names in (

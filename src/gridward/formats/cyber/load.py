@@ -1,24 +1,138 @@
-"""Any mix of cyber files, each kind told from its content, read and joined."""
+"""Any mix of cyber files and folders, read and joined."""
 
-from collections.abc import Sequence
-from dataclasses import replace
+import gc
+import hashlib
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import NamedTuple
 
+from gridward.base import progress
+from gridward.base.errors import Fault, InputError, raise_faults
+from gridward.base.wording import listing
+from gridward.cyber.evidence import Evidence
 from gridward.cyber.inventory import Inventory
 from gridward.cyber.join import join
-from gridward.formats.cyber.inventory_table import (
-    LINK_COLUMNS,
-    read_inventory_table,
-    read_links_table,
-)
-from gridward.formats.tables.read import TableFile
+from gridward.formats.cyber.kinds import read_file
+from gridward.formats.cyber.streams import UnknownKindError
 from gridward.grid.model import Grid
 
 
-def read_inventory(paths: Sequence[Path], grid: Grid) -> Inventory:
-    files = [TableFile.at(path) for path in paths]
-    evidence = [
-        read_links_table(file) if file.has(*LINK_COLUMNS) else read_inventory_table(file, grid)
-        for file in files
+@dataclass(frozen=True)
+class Reading:
+    evidence: tuple[Evidence, ...]
+    files: tuple[Path, ...]  # those really read
+    warnings: tuple[str, ...]  # about folders; each file's own are with its evidence
+
+
+class _File(NamedTuple):
+    path: Path
+    source: str  # its name in messages and traces
+    folder: Path | None  # the folder that the user gave, if not the file itself
+
+
+class ParsedFiles:
+    """What each file said. Given to `read_inventory` again, it saves parsing unchanged files."""
+
+    def __init__(self) -> None:
+        self._kept: dict[_File, tuple[bytes, object, list[Evidence]]] = {}
+
+    def read(self, file: _File, grid: Grid | None) -> list[Evidence]:
+        try:
+            with file.path.open("rb") as opened:
+                digest = hashlib.file_digest(opened, "sha256").digest()
+        except OSError:
+            return read_file(file.path, file.source, grid)  # which explains the failure
+        buses = grid and (grid.position_of, grid.dead_buses, grid.buses.name.tolist())
+        old_digest, old_buses, evidence = self._kept.get(file, (b"", None, []))
+        if digest != old_digest or (buses != old_buses and any(part.assets for part in evidence)):
+            evidence = read_file(file.path, file.source, grid)
+            self._kept[file] = (digest, buses, evidence)
+        return evidence
+
+    def keep_only(self, files: Sequence[_File]) -> None:
+        self._kept = {file: self._kept[file] for file in files if file in self._kept}
+
+
+def read_inventory(
+    paths: Sequence[Path], grid: Grid, parsed: ParsedFiles | None = None
+) -> Inventory:
+    """The devices of the inventory tables, with all that the other files say of them."""
+    if not paths:
+        return Inventory()
+    with collector_paused():
+        reading = read_evidence(paths, grid, parsed)
+        progress.status("Joining findings to devices")
+        inventory = join(reading.evidence, grid.dead_buses)
+    warnings = reading.warnings + inventory.warnings
+    if not any(file.kind == "inventory" for file in reading.evidence):
+        warnings += (
+            "None of the cyber files is an inventory, so nothing ties their findings to a bus. "
+            "Add a table with the columns bus, device, and host or product.",
+        )
+    return replace(inventory, files=reading.files, warnings=warnings)
+
+
+def read_evidence(
+    paths: Sequence[Path], grid: Grid | None, parsed: ParsedFiles | None = None
+) -> Reading:
+    """Read every file, and raise the faults of all of them together."""
+    files = _files(paths)
+    evidence: list[Evidence] = []
+    read, passed_over, faults = [], [], []
+    for file in files:
+        progress.status(f"Reading {file.source}")
+        try:
+            evidence += parsed.read(file, grid) if parsed else read_file(*file[:2], grid)
+            read.append(file)
+        except InputError as error:
+            if file.folder and isinstance(error, UnknownKindError):
+                passed_over.append(file.source)
+            else:
+                faults += error.faults
+    if parsed:
+        parsed.keep_only(files)
+    raise_faults(faults)
+    known = [file.path.resolve() for file in read]
+    raise_faults(
+        Fault(str(path), "", "the folder has no inventory, scan, advisory or feed", "Add one.")
+        for path in paths
+        if path.is_dir()
+        and not any(file.folder == path for file in read)
+        and not any(file.is_relative_to(path.resolve()) for file in known)
+    )
+    note = f"These files are of no known kind, and were passed over: {listing(passed_over)}."
+    return Reading(tuple(evidence), tuple(file.path for file in read), (note,) * bool(passed_over))
+
+
+@contextmanager
+def collector_paused() -> Iterator[None]:
+    """Reading makes millions of objects and no cycles; looking for cycles would double its time."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
+def _files(paths: Sequence[Path]) -> list[_File]:
+    """Each file once. Hidden files in folders, and the lock files of spreadsheets, are left out."""
+    found: dict[Path, _File] = {}
+    for path in paths:
+        if not path.is_dir():
+            found[path.resolve()] = _File(path, path.name, None)
+            continue
+        for member in sorted(path.rglob("*")):
+            inside = member.relative_to(path)
+            if member.is_file() and not any(part.startswith((".", "~$")) for part in inside.parts):
+                source = (path.name / inside).as_posix()
+                found.setdefault(member.resolve(), _File(member, source, path))
+    uses = Counter(file.source for file in found.values())
+    return [
+        file._replace(source=str(file.path)) if uses[file.source] > 1 else file
+        for file in found.values()
     ]
-    return replace(join(evidence, grid.dead_buses), files=tuple(paths))

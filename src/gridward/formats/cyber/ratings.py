@@ -1,4 +1,4 @@
-"""CVE names, and the choice of one rating among those that a record gives."""
+"""What every reader takes from a record: its CVEs, its one rating, and its remedy."""
 
 import re
 from collections import defaultdict
@@ -6,10 +6,14 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from gridward.base.wording import listing
+from gridward.cyber.findings import Fix, Remedy
 from gridward.cyber.join import VERSION_PREFERENCE
 from gridward.cyber.vectors import Vector, base_scores, parse_vector
 
 _CVE = re.compile(r"\bCVE[-_ ‐-―](\d{4})[-_ ‐-―](\d{4,19})\b", re.IGNORECASE)
+_NO_FIX = re.compile(
+    r"\bno (known )?(fix|patch|solution)|\bis (at )?end.of.life|\bis no longer supported", re.I
+)
 _LONGEST_TEXT = 300
 # Half a step of the scale, and some room for rounding.
 _SCORE_TOLERANCE = 0.051
@@ -88,3 +92,11 @@ class Rater:
             return float(text)
         self.note("a score is not from 0 to 10, and was passed over", f"{record} ({text[:20]!r})")
         return None
+
+
+def remedy(fix: Fix, advice: str) -> Remedy:
+    """Where a source has no field that says whether a fix exists, its advice may say so."""
+    line = one_line(advice)
+    if fix == "unknown" and _NO_FIX.search(line):
+        fix = "none"
+    return Remedy(fix, "" if line.lower() == "n/a" else line)
