@@ -51,6 +51,10 @@ class Columns:
             values = np.asarray(getattr(self, column.name), dtype=_DTYPES[column.type])
             object.__setattr__(self, column.name, read_only(np.broadcast_to(values, (length,))))
 
+    def __reduce__(self) -> tuple[type[Self], tuple[Any, ...]]:
+        # Unpickled arrays are writable, which Numba would compile a second kernel for.
+        return type(self), tuple(getattr(self, column.name) for column in fields(self))
+
     def __len__(self) -> int:
         return len(getattr(self, fields(self)[0].name))
 

@@ -24,6 +24,8 @@ class GridwardError(Exception):
     """Base of the errors that end a command with a message instead of a traceback."""
 
     exit_status = 2
+    # What was noticed in the inputs before the error, which often explains it.
+    warnings: tuple[str, ...] = ()
 
 
 class InputError(GridwardError):

@@ -77,4 +77,15 @@ class _CompileListener(event.Listener):  # type: ignore[misc]
         """Numba requires both ends of the event."""
 
 
+class _LoadListener(event.Listener):  # type: ignore[misc]
+    """Numba holds its compiler lock while it compiles a kernel or loads one from its cache."""
+
+    def on_start(self, started: Any) -> None:
+        progress.clock.pause()
+
+    def on_end(self, ended: Any) -> None:
+        progress.clock.resume()
+
+
 event.register("numba:compile", _CompileListener())
+event.register("numba:compiler_lock", _LoadListener())

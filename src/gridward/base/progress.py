@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from threading import Lock
 from time import perf_counter
 from typing import Protocol
 
@@ -17,6 +18,32 @@ class Listener(Protocol):
 
 _listener: ContextVar[Listener | None] = ContextVar("listener", default=None)
 _timings: ContextVar[dict[str, float] | None] = ContextVar("timings", default=None)
+
+
+class _WorkClock:
+    """Wall time that stands still while compiled code is being loaded, which is an import."""
+
+    def __init__(self) -> None:
+        self._lock, self._pauses, self._paused_at, self._skipped = Lock(), 0, 0.0, 0.0
+
+    def __call__(self) -> float:
+        with self._lock:
+            return (self._paused_at if self._pauses else perf_counter()) - self._skipped
+
+    def pause(self) -> None:
+        with self._lock:
+            if self._pauses == 0:
+                self._paused_at = perf_counter()
+            self._pauses += 1
+
+    def resume(self) -> None:
+        with self._lock:
+            self._pauses -= 1
+            if self._pauses == 0:
+                self._skipped += perf_counter() - self._paused_at
+
+
+clock = _WorkClock()
 
 
 @contextmanager
@@ -42,11 +69,11 @@ def notice(text: str) -> None:
 def timed() -> Iterator[dict[str, float]]:
     """Collect the seconds of every `stage` inside. `total` is added on leaving."""
     timings: dict[str, float] = {}
-    token, start = _timings.set(timings), perf_counter()
+    token, start = _timings.set(timings), clock()
     try:
         yield timings
     finally:
-        timings["total"] = perf_counter() - start
+        timings["total"] = clock() - start
         _timings.reset(token)
 
 
@@ -54,14 +81,14 @@ def timed() -> Iterator[dict[str, float]]:
 def stage(name: str, doing: str) -> Iterator[None]:
     """Announce a stage and add its seconds to `timings[name]`. Stages inside it count to it."""
     status(doing)
-    timings, start = _timings.get(), perf_counter()
+    timings, start = _timings.get(), clock()
     token = _timings.set(None)
     try:
         yield
     finally:
         _timings.reset(token)
         if timings is not None:
-            timings[name] = timings.get(name, 0.0) + perf_counter() - start
+            timings[name] = timings.get(name, 0.0) + clock() - start
 
 
 def counter(doing: str, total: int) -> Callable[[int], None]:

@@ -39,7 +39,8 @@ def part_of(grid: Grid, keep: Bools) -> Grid:
     units, dc_lines = units.take(keep_unit), dc_lines.take(keep_dc)
     lines = grid.branches.take(keep[grid.branches.from_bus] & keep[grid.branches.to_bus])
     sides = grid.capability.take(keep_unit[grid.capability.generator])
-    lost = set(grid.buses.number[~keep & ~grid.buses.is_auxiliary].tolist())
+    gone = grid.buses.take(~keep & ~grid.buses.is_auxiliary)
+    lost, names = set(gone.number.tolist()), zip(gone.number.tolist(), gone.name, strict=True)
     lost |= {alias for alias, bus in grid.aliases.items() if bus in lost}
     return replace(
         grid,
@@ -54,6 +55,7 @@ def part_of(grid: Grid, keep: Bools) -> Grid:
         active_costs=grid.active_costs and grid.active_costs.take(kept_units),
         reactive_costs=grid.reactive_costs and grid.reactive_costs.take(kept_units),
         aliases={alias: bus for alias, bus in grid.aliases.items() if alias not in lost},
+        other_names={**grid.other_names, **{bus: name for bus, name in names if name}},
         dead_buses=(*grid.dead_buses, *sorted(lost)),
     )
 

@@ -55,6 +55,8 @@ class Generators(Columns):
     in_service: Bools = every_row(True)
     kind: Ints = every_row(UnitKind.GENERATOR)
     machine_base_mva: Floats = every_row(0.0)  # 0 where the case does not say
+    source_r_pu: Floats = every_row(0.0)  # the machine's impedance on that base, or 0
+    source_x_pu: Floats = every_row(0.0)
     label: Texts = every_row("")  # the file's own name for it, such as a PSS/E machine id
 
 

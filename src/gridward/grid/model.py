@@ -38,6 +38,8 @@ class Grid:
     aliases: Mapping[int, int] = field(default_factory=dict)
     # Numbers of the file's buses that are out of service or reached by no source.
     dead_buses: tuple[int, ...] = ()
+    # Bus number → name, for aliases and dead buses, which have no row in `buses`.
+    other_names: Mapping[int, str] = field(default_factory=dict)
     # Bus number → MW, for buses that the file has in service, with load, but with no source.
     unsupplied_mw: Mapping[int, float] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()

@@ -1,0 +1,98 @@
+"""The verbs that need only the grid: pf, opf and n1."""
+
+from typing import TYPE_CHECKING, Literal, Unpack
+
+from gridward.api.parts import DispatchTables, StateTables
+from gridward.api.result import Result
+from gridward.api.source import GridInputs, Source, open_grid
+from gridward.formats.documents.outages import n1_document
+from gridward.formats.documents.records import Document
+from gridward.formats.documents.state import dispatch_document, power_flow_document
+from gridward.studies.n1 import confirm_worst
+from gridward.studies.scoring import (
+    StateKind,
+    cheapest_dispatch,
+    own_dispatch,
+    screened,
+    solve_state,
+)
+from gridward.studies.study import Study
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class PowerFlowResult(Result, StateTables):
+    kind = "pf"
+
+
+class OpfResult(Result, DispatchTables):
+    kind = "opf"
+
+
+class N1Result(Result):
+    kind = "n1"
+
+    @property
+    def outages(self) -> "pd.DataFrame":
+        """Every branch outage, by the fast screen."""
+        return self.table("outages")
+
+    @property
+    def confirmed(self) -> "pd.DataFrame":
+        """The worst outages, by full AC power flow."""
+        return self.table("confirmed")
+
+
+def pf(
+    source: Source,
+    *,
+    reactive_limits: bool | None = None,
+    distributed_slack: bool | None = None,
+    **inputs: Unpack[GridInputs],
+) -> PowerFlowResult:
+    """Solve the AC power flow at the case's own dispatch."""
+
+    def work(study: Study) -> Document:
+        flow = own_dispatch(study)
+        return power_flow_document(flow) | {"warnings": flow.warnings}
+
+    flags = {
+        "power_flow.reactive_limits": reactive_limits,
+        "power_flow.distributed_slack": distributed_slack,
+    }
+    return open_grid(source, flags, **inputs).compute(PowerFlowResult, work)
+
+
+def opf(
+    source: Source, *, solver: Literal["auto", "ipopt"] | None = None, **inputs: Unpack[GridInputs]
+) -> OpfResult:
+    """Solve the traditional AC optimal power flow."""
+
+    def work(study: Study) -> Document:
+        dispatch = cheapest_dispatch(study, study.grid)
+        return dispatch_document(dispatch) | {"warnings": dispatch.warnings}
+
+    return open_grid(source, {"opf.solver": solver}, **inputs).compute(OpfResult, work)
+
+
+def n1(
+    source: Source,
+    *,
+    state: StateKind = "opf",
+    confirm: int | None = None,
+    **inputs: Unpack[GridInputs],
+) -> N1Result:
+    """Screen every branch outage, and confirm the worst by full AC power flow."""
+
+    def work(study: Study) -> Document:
+        solution = solve_state(study, state)
+        screen = screened(study, solution.state)
+        confirmed = confirm_worst(study, solution.state, screen)
+        return {
+            "state": state,
+            **n1_document(solution.state.grid, screen, confirmed),
+            "warnings": (*solution.warnings, *screen.warnings),
+        }
+
+    return open_grid(source, {"outages.confirm": confirm}, **inputs).compute(N1Result, work)

@@ -1,0 +1,82 @@
+"""What every verb returns: a JSON document, readable as tables and writable as files."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, ClassVar
+
+from gridward.formats.documents.records import Document
+from gridward.formats.output import csv_text, flattened, json_text, write_atomically
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True, eq=False)
+class Tables:
+    """A document, or a part of one, whose lists of records can be had as pandas tables."""
+
+    document: Document = field(repr=False)
+
+    @property
+    def table_names(self) -> tuple[str, ...]:
+        return tuple(name for name, _ in _record_lists(self.document))
+
+    def table(self, name: str) -> "pd.DataFrame":
+        """The records under a key such as 'buses' or 'constrained.scores'.
+
+        Nested values become columns such as 'factors.vdi'. Tables with a row for each bus are
+        indexed by bus number.
+        """
+        import pandas as pd
+
+        rows = self.document
+        for key in name.split("."):
+            rows = rows[key]
+        table = pd.DataFrame([flattened(row) for row in list(rows)])  # type: ignore[arg-type]
+        if name.rpartition(".")[2] in ("buses", "scores") and "bus" in table:
+            table.index = table["bus"].to_numpy()
+        return table
+
+
+@dataclass(frozen=True, eq=False)
+class Result(Tables):
+    """`document` is what the command prints with --json."""
+
+    kind: ClassVar[str]
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return tuple(self.document["warnings"])
+
+    @property
+    def timings(self) -> dict[str, float]:
+        """Seconds by stage. `total` leaves out reading files and loading or compiling code."""
+        return dict(self.document.get("timings", {}))
+
+    def to_json(self) -> str:
+        return json_text(self.document)
+
+    def write(self, folder: str | PathLike[str]) -> list[Path]:
+        """Write the result's files into the folder, each atomically, and return their paths."""
+        return [write_atomically(Path(folder) / name, content) for name, content in self._files()]
+
+    def _files(self) -> Iterator[tuple[str, str | bytes]]:
+        # Empty tables are written too, or an earlier run's would pass for this one's.
+        for name, rows in _record_lists(self.document):
+            yield f"{self.kind}-{name.replace('.', '-')}.csv", csv_text(rows)
+        yield f"{self.kind}.json", self.to_json()
+
+
+_NOT_TABLES = {"provenance", "warnings", "auxiliary_buses", "dead_buses"}
+
+
+def _record_lists(document: Document, prefix: str = "") -> Iterator[tuple[str, list[Document]]]:
+    for key, value in document.items():
+        if key in _NOT_TABLES:
+            continue
+        if isinstance(value, dict):
+            yield from _record_lists(value, f"{prefix}{key}.")
+        elif isinstance(value, list) and all(isinstance(row, dict) for row in value[:1]):
+            yield prefix + key, value

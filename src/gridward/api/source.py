@@ -1,0 +1,247 @@
+"""From a SOURCE and its options to a study that is ready to compute."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from os import PathLike
+from pathlib import Path
+from typing import Any, TypeAlias, TypedDict, TypeVar, Unpack
+
+from gridward.api.factors import FactorValues, custom_factor
+from gridward.api.result import Result
+from gridward.base import progress
+from gridward.base.errors import Fault, GridwardError, InputError, raise_faults
+from gridward.base.wording import listing
+from gridward.cyber.inventory import Inventory
+from gridward.formats.cases.read import read_case
+from gridward.formats.cyber.load import read_inventory
+from gridward.formats.documents.records import Document, finished
+from gridward.formats.examples import bundled_examples
+from gridward.formats.provenance import input_records, versions
+from gridward.formats.settings import changed_settings
+from gridward.formats.study_file import FILE_LISTS, SINGLE_FILES, StudyFiles, read_study_file
+from gridward.formats.topology_cache import enable_disk_cache
+from gridward.grid.model import Grid
+from gridward.metric.custom import CustomFactor
+from gridward.studies.study import Study
+
+File: TypeAlias = str | PathLike[str]
+# A case file, a study file, a bundled example's name, or a pandapower network (a kind of dict).
+Source: TypeAlias = File | Mapping[str, Any]
+AnyResult = TypeVar("AnyResult", bound=Result)
+
+
+class GridInputs(TypedDict, total=False):
+    """Keywords of every verb. What is given replaces the study file's; None changes nothing."""
+
+    costs: File | None
+    coordinates: File | None
+    # By the study file's names: {"score": {"rho": 0.3}} or {"score.rho": 0.3}.
+    settings: Mapping[str, Any] | None
+
+
+class Inputs(GridInputs, total=False):
+    """Keywords of the verbs that score."""
+
+    cyber: File | Sequence[File] | None
+    measurements: File | None
+    # Tables of values by bus, or a mapping from each factor's name to its values or its function.
+    factors: File | Sequence[File] | Mapping[str, FactorValues] | None
+
+
+@dataclass(frozen=True, eq=False)
+class OpenStudy:
+    """A study, with the files that it came from."""
+
+    files: StudyFiles
+    study: Study
+    inputs: tuple[Document, ...]  # role, path and hash of each file, as it was when read
+    warnings: tuple[str, ...]  # those of the cyber files and measurements come with their use
+
+    def compute(self, result: type[AnyResult], work: Callable[[Study], Document]) -> AnyResult:
+        """Time `work`, and complete its document with what every document has."""
+        with self.explaining_errors(), progress.timed() as timings:
+            body = work(self.study)
+        body |= {"timings": timings, "provenance": self.provenance()}
+        return result(finished(result.kind, {"case": self.study.grid.source} | body, self.warnings))
+
+    def provenance(self) -> Document:
+        return {
+            "settings": self.study.settings.model_dump(mode="json"),
+            "versions": dict(versions()),
+            "inputs": list(self.inputs),
+        }
+
+    @contextmanager
+    def explaining_errors(self) -> Iterator[None]:
+        """Hand the readers' warnings on with any error."""
+        try:
+            yield
+        except GridwardError as error:
+            error.warnings = (*self.warnings, *error.warnings)
+            raise
+
+
+def open_study(
+    source: Source,
+    flags: Mapping[str, Any] | None = None,
+    dyr: File | None = None,
+    **inputs: Unpack[Inputs],
+) -> OpenStudy:
+    """Read everything, and raise the faults of all the files together.
+
+    `flags` are a verb's own keywords as dotted settings, such as {"score.rho": rho}.
+    """
+    files, faults = locate(source, flags, dyr, **inputs)
+    network, factors = source if isinstance(source, Mapping) else None, inputs.get("factors")
+    return load(files, faults, network, factors if isinstance(factors, Mapping) else None)
+
+
+def open_grid(
+    source: Source, flags: Mapping[str, Any] | None = None, **inputs: Unpack[GridInputs]
+) -> OpenStudy:
+    """Like `open_study`, for the verbs that need neither devices nor factors."""
+    _refuse_unknown(inputs, GridInputs)
+    files, faults = locate(source, flags, **inputs)
+    settings = files.settings.model_copy(update={"score": type(files.settings.score)()})
+    files = replace(files, cyber=(), factors=(), measurements=None, dyr=None, settings=settings)
+    return load(files, faults, source if isinstance(source, Mapping) else None)
+
+
+def locate(
+    source: Source,
+    flags: Mapping[str, Any] | None = None,
+    dyr: File | None = None,
+    **inputs: Unpack[Inputs],
+) -> tuple[StudyFiles, list[Fault]]:
+    """The files and settings that the source and the options come to, and the faults so far."""
+    _refuse_unknown(inputs, Inputs)
+    files, faults = _files_of(source)
+    given: dict[str, Any] = {"dyr": dyr, **inputs}
+    paths: dict[str, Any] = {}
+    for key, value in given.items():
+        if key in SINGLE_FILES and value is not None:
+            paths[key] = Path(value)
+        elif key in FILE_LISTS and value is not None and not isinstance(value, Mapping):
+            paths[key] = as_paths(value)
+    settings = files.settings
+    for changes in (inputs.get("settings"), flags):
+        with _collecting(faults):
+            settings = changed_settings(settings, changes) if changes else settings
+    return replace(files, **paths, settings=settings), faults
+
+
+def as_paths(files: File | Sequence[File]) -> tuple[Path, ...]:
+    return (Path(files),) if isinstance(files, str | PathLike) else tuple(map(Path, files))
+
+
+def load(
+    files: StudyFiles,
+    earlier_faults: Sequence[Fault] = (),
+    network: Mapping[str, Any] | None = None,
+    own_factors: Mapping[str, FactorValues] | None = None,
+) -> OpenStudy:
+    enable_disk_cache()
+    progress.status("Reading the inputs")
+    faults = list(earlier_faults)
+    grid = read_grid(files, faults, network)
+    inventory, measurements = Inventory(), None
+    with _collecting(faults):
+        inventory = read_inventory(files.cyber, grid) if files.cyber else inventory
+    if files.measurements:
+        from gridward.formats.measurements import read_measurements
+
+        with _collecting(faults):
+            measurements = read_measurements(files.measurements, grid)
+    sound = len(faults)
+    factors, notes = _read_factors(files.factors, own_factors or {}, grid, faults)
+    if len(faults) == sound:  # or else a weight would be blamed for its unreadable table
+        with _collecting(faults):
+            source = str(files.study_file or "options")
+            study = Study(grid, inventory, files.settings, factors, measurements, source)
+    raise_faults(faults)
+    warnings = (*files.warnings, *grid.warnings, *notes)
+    return OpenStudy(files, study, _hashed(files, inventory), warnings)
+
+
+def read_grid(
+    files: StudyFiles, faults: list[Fault], network: Mapping[str, Any] | None = None
+) -> Grid:
+    """The case with its costs and coordinates. Faults of those two tables go into `faults`."""
+    try:
+        if files.case:
+            grid = read_case(files.case)
+        else:
+            from gridward.formats.cases.pandapower import grid_from_pandapower
+
+            grid = grid_from_pandapower(network)
+    except InputError as error:
+        # The other files name buses, so they cannot be checked without the case.
+        raise InputError(*faults, *error.faults) from None
+    if files.costs:
+        from gridward.formats.tables.costs import with_cost_table
+
+        with _collecting(faults):
+            grid = with_cost_table(grid, files.costs)
+    if files.coordinates:
+        from gridward.formats.tables.coordinates import with_coordinate_table
+
+        with _collecting(faults):
+            grid = with_coordinate_table(grid, files.coordinates)
+    return grid
+
+
+def _files_of(source: Source) -> tuple[StudyFiles, list[Fault]]:
+    if isinstance(source, Mapping):
+        return StudyFiles(), []
+    path, examples = Path(source), bundled_examples()
+    if str(source) in examples and not path.is_file():
+        path = examples[str(source)]
+    elif not path.suffix and not path.exists():
+        cure = f"Name a case file, a study file, or one of the examples: {listing(examples)}."
+        raise InputError(Fault(str(source), "", "there is no such file or example", cure))
+    return read_study_file(path) if path.suffix.lower() == ".toml" else (StudyFiles(case=path), [])
+
+
+def _read_factors(
+    tables: Sequence[Path], own: Mapping[str, FactorValues], grid: Grid, faults: list[Fault]
+) -> tuple[dict[str, CustomFactor], list[str]]:
+    factors: dict[str, CustomFactor] = {}
+    warnings: list[str] = []
+    for path in tables:
+        from gridward.formats.tables.factors import read_factor_table
+
+        with _collecting(faults):
+            columns, notes = read_factor_table(path, grid)
+            faults += [
+                Fault(str(path), f"column {name}", "an earlier table has it too", "Keep only one.")
+                for name in columns
+                if name in factors
+            ]
+            factors |= columns
+            warnings += notes
+    for name, values in own.items():
+        with _collecting(faults):
+            factors[name] = custom_factor(name, values, grid)
+    return factors, warnings
+
+
+def _hashed(files: StudyFiles, inventory: Inventory) -> tuple[Document, ...]:
+    paths: dict[str, Sequence[Path | None]] = {"study": [files.study_file]}
+    paths |= {role: [getattr(files, role)] for role in SINGLE_FILES}
+    paths |= {"cyber": [Path(file) for file in inventory.files], "factors": files.factors}
+    return tuple(record for role in paths for record in input_records(role, paths[role]))
+
+
+@contextmanager
+def _collecting(faults: list[Fault]) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        faults += error.faults
+
+
+def _refuse_unknown(inputs: Mapping[str, Any], allowed: Any) -> None:
+    """Python does not check the keywords that a TypedDict describes."""
+    if unknown := sorted(set(inputs) - allowed.__optional_keys__):
+        raise TypeError(f"unexpected keyword argument '{unknown[0]}'")

@@ -1,0 +1,51 @@
+"""gridward run."""
+
+from typing import Annotated
+
+from typer import Option
+
+import gridward
+from gridward.cli import options
+from gridward.cli.execute import execute
+
+
+def command(
+    source: options.Source,
+    cyber: options.Cyber = None,
+    rho: options.Rho = None,
+    select: options.Select = None,
+    action: options.Action = None,
+    alpha: Annotated[
+        float | None, Option(help="The part of Pmax to leave. Implies --action fixed.")
+    ] = None,
+    measurements: options.Measurements = None,
+    factors: options.Factors = None,
+    costs: options.Costs = None,
+    coordinates: options.Coordinates = None,
+    solver: options.Solver = None,
+    assignments: options.Set = None,
+    as_json: options.Json = False,
+    out: options.Out = None,
+) -> None:
+    """Score the buses and compute the secure dispatch."""
+    from gridward.cli.views.run import show_run
+
+    execute(
+        lambda: gridward.run(
+            source,
+            rho=rho,
+            select=select,
+            action=action,
+            alpha=alpha,
+            solver=solver,
+            cyber=cyber,
+            measurements=measurements,
+            factors=factors,
+            costs=costs,
+            coordinates=coordinates,
+            settings=options.settings_from(assignments),
+        ),
+        show_run,
+        as_json,
+        out,
+    )

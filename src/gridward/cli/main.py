@@ -1,0 +1,67 @@
+"""The `gridward` command. Commands import the library only when they run, to keep --help quick."""
+
+import io
+import os
+import pkgutil
+import sys
+from importlib import import_module
+from typing import Annotated
+
+import typer
+
+from gridward.base.errors import GridwardError
+from gridward.cli import commands
+
+# The main job first, as --help lists them.
+_ORDER = (
+    *("run", "score", "pf", "opf", "n1", "check", "init"),
+    *("findings", "patches", "attack", "frontier", "batch", "watch", "weights", "serve"),
+)
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"gridward {version('gridward')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _about(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Find a power grid's dangerous buses, and the cheapest dispatch that leans less on them.
+
+    Start with: gridward run rts24
+    """
+
+
+for _name in sorted((m.name for m in pkgutil.iter_modules(commands.__path__)), key=_ORDER.index):
+    app.command(_name)(import_module(f"{commands.__name__}.{_name}").command)
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            # A bus's name must not end a run on a terminal that lacks one of its letters.
+            stream.reconfigure(errors="replace")
+    # The matrices are sparse, so BLAS threads only spin and take cores from the kernels.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    try:
+        app()
+    except GridwardError as error:
+        from gridward.cli.execute import print_error
+
+        print_error(error)
+        sys.exit(error.exit_status)

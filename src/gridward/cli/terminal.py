@@ -1,0 +1,60 @@
+"""Printing. Users' text stays text: it can neither style the terminal nor command it."""
+
+import sys
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+
+def safe(text: object) -> str:
+    """`text` on one line, with control characters spelt out."""
+    line = str(text)
+    return line if line.isprintable() else "".join(map(_visible, line))
+
+
+def _visible(character: str) -> str:
+    return character if character.isprintable() else ascii(character)[1:-1]
+
+
+def _console(errors: bool = False) -> Console:
+    stream = sys.stderr if errors else sys.stdout
+    # In a pipe, a table keeps its rows whole however wide they are.
+    width = None if stream.isatty() else 10_000
+    return Console(file=stream, width=width, markup=False, highlight=False, emoji=False)
+
+
+def say(text: str = "", style: str = "", errors: bool = False) -> None:
+    console = _console(errors)
+    console.print(Text(safe(text), style))
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[Any]], text: Sequence[str] = ()) -> None:
+    """Columns are set to the right, but for those named in `text`."""
+    grid = Table(box=None, header_style="bold", pad_edge=False)
+    for name in header:
+        grid.add_column(
+            Text(safe(name)),
+            justify="left" if name in text else "right",
+            no_wrap=name not in text,
+            overflow="fold",
+        )
+    for row in rows:
+        grid.add_row(*(Text(safe(cell)) for cell in row))
+    console = _console()
+    for line in console.render_lines(grid, pad=False):
+        styled = Text.assemble(*((part.text, part.style or "") for part in line))
+        styled.rstrip()
+        console.print(styled)
+
+
+def say_rest(total: int, shown: int, what: str) -> None:
+    if total > shown:
+        say(f"... and {total - shown:,} more {what}; --json and --out list all.", "dim")
+
+
+def number(value: float | None, decimals: int = 1, signed: bool = False) -> str:
+    """With thousands marked, a dash for none, and never a negative zero."""
+    return "-" if value is None else f"{value:{'+' if signed else ''}z,.{decimals}f}"

@@ -1,0 +1,1 @@
+"""Result documents as text for a terminal."""

@@ -1,0 +1,108 @@
+"""A whole run on one screen: which buses, why, what was done, what it costs and what it buys."""
+
+from typing import Any
+
+from gridward.base.wording import counted, named_buses
+from gridward.cli.terminal import number, say, say_rest, table
+from gridward.cli.views.outages import show_verdict
+from gridward.cli.views.scores import largest_parts, probability, show_attack_paths
+from gridward.cli.views.state import cost_label
+
+# Buses, actions and unmet caps share these lines, so that everything fits into 24.
+_LINES = 10
+
+
+def show_run(document: dict[str, Any]) -> None:
+    actions, unmet = document["actions"][:3], document["unmet_caps"]
+    before, after = (
+        sum(row["flagged"] for row in document[key]["scores"])
+        for key in ("traditional", "constrained")
+    )
+    buses = counted(len(document["traditional"]["scores"]), "bus", "buses")
+    say(
+        f"{document['case']}: {before:,} of {buses} flagged (CQ >= {document['rho']:g}), "
+        f"{after:,} after the secure dispatch.",
+        "bold",
+    )
+    say()
+    _show_buses(document, _LINES - len(actions) - (4 if unmet else 1))
+    say()
+    for action in actions:
+        say(_action(action, unmet))
+    say_rest(len(document["actions"]), len(actions), "actions")
+    if not actions:
+        say("No generator needs restricting, so the cheapest dispatch stands.")
+    show_attack_paths(document, [action["bus"] for action in actions], most=1)
+    _show_left_alone(document["left_alone"])
+    _show_unmet(unmet)
+    say()
+    _show_price(document["traditional"], document["constrained"])
+    if actions:
+        show_verdict(document["n1"])
+
+
+def _show_buses(document: dict[str, Any], most: int) -> None:
+    acted = {action["bus"] for action in document["actions"]}
+    pairs = sorted(
+        zip(document["traditional"]["scores"], document["constrained"]["scores"], strict=True),
+        key=lambda pair: (pair[0]["bus"] not in acted, -max(pair[0]["cq"], pair[1]["cq"])),
+    )
+    notable = [p for p in pairs if p[0]["flagged"] or p[1]["flagged"] or p[0]["bus"] in acted]
+    shown = notable[:most] or pairs[:3]
+    table(
+        ["Bus", "CQ", "CQ after", "Probability", "Largest parts of CQ"],
+        (
+            [
+                old["bus"],
+                f"{old['cq']:.3f}",
+                f"{new['cq']:.3f}",
+                probability(old),
+                largest_parts(old),
+            ]
+            for old, new in shown
+        ),
+        text=["Probability", "Largest parts of CQ"],
+    )
+    say_rest(len(notable), len(shown), "buses")
+
+
+def _action(action: dict[str, Any], unmet: list[dict[str, Any]]) -> str:
+    limit = f"{number(action['limit_mw'])} MW"
+    done = {"disconnect": "disconnect", "hold": f"hold at {limit}"}.get(
+        action["action"], f"cap at {limit}"
+    )
+    missed = " (not met)" if any(cap["bus"] == action["bus"] for cap in unmet) else ""
+    was = number(abs(action["traditional_mw"]))
+    return f"Bus {action['bus']}: {done}{missed}, from {was} MW; {action['reason']}."
+
+
+def _show_left_alone(left: list[dict[str, Any]]) -> None:
+    for reason in dict.fromkeys(entry["reason"] for entry in left):
+        buses = named_buses(entry["bus"] for entry in left if entry["reason"] == reason)
+        say(f"Left alone, {buses}: {reason}.")
+
+
+def _show_unmet(unmet: list[dict[str, Any]]) -> None:
+    if not unmet:
+        return
+    say("The caps cannot all be met. This dispatch exceeds them least:", "bold red")
+    for cap in sorted(unmet, key=lambda cap: -cap["excess"])[:2]:
+        unit = "MVAr" if cap["quantity"].startswith("q") else "MW"
+        say(
+            f"  generator {cap['generator']} at bus {cap['bus']}: {number(cap['value'], 2)} "
+            f"{unit}, {number(cap['excess'], 2)} beyond its cap of {number(cap['cap'], 2)}"
+        )
+    say_rest(len(unmet), 2, "unmet caps")
+
+
+def _show_price(before: dict[str, Any], after: dict[str, Any]) -> None:
+    def row(label: str, key: str) -> list[str]:
+        old, new = before[key], after[key]
+        relative = f" ({(new - old) / abs(old):+z.1%})" if old else ""
+        return [label, number(old, 2), number(new, 2), number(new - old, 2, True) + relative]
+
+    table(
+        ["", "Traditional", "Secure", "Change"],
+        [row(cost_label(before), "cost"), row("Exposed MW", "exposed_mw")],
+        text=[""],
+    )

@@ -1,0 +1,75 @@
+"""A power flow or a dispatch in a few lines."""
+
+from typing import Any
+
+from gridward.base.wording import counted
+from gridward.cli.terminal import number, say, say_rest, table
+
+_GENERATORS_SHOWN = 12
+
+
+def cost_label(dispatch: dict[str, Any]) -> str:
+    return "Cost, $/h" if dispatch["objective"] == "cost" else "Generation, MW"
+
+
+def show_power_flow(document: dict[str, Any]) -> None:
+    iterations = counted(document["iterations"], "iteration")
+    say(f"{document['case']}: power flow solved in {iterations}.", "bold")
+    _show_state(document)
+
+
+def show_dispatch(document: dict[str, Any]) -> None:
+    aim = (
+        f"{number(document['cost'], 2)} $/h" if document["objective"] == "cost" else "least losses"
+    )
+    say(f"{document['case']}: optimal power flow solved, {aim}.", "bold")
+    say(
+        f"Solver {document['solver']}, {counted(document['iterations'], 'iteration')}; "
+        f"largest violation {document['max_violation']:.0e} pu."
+    )
+    prices = [bus["price_per_mwh"] for bus in document["buses"] if bus["price_per_mwh"] is not None]
+    if prices and document["objective"] == "cost":
+        say(f"Marginal prices from {number(min(prices), 2)} to {number(max(prices), 2)} $/MWh.")
+    _show_state(document)
+
+
+def _show_state(document: dict[str, Any]) -> None:
+    decimals = 1 if abs(document["load_mw"]) >= 100 else 4
+    generation, load, losses = (
+        number(document[key], decimals) for key in ("generation_mw", "load_mw", "losses_mw")
+    )
+    say(f"Generation {generation} MW, load {load} MW, losses {losses} MW.")
+    buses = document["buses"]
+    low, high = (pick(buses, key=lambda bus: bus["vm_pu"]) for pick in (min, max))
+    outside = sum(map(_is_outside_limits, buses))
+    say(
+        f"Voltage from {low['vm_pu']:.4f} pu (bus {low['bus']}) to {high['vm_pu']:.4f} pu "
+        f"(bus {high['bus']})" + (f"; {outside:,} outside their limits." if outside else ".")
+    )
+    if rated := [branch for branch in document["branches"] if branch["loading"] is not None]:
+        worst = max(rated, key=lambda branch: branch["loading"])
+        over = sum(branch["loading"] > 1.0001 for branch in rated)
+        say(
+            f"Highest loading {worst['loading']:.0%}, on branch {worst['branch']} "
+            f"({worst['from_bus']}-{worst['to_bus']})"
+            + (f"; {over:,} above 100%." if over else ".")
+        )
+    units = [unit for unit in document["generators"] if unit["in_service"]]
+    largest = sorted(units, key=lambda unit: -abs(unit["p_mw"]))[:_GENERATORS_SHOWN]
+    say()
+    table(
+        ["Generator", "Bus", "P, MW", "Q, MVAr", "Pmax, MW"],
+        (
+            [unit["generator"], unit["bus"]]
+            + [number(unit[key], max(decimals, 2)) for key in ("p_mw", "q_mvar", "p_max_mw")]
+            for unit in sorted(largest, key=lambda unit: unit["generator"])
+        ),
+    )
+    say_rest(len(units), len(largest), "smaller generators")
+
+
+def _is_outside_limits(bus: dict[str, Any]) -> bool:
+    low, high = bus["vm_min_pu"], bus["vm_max_pu"]
+    return (low is not None and bus["vm_pu"] < low - 1e-5) or (
+        high is not None and bus["vm_pu"] > high + 1e-5
+    )

@@ -1,0 +1,152 @@
+"""Which generators are restricted, how far, and why."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gridward.base.arrays import Bools, Ints
+from gridward.base.errors import Fault
+from gridward.dispatch.caps import Caps
+from gridward.dispatch.policy_settings import Override, PolicySettings
+from gridward.grid.elements import UnitKind
+from gridward.grid.model import Grid
+from gridward.metric.score import Scores
+
+
+@dataclass(frozen=True)
+class Decision:
+    """What is done with one generator or controllable load. It stands for the rest of a run."""
+
+    generator: int  # position
+    action: str  # minimum, fixed, continuous, disconnect, hold or keep
+    reason: str
+    limit_mw: float  # the most that it may now give or, for a load, take; or where it is held
+    round: int = 0  # 0 for the operator's own decisions
+
+
+def unreliable_buses(scores: Scores, compromised: Bools, settings: PolicySettings) -> Bools:
+    """The buses that the selection rule acts on."""
+    for_cyber_reason = scores.cyber_contribution >= settings.min_cyber_contribution
+    return compromised | (scores.flagged & (for_cyber_reason | (settings.select == "all")))
+
+
+def decide(
+    scores: Scores,
+    compromised: Bools,
+    settings: PolicySettings,
+    decided: Mapping[int, Decision],
+    round: int,
+) -> dict[int, Decision]:
+    """The policy's decisions for the units at unreliable buses that have none yet."""
+    state, rho = scores.physical.state, scores.settings.rho
+    grid, units = state.grid, state.grid.generators
+    at_risk = unreliable_buses(scores, compromised, settings)[units.bus]
+    eligible = grid.is_plant | (settings.cap_loads & _is_load(grid) & units.in_service)
+    decisions = {}
+    for unit in np.flatnonzero(at_risk & eligible).tolist():
+        if unit in decided:
+            continue
+        bus = units.bus[unit]
+        action, cq = settings.action, float(scores.cq[bus])
+        if compromised[bus]:
+            reason = "a device that controls it is compromised"
+            # A known compromise says more than the score does.
+            action = "minimum" if action == "continuous" else action
+        else:
+            cyber = scores.cyber_contribution[bus]
+            reason = f"CQ is {cq:.3f}, {cyber:.3f} of it cyber risk"
+        alpha = {"fixed": settings.alpha, "continuous": rho / cq if cq else 1.0}.get(action, 0.0)
+        least, most = output_range(grid, unit)
+        # With no upper limit to scale, the present output stands in for it.
+        full = most if np.isfinite(most) else abs(float(state.p_mw[unit]))
+        limit = 0.0 if action == "disconnect" else max(alpha * full, least)
+        if action == "disconnect" or limit < most:
+            decisions[unit] = Decision(unit, action, reason, limit, round)
+    return decisions
+
+
+def override_decisions(grid: Grid, settings: PolicySettings) -> dict[int, Decision]:
+    """The operator's decisions. One for a generator beats one for its bus."""
+    decisions = {}
+    for override in sorted(settings.overrides, key=lambda override: override.bus is None):
+        for unit in _named_units(grid, override).tolist():
+            least, most = output_range(grid, unit)
+            reason = "the operator's override"
+            if override.action == "keep":
+                action, limit = "keep", most
+            elif override.action == "disconnect":
+                action, limit = "disconnect", 0.0
+            elif override.cap_mw is None:
+                action, limit = "minimum", least
+            else:
+                action, limit = "fixed", min(max(override.cap_mw, least), most)
+                if limit != override.cap_mw:
+                    reason += f" of {override.cap_mw:g} MW, brought within the unit's limits"
+            decisions[unit] = Decision(unit, action, reason, limit)
+    return decisions
+
+
+def override_faults(grid: Grid, settings: PolicySettings, source: str) -> Iterator[Fault]:
+    seen = set()
+    for number, override in enumerate(settings.overrides, 1):
+        by_bus = override.bus is not None
+        target = f"bus {override.bus}" if by_bus else f"generator {override.generator}"
+        place = f"policy.overrides, entry {number}"
+        if len(_named_units(grid, override)) == 0:
+            problem = f"{target} has no generator" if by_bus else f"there is no {target}"
+            yield Fault(
+                source,
+                place,
+                f"{problem} in service in {grid.source}",
+                "Name a generator's bus, or its row in the case file, from 1.",
+            )
+        elif target in seen:
+            yield Fault(source, place, f"{target} has an override already", "Keep only one.")
+        seen.add(target)
+
+
+def caps_of(grid: Grid, decisions: Iterable[Decision], settings: PolicySettings) -> Caps:
+    """The bounds of the cyber-constrained OPF."""
+    units, is_load = grid.generators, _is_load(grid)
+    p_min, p_max, q_max = units.p_min_mw.copy(), units.p_max_mw.copy(), units.q_max_mvar.copy()
+    disconnect = np.zeros(len(units), bool)
+    for decision in decisions:
+        unit, limit = decision.generator, decision.limit_mw
+        if decision.action in ("keep", "hold"):
+            continue
+        if decision.action == "disconnect":
+            disconnect[unit] = True
+        elif is_load[unit]:
+            p_min[unit] = -limit
+        else:
+            if settings.scale_q and 0 < p_max[unit] < np.inf and 0 < q_max[unit] < np.inf:
+                q_max[unit] = max(q_max[unit] * limit / p_max[unit], units.q_min_mvar[unit])
+            p_max[unit] = min(limit, p_max[unit])
+    return replace(
+        Caps.none(grid), p_min_mw=p_min, p_max_mw=p_max, q_max_mvar=q_max, disconnect=disconnect
+    )
+
+
+def output_range(grid: Grid, unit: int) -> tuple[float, float]:
+    """The least and most that a plant can give, or a controllable load can take.
+
+    The least is never negative: a cap must not force a store or an import to draw power.
+    """
+    low, high = float(grid.generators.p_min_mw[unit]), float(grid.generators.p_max_mw[unit])
+    if grid.generators.kind[unit] == UnitKind.CONTROLLABLE_LOAD:
+        low, high = -high, -low
+    return max(0.0, low), max(0.0, high)
+
+
+def _is_load(grid: Grid) -> Bools:
+    return grid.generators.kind == UnitKind.CONTROLLABLE_LOAD
+
+
+def _named_units(grid: Grid, override: Override) -> Ints:
+    units = grid.generators
+    if override.bus is None:
+        named = units.row == override.generator
+    else:
+        named = units.bus == grid.position_of.get(override.bus, -1)
+    return np.flatnonzero(named & units.in_service & (units.kind != UnitKind.DC_TERMINAL))

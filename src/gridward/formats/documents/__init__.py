@@ -1,0 +1,1 @@
+"""Results as JSON documents. Their keys are a contract: add to them, never rename."""

@@ -1,0 +1,142 @@
+"""The documents of a power flow and of an optimal power flow."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from gridward.base.arrays import Floats, Ints
+from gridward.dispatch.result import Dispatch
+from gridward.formats.documents.records import Document, records
+from gridward.grid.elements import UnitKind
+from gridward.grid.model import Grid
+from gridward.grid.power_flow.solve import PowerFlow
+from gridward.grid.state import State
+
+
+def power_flow_document(flow: PowerFlow) -> Document:
+    return {
+        "status": "solved",
+        "iterations": flow.iterations,
+        "max_mismatch_pu": float(flow.max_mismatch_pu),
+        **state_document(flow.state),
+    }
+
+
+def dispatch_document(dispatch: Dispatch) -> Document:
+    prices = {"price_per_mwh": dispatch.price_per_mwh, "price_per_mvarh": dispatch.price_per_mvarh}
+    return {
+        "status": "solved",
+        "cost": float(dispatch.cost),
+        "objective": dispatch.objective,
+        "solver": dispatch.solver,
+        "iterations": dispatch.iterations,
+        "max_violation": float(dispatch.max_violation),
+        **state_document(dispatch.state, prices),
+    }
+
+
+def state_document(state: State, by_bus: Mapping[str, Floats] | None = None) -> Document:
+    grid = state.grid
+    return {
+        "generation_mw": float(state.p_mw[grid.is_plant].sum()),
+        "load_mw": float(_load_mw(state).sum()),
+        "losses_mw": state.losses_mw,
+        "buses": _buses(state, by_bus or {}),
+        "generators": _generators(state),
+        "branches": _branches(state),
+        "dc_lines": _dc_lines(state),
+        "auxiliary_buses": grid.buses.number[grid.buses.is_auxiliary].tolist(),
+        "dead_buses": list(grid.dead_buses),
+    }
+
+
+def reported_buses(grid: Grid) -> tuple[Ints, Ints]:
+    """The numbers of the buses that the user knows, and their positions in the grid."""
+    return np.array(list(grid.position_of), int), np.array(list(grid.position_of.values()), int)
+
+
+def branch_columns(grid: Grid) -> dict[str, Ints]:
+    lines, number = grid.branches, grid.buses.number
+    return {"branch": lines.row, "from_bus": number[lines.from_bus], "to_bus": number[lines.to_bus]}
+
+
+def _load_mw(state: State) -> Floats:
+    controllable = state.grid.generators.kind == UnitKind.CONTROLLABLE_LOAD
+    return state.grid.buses.load_mw - state.grid.sum_by_bus(state.p_mw * controllable)
+
+
+def _buses(state: State, further: Mapping[str, Floats]) -> list[Document]:
+    grid, buses = state.grid, state.grid.buses
+    numbers, at = reported_buses(grid)
+    # Power at buses that a switch joins is given once, so that the column adds up.
+    own = numbers == buses.number[at]
+    return records(
+        {
+            "bus": numbers,
+            "name": map(grid.other_names.get, numbers.tolist(), np.where(own, buses.name[at], "")),
+            "vm_pu": state.vm_pu[at],
+            "va_deg": state.va_deg[at],
+            "load_mw": _load_mw(state)[at] * own,
+            "generation_mw": grid.sum_by_bus(state.p_mw * grid.is_plant)[at] * own,
+            **{name: values[at] for name, values in further.items()},
+            "vm_min_pu": buses.vm_min_pu[at],
+            "vm_max_pu": buses.vm_max_pu[at],
+            "base_kv": buses.base_kv[at],
+            "area": buses.area[at],
+            "x": buses.x[at],
+            "y": buses.y[at],
+            "joined_to": [grid.aliases.get(number) for number in numbers.tolist()],
+        }
+    )
+
+
+def _generators(state: State) -> list[Document]:
+    grid, units = state.grid, state.grid.generators
+    columns = {
+        "generator": units.row,
+        "bus": grid.buses.number[units.bus],
+        "p_mw": state.p_mw,
+        "q_mvar": state.q_mvar,
+        "p_min_mw": units.p_min_mw,
+        "p_max_mw": units.p_max_mw,
+        "q_min_mvar": units.q_min_mvar,
+        "q_max_mvar": units.q_max_mvar,
+        "in_service": units.in_service,
+        "controllable_load": units.kind == UnitKind.CONTROLLABLE_LOAD,
+        "label": units.label,
+    }
+    listed = units.kind != UnitKind.DC_TERMINAL
+    return records({name: values[listed] for name, values in columns.items()})
+
+
+def _branches(state: State) -> list[Document]:
+    lines, (entering_from, entering_to) = state.grid.branches, state.flows_mva
+    return records(
+        {
+            **branch_columns(state.grid),
+            "p_from_mw": entering_from.real,
+            "q_from_mvar": entering_from.imag,
+            "p_to_mw": entering_to.real,
+            "q_to_mvar": entering_to.imag,
+            "rating_mva": lines.rating_mva,
+            "loading": np.where(np.isfinite(lines.rating_mva), state.loading, np.nan),
+            "label": lines.label,
+        }
+    )
+
+
+def _dc_lines(state: State) -> list[Document]:
+    """As for branches, power is positive where it leaves the bus and enters the line."""
+    grid, lines = state.grid, state.grid.dc_lines
+    bus_of_unit = grid.buses.number[grid.generators.bus]
+    return records(
+        {
+            "dc_line": lines.row,
+            "from_bus": bus_of_unit[lines.from_terminal],
+            "to_bus": bus_of_unit[lines.to_terminal],
+            "p_from_mw": -state.p_mw[lines.from_terminal],
+            "q_from_mvar": -state.q_mvar[lines.from_terminal],
+            "p_to_mw": -state.p_mw[lines.to_terminal],
+            "q_to_mvar": -state.q_mvar[lines.to_terminal],
+        }
+    )

@@ -1,0 +1,64 @@
+"""The CPES-QSM score CQ of every bus, and what it is made of."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from gridward.base.arrays import Bools, Floats
+from gridward.metric.choquet import SugenoMeasure
+from gridward.metric.custom import overlay
+from gridward.metric.physical import PhysicalFactors
+from gridward.metric.settings import ScoreSettings
+
+
+@dataclass(frozen=True, eq=False)
+class Scores:
+    """Arrays are by bus position."""
+
+    physical: PhysicalFactors
+    settings: ScoreSettings
+    measure: SugenoMeasure  # its factors are those of `settings.weights`, in that order
+    probability: Floats
+    factors: Mapping[str, Floats]  # the weighted ones and all others
+    cq: Floats
+    cyber_contribution: Floats  # CQ minus CQ with QCR set to 0
+
+    @property
+    def flagged(self) -> Bools:
+        return (self.cq >= self.settings.rho) & ~self.physical.state.grid.buses.is_auxiliary
+
+    @property
+    def exposed_mw(self) -> float:
+        """Σ probability × generation: the output that an attacker can expect to reach."""
+        return float(self.probability @ self.physical.state.generation_mw)
+
+    @cached_property
+    def parts(self) -> dict[str, Floats]:
+        """What each weighted factor contributes. A bus's parts add up to its CQ."""
+        names = list(self.settings.weights)
+        split = self.measure.parts(np.column_stack([self.factors[name] for name in names]))
+        return dict(zip(names, split.T, strict=True))
+
+
+def score_buses(physical: PhysicalFactors, probability: Floats, settings: ScoreSettings) -> Scores:
+    """Join the probability that each bus falls to its physical factors."""
+    qcr = overlay(cyber_risk(physical, probability, settings), physical.given_qcr)
+    factors = {"qcr": qcr, **physical.values}
+    measure = SugenoMeasure(tuple(settings.weights.values()))
+    values = np.column_stack([factors[name] for name in settings.weights])
+    cq = measure.integrate(values)
+    without_cyber = measure.integrate(values * [name != "qcr" for name in settings.weights])
+    contribution = np.maximum(cq - without_cyber, 0)
+    return Scores(physical, settings, measure, probability, factors, cq, contribution)
+
+
+def cyber_risk(physical: PhysicalFactors, probability: Floats, settings: ScoreSettings) -> Floats:
+    """QCR = P × min(1, max(I / max I, share / max share)), or the paper's P × I unscaled."""
+    if settings.impact_scale == "none":
+        return (probability * physical.impact).clip(0, 1)
+    scales = physical.scales
+    by_impact = physical.impact / (scales.largest_impact or 1.0)
+    by_share = physical.share / (scales.largest_share or 1.0)
+    return probability * np.maximum(by_impact, by_share).clip(0, 1)

@@ -1,0 +1,76 @@
+"""The worst outages by full AC power flow, and how two dispatches compare under them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from gridward.base.progress import stage
+from gridward.grid.outages.confirm import ConfirmedOutage, confirm_outages
+from gridward.grid.outages.screen import OutageScreen
+from gridward.grid.state import State
+from gridward.studies.secure_dispatch import SecureDispatch
+from gridward.studies.study import Study
+
+# Relative differences below this are no reason to prefer one dispatch.
+_NOTICEABLE = 0.01
+
+
+@dataclass(frozen=True)
+class Severity:
+    """How bad a set of confirmed outages is. More is worse in every field."""
+
+    diverged: int
+    with_overloads: int
+    worst_overload: float  # flow over rating; 0 if nothing is overloaded
+    worst_pi: float
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """The same outages, confirmed under both dispatches."""
+
+    traditional: tuple[ConfirmedOutage, ...]
+    constrained: tuple[ConfirmedOutage, ...]
+
+    @property
+    def verdict(self) -> Literal["same", "better", "worse", "mixed"]:
+        """How the constrained dispatch stands against the traditional one."""
+        before, after = (
+            np.array(list(vars(severity(outages)).values()))
+            for outages in (self.traditional, self.constrained)
+        )
+        better = (after < before * (1 - _NOTICEABLE)).any()
+        if (after > before * (1 + _NOTICEABLE)).any():
+            return "mixed" if better else "worse"
+        return "better" if better else "same"
+
+
+def severity(outages: Sequence[ConfirmedOutage]) -> Severity:
+    loadings = [overload.loading for outage in outages for overload in outage.overloads]
+    return Severity(
+        diverged=sum(outage.pi is None for outage in outages),
+        with_overloads=sum(bool(outage.overloads) for outage in outages),
+        worst_overload=max(loadings, default=0.0),
+        worst_pi=max((outage.pi for outage in outages if outage.pi is not None), default=0.0),
+    )
+
+
+def confirm_worst(
+    study: Study, state: State, *screens: OutageScreen
+) -> tuple[ConfirmedOutage, ...]:
+    """Confirm at `state` the outages that are worst in any of the screens, worst first."""
+    pi = np.nan_to_num([screen.pi for screen in screens], nan=np.inf).max(axis=0)
+    worst = np.argsort(-pi, kind="stable")[: study.settings.outages.confirm].tolist()
+    with stage("confirm_outages", "Confirming the worst outages by full power flow"):
+        return confirm_outages(state, worst, study.settings.outages, study.settings.power_flow)
+
+
+def compare_under_outages(run: SecureDispatch) -> Comparison:
+    study = run.first.study
+    first, last = run.traditional.scores.physical, run.constrained.scores.physical
+    before = confirm_worst(study, first.state, first.outages, last.outages)
+    if last is first:
+        return Comparison(before, before)
+    return Comparison(before, confirm_worst(study, last.state, first.outages, last.outages))

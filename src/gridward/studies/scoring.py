@@ -1,0 +1,113 @@
+"""Scoring one state of a study's grid."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Literal, TypeAlias, get_args
+
+from gridward.base.errors import Fault, InputError
+from gridward.base.progress import stage
+from gridward.dispatch.opf import solve_opf
+from gridward.dispatch.result import Dispatch
+from gridward.grid.model import Grid
+from gridward.grid.outages.screen import OutageScreen, screen_outages
+from gridward.grid.power_flow.solve import PowerFlow, solve_power_flow
+from gridward.grid.state import State
+from gridward.metric.physical import PhysicalFactors, Scales, physical_factors
+from gridward.metric.score import Scores, score_buses
+from gridward.studies.study import Study
+from gridward.studies.threat import Threat, assess_threat
+
+if TYPE_CHECKING:
+    from gridward.grid.estimation.estimate import Estimate
+
+StateKind: TypeAlias = Literal["opf", "pf"]
+
+
+@dataclass(frozen=True, eq=False)
+class Baseline:
+    """The first state of a run, with its physical factors.
+
+    This is the costly part of a score, and it stays valid when the devices, the weights, ρ or the
+    policy change.
+    """
+
+    solution: "Dispatch | PowerFlow | Estimate"
+    physical: PhysicalFactors
+    estimate: "Estimate | None" = None
+
+    @property
+    def suspects(self) -> dict[int, float]:
+        return dict(self.estimate.suspect_probability) if self.estimate else {}
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        estimated = self.estimate.warnings if self.estimate else ()
+        return (*estimated, *self.solution.warnings, *self.physical.warnings)
+
+
+@dataclass(frozen=True, eq=False)
+class Scoring:
+    study: Study
+    baseline: Baseline
+    threat: Threat
+    scores: Scores
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return (*self.study.scoring_warnings, *self.threat.warnings, *self.baseline.warnings)
+
+
+def score_study(study: Study, baseline: Baseline, threat: Threat | None = None) -> Scoring:
+    """The quick part: join the study's devices and weights to a baseline."""
+    threat = threat or assess_threat(study, baseline.suspects)
+    with stage("score", "Scoring the buses"):
+        scores = score_buses(baseline.physical, threat.probability, study.settings.score)
+    return Scoring(study, baseline, threat, scores)
+
+
+def present_baseline(study: Study, kind: StateKind) -> Baseline:
+    """The estimated state if the study has measurements; otherwise its OPF or its power flow."""
+    estimate = estimated(study)
+    solution = estimate or solve_state(study, kind)
+    return Baseline(solution, factors_at(study, solution.state), estimate)
+
+
+def traditional_baseline(study: Study, warm_start: Dispatch | None = None) -> Baseline:
+    """The cheapest dispatch, for the estimated loads if the study has measurements."""
+    estimate = estimated(study)
+    dispatch = cheapest_dispatch(study, estimate.state.grid if estimate else study.grid, warm_start)
+    return Baseline(dispatch, factors_at(study, dispatch.state), estimate)
+
+
+def solve_state(study: Study, kind: StateKind) -> Dispatch | PowerFlow:
+    if kind not in get_args(StateKind):
+        raise InputError(Fault("options", "state", f"{kind!r} is not known", "Use 'opf' or 'pf'."))
+    return cheapest_dispatch(study, study.grid) if kind == "opf" else own_dispatch(study)
+
+
+def cheapest_dispatch(study: Study, grid: Grid, warm_start: Dispatch | None = None) -> Dispatch:
+    with stage("opf", "Solving the optimal power flow"):
+        return solve_opf(grid, study.settings.opf, warm_start=warm_start)
+
+
+def own_dispatch(study: Study) -> PowerFlow:
+    with stage("power_flow", "Solving the power flow"):
+        return solve_power_flow(study.grid, study.settings.power_flow)
+
+
+def estimated(study: Study) -> "Estimate | None":
+    if study.measurements is None:
+        return None
+    from gridward.grid.estimation.estimate import estimate_state
+
+    with stage("estimation", "Estimating the state"):
+        return estimate_state(study.grid, study.measurements, study.settings.estimation)
+
+
+def screened(study: Study, state: State) -> OutageScreen:
+    with stage("outages", "Screening the branch outages"):
+        return screen_outages(state, study.settings.outages)
+
+
+def factors_at(study: Study, state: State, scales: Scales | None = None) -> PhysicalFactors:
+    outages = screened(study, state)
+    return physical_factors(state, outages, study.settings.score, study.factors, scales)

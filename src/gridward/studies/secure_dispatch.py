@@ -1,0 +1,116 @@
+"""The whole loop: score, restrict the unreliable generators, dispatch again, score again."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from gridward.base.errors import NoSolutionError
+from gridward.base.progress import stage
+from gridward.base.wording import named_buses
+from gridward.dispatch.caps import CappedDispatch, Excess, solve_capped
+from gridward.dispatch.policy import Decision, caps_of, decide, override_decisions
+from gridward.dispatch.policy_blind import Held, hold_set_points
+from gridward.dispatch.result import Dispatch
+from gridward.metric.score import Scores, score_buses
+from gridward.studies.scoring import (
+    Baseline,
+    Scoring,
+    factors_at,
+    score_study,
+    traditional_baseline,
+)
+from gridward.studies.study import Study
+from gridward.studies.threat import Threat
+
+
+@dataclass(frozen=True, eq=False)
+class ScoredDispatch:
+    dispatch: Dispatch
+    scores: Scores
+
+
+@dataclass(frozen=True, eq=False)
+class SecureDispatch:
+    first: Scoring  # the study, its baseline and its threat
+    traditional: ScoredDispatch
+    constrained: ScoredDispatch  # the same object as `traditional` if nothing was restricted
+    decisions: Mapping[int, Decision]  # by generator position
+    excesses: tuple[Excess, ...]  # empty when every cap is met
+    rounds: int  # cyber-constrained OPFs solved
+    warnings: tuple[str, ...]
+
+
+def secure_dispatch(
+    study: Study, baseline: Baseline | None = None, threat: Threat | None = None
+) -> SecureDispatch:
+    """Run the loop. A `baseline` from `traditional_baseline` saves the first OPF and its factors.
+
+    No decision is ever taken back, so there are at most as many rounds as generators.
+    """
+    first = score_study(study, baseline or traditional_baseline(study), threat)
+    cheapest, policy = first.baseline.solution, study.settings.policy
+    if not isinstance(cheapest, Dispatch):
+        raise TypeError("the baseline of a secure dispatch must be an optimal power flow")
+    traditional = current = ScoredDispatch(cheapest, first.scores)
+    held = _held(first, cheapest)
+    overrides = override_decisions(held.grid, policy)
+    decisions = overrides | held.decisions
+    excesses: tuple[Excess, ...] = ()
+    rounds = 0
+    while True:
+        new = decide(current.scores, first.threat.compromised, policy, decisions, rounds + 1)
+        decisions |= new
+        waiting = decisions if rounds == 0 else new
+        if all(decision.action == "keep" for decision in waiting.values()):
+            break
+        rounds += 1
+        capped = _solve(study, held, decisions, current.dispatch)
+        current, excesses = _rescored(first, capped.dispatch), capped.excesses
+
+    warnings = (
+        *first.warnings,
+        *held.warnings,
+        *_unreachable_overrides(held, overrides),
+        *current.dispatch.warnings,
+        *current.scores.physical.warnings,
+    )
+    return SecureDispatch(first, traditional, current, decisions, excesses, rounds, warnings)
+
+
+def _held(first: Scoring, cheapest: Dispatch) -> Held:
+    blind, state = first.threat.blind, cheapest.state
+    at_traditional = first.study.settings.policy.hold_at == "traditional" and blind.any()
+    return hold_set_points(state.as_case() if at_traditional else state.grid, blind)
+
+
+def _solve(
+    study: Study, held: Held, decisions: Mapping[int, Decision], previous: Dispatch
+) -> CappedDispatch:
+    caps = caps_of(held.grid, decisions.values(), study.settings.policy)
+    with stage("constrained_opf", "Solving the cyber-constrained optimal power flow"):
+        try:
+            return solve_capped(held.grid, caps, study.settings.opf, previous)
+        except NoSolutionError as error:
+            if not held.decisions:
+                raise
+            where = _buses_of(held, list(held.decisions))
+            summary = f"With the set points held at the cyber-blind {where}: {error.summary}"
+            raise NoSolutionError(summary, error.reasons, error.details) from error
+
+
+def _rescored(first: Scoring, dispatch: Dispatch) -> ScoredDispatch:
+    physical = factors_at(first.study, dispatch.state, first.baseline.physical.scales)
+    with stage("score", "Scoring the buses"):
+        scores = score_buses(physical, first.threat.probability, first.study.settings.score)
+    return ScoredDispatch(dispatch, scores)
+
+
+def _unreachable_overrides(held: Held, overrides: Mapping[int, Decision]) -> list[str]:
+    if lost := [unit for unit in overrides if unit in held.decisions]:
+        return [f"The override at the cyber-blind {_buses_of(held, lost)} cannot be carried out."]
+    return []
+
+
+def _buses_of(held: Held, units: list[int]) -> str:
+    return named_buses(np.unique(held.grid.buses.number[held.grid.generators.bus[units]]))
