@@ -1,18 +1,21 @@
 """What every case reader shares: the faults and notes so far, and the last step to a `Grid`."""
 
 import re
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field, replace
-from typing import Any
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, fields, replace
+from typing import Any, TypeVar
 
 import numpy as np
 
-from gridward.base.arrays import Bools, Floats, Ints
+from gridward.base.arrays import Bools, Columns, Floats, Ints
 from gridward.base.errors import Fault, InputError, raise_faults
 from gridward.base.wording import counted, listing
 from gridward.formats.cases.switches import merge_switched_buses
 from gridward.grid.assemble import assemble
 from gridward.grid.model import Grid
+
+Table = TypeVar("Table", bound=Columns)
 
 MAX_BUS_NUMBER = 2**53
 MAX_FAULTS = 1000
@@ -26,7 +29,7 @@ class Draft:
     faults: list[Fault] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     # "bus", "generator", "branch" or "DC line" → its number or row → where the file has it.
-    places: dict[str, Mapping[int, str]] = field(default_factory=dict)
+    places: dict[str, dict[int, str]] = field(default_factory=lambda: defaultdict(dict))
     _garbled: set[int] = field(default_factory=set)
     _garbling: list[Fault] = field(default_factory=list)
 
@@ -84,6 +87,16 @@ def positions_among(numbers: Ints, wanted: Floats | Ints) -> Ints:
     order = np.argsort(numbers, kind="stable")
     found = order[np.searchsorted(numbers, wanted, sorter=order).clip(max=len(numbers) - 1)]
     return np.where(numbers[found] == wanted, found, -1)
+
+
+def table_of(kind: type[Table], rows: Sequence[Mapping[str, Any]]) -> Table:
+    """Rows as a table. What a row leaves out takes the column's default."""
+    return kind(**{c.name: [row.get(c.name, c.default) for row in rows] for c in fields(kind)})
+
+
+def joined(first: Table, *others: Table) -> Table:
+    tables, names = (first, *others), [column.name for column in fields(first)]
+    return first.changed(**{n: np.concatenate([getattr(t, n) for t in tables]) for n in names})
 
 
 def _line_of(fault: Fault) -> int:

@@ -1,21 +1,18 @@
 """From the matrices of a MATPOWER case to a `Grid`."""
 
 from collections.abc import Mapping
-from dataclasses import fields as dataclass_fields
 from functools import partial
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
-from gridward.base.arrays import Bools, Columns, Floats, Ints
+from gridward.base.arrays import Bools, Floats, Ints
 from gridward.base.wording import counted
 from gridward.formats.cases.cost_curves import Curve, costs_of, curve_of_row
-from gridward.formats.cases.draft import MAX_BUS_NUMBER, Draft, positions_among
+from gridward.formats.cases.draft import MAX_BUS_NUMBER, Draft, joined, positions_among
 from gridward.grid.costs import Costs
 from gridward.grid.elements import Branches, Buses, CapabilityLimits, DcLines, Generators, UnitKind
 from gridward.grid.model import Grid
-
-Table = TypeVar("Table", bound=Columns)
 
 # Each matrix: how many columns it must have, and the names of those that are read.
 COLUMNS = {
@@ -110,11 +107,6 @@ def grid_from_matpower(case: Mapping[str, Any], lines: Mapping[str, Ints], draft
         active_costs=active,
         reactive_costs=reactive,
     )
-
-
-def joined(first: Table, second: Table) -> Table:
-    names = [column.name for column in dataclass_fields(first)]
-    return first.changed(**{n: np.r_[getattr(first, n), getattr(second, n)] for n in names})
 
 
 def _matrix(case: Mapping[str, Any], name: str, lines: Ints | None, draft: Draft) -> _Matrix:

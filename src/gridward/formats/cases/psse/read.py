@@ -1,0 +1,212 @@
+"""From a PSS/E RAW file to a `Grid`."""
+
+import math
+
+import numpy as np
+
+from gridward.formats.cases.draft import Draft, table_of
+from gridward.formats.cases.psse.dc_lines import add_dc_lines, reactive_at_power_factor
+from gridward.formats.cases.psse.network import Network
+from gridward.formats.cases.psse.records import RawFile, Record, split_raw
+from gridward.formats.cases.psse.transformers import add_transformers
+from gridward.grid.elements import Branches, Buses, CapabilityLimits, DcLines, Generators, UnitKind
+from gridward.grid.model import Grid
+
+_LOAD_BUS, _SWING_BUS, _ISOLATED_BUS = 1, 3, 4
+_NO_LIMIT = 9999.0  # PSS/E's default
+
+
+def read_raw(text: str, draft: Draft) -> Grid:
+    raw = split_raw(text, draft)
+    network = Network(draft, raw.header.positive("SBASE", 100.0))
+    for record in raw.sections["bus"]:
+        _add_bus(record, network)
+    if not network.buses:
+        draft.refuse("", "it has no buses", "Check that this is a whole RAW case.")
+        draft.stop_at_faults()
+    for section, add in (
+        ("load", _add_load),
+        ("fixed shunt", _add_fixed_shunt),
+        ("switched shunt", _add_switched_shunt),
+        ("generator", _add_generator),
+        ("branch", _add_line),
+        ("switching device", _add_switch),
+    ):
+        for record in raw.sections[section]:
+            add(record, network)
+    try:
+        add_transformers(raw, network)
+        add_dc_lines(raw, network)
+    except ArithmeticError:
+        problem = "a transformer or DC line has values too large or too small to work with"
+        draft.refuse("", problem, "Look for a wrong exponent.")
+        draft.stop_at_faults()
+    _warn_of_omissions(raw, network)
+    return draft.finish(
+        np.array(network.bus_types) != _ISOLATED_BUS,
+        np.array(network.closed_switches, dtype=np.int64),
+        base_mva=network.base_mva,
+        frequency_hz=raw.header.positive("BASFRQ", 0.0) or None,
+        buses=table_of(Buses, network.buses),
+        generators=table_of(Generators, network.generators),
+        branches=table_of(Branches, network.branches),
+        dc_lines=table_of(DcLines, network.dc_lines),
+        capability=table_of(CapabilityLimits, network.capability),
+    )
+
+
+def _add_bus(record: Record, network: Network) -> None:
+    number, kind = record.number("I", None), record.code("IDE", _LOAD_BUS, (1, 2, -2, 3, 4))
+    if not (number.is_integer() and number > 0):
+        record.refuse(f"the bus number is {number:g}", "Give a whole number from 1.")
+    network.position_of[number] = len(network.buses)
+    network.draft.places["bus"][int(number)] = record.place
+    network.bus_types.append(kind)
+    network.buses.append(
+        {
+            "number": int(number),
+            "name": record.text("NAME"),
+            "base_kv": record.positive("BASKV", 0.0),
+            "area": int(record.number("AREA", 1)),
+            "is_reference": kind == _SWING_BUS,
+            "vm_pu": record.positive("VM", 1.0),
+            "va_deg": record.number("VA"),
+            "vm_max_pu": record.positive("NVHI", 1.1),
+            "vm_min_pu": record.number("NVLO", 0.9),
+            "load_mw": 0.0,
+            "load_mvar": 0.0,
+            "shunt_mw": record.number("GL"),
+            "shunt_mvar": record.number("BL"),
+        }
+    )
+
+
+def _add_load(record: Record, network: Network) -> None:
+    bus = network.buses[record.bus("I", network.position_of)]
+    if not record.is_on("STATUS"):
+        return
+    generates = record.number("DGENF") == 1
+    for column, part in (("load_mw", "P"), ("load_mvar", "Q")):
+        bus[column] += record.number(f"{part}L") + record.number(f"I{part}") * bus["vm_pu"]
+        bus[column] -= record.number(f"DGEN{part}") * generates
+    bus["shunt_mw"] += record.number("YP")
+    bus["shunt_mvar"] += record.number("YQ")
+    if record.number("IP") or record.number("IQ"):
+        warning = "constant-current load is held at its power at the file's voltage at these buses"
+        network.note(warning, bus["number"])
+
+
+def _add_fixed_shunt(record: Record, network: Network) -> None:
+    bus = network.buses[record.bus("I", network.position_of)]
+    if record.is_on("STATUS"):
+        bus["shunt_mw"] += record.number("GL")
+        bus["shunt_mvar"] += record.number("BL")
+
+
+def _add_switched_shunt(record: Record, network: Network) -> None:
+    bus = network.buses[record.bus("I", network.position_of)]
+    if record.is_on("STAT"):
+        bus["shunt_mvar"] += record.number("BINIT")
+        if record.is_on("MODSW"):
+            network.note("switched shunts are held at BINIT at these buses", bus["number"])
+
+
+def _add_generator(record: Record, network: Network) -> None:
+    at = record.bus("I", network.position_of)
+    bus, bus_type = network.buses[at], network.bus_types[at]
+    in_service = record.is_on("STAT") and at >= 0
+    if in_service and bus_type == _LOAD_BUS:
+        in_service = False
+        network.note("machines are off, as in PSS/E, at these buses of type 1", bus["number"])
+    p_mw, p_min, p_max = (
+        record.number("PG"),
+        record.number("PB", -_NO_LIMIT),
+        record.number("PT", _NO_LIMIT),
+    )
+    q_min, q_max = _reactive_limits(record)
+    regulates = q_min != q_max or bus_type == _SWING_BUS
+    setpoint = record.number("VS", 1.0)
+    if in_service and regulates and record.number("IREG") not in (0, bus["number"]):
+        setpoint = bus["vm_pu"]
+        network.note(
+            "control of a remote bus's voltage is not modelled, so the machines at these buses "
+            "hold their own bus at the file's voltage",
+            bus["number"],
+        )
+    network.add_generator(
+        record.place,
+        bus=at,
+        label=record.text("ID", "1"),
+        in_service=in_service,
+        kind=UnitKind.CONTROLLABLE_LOAD if p_min < p_max == 0 else UnitKind.GENERATOR,
+        p_mw=p_mw,
+        p_min_mw=p_min,
+        p_max_mw=p_max,
+        q_mvar=record.number("QG") if regulates else q_max,
+        q_min_mvar=q_min,
+        q_max_mvar=q_max,
+        regulates_voltage=regulates,
+        vm_setpoint_pu=setpoint,
+        machine_base_mva=record.positive("MBASE", network.base_mva),
+        source_r_pu=record.number("ZR"),
+        source_x_pu=record.number("ZX", 1.0),
+    )
+
+
+def _reactive_limits(record: Record) -> tuple[float, float]:
+    """A wind or solar plant may give a power factor: as a limit (WMOD 2), or to hold (WMOD 3)."""
+    mode = record.number("WMOD")
+    if mode not in (2, 3):
+        return record.number("QB", -_NO_LIMIT), record.number("QT", _NO_LIMIT)
+    q_mvar = reactive_at_power_factor(record.number("PG"), record.number("WPF", 1.0))
+    return (q_mvar, q_mvar) if mode == 3 else (-abs(q_mvar), abs(q_mvar))
+
+
+def _add_line(record: Record, network: Network) -> None:
+    start, end = (record.bus(name, network.position_of) for name in "IJ")
+    r_pu, x_pu, charging = record.number("R"), record.number("X", None), record.number("B")
+    shunts = [record.number(name) for name in ("GI", "BI", "GJ", "BJ")]
+    is_jumper = record.is_on("ST") and not any([r_pu, x_pu, charging, *shunts])
+    if is_jumper:
+        network.closed_switches.append((start, end))
+        network.note(
+            "branches of no impedance join their buses into one at these lines", record.line
+        )
+    network.add_branch(
+        record.place,
+        record.is_on("ST") and not is_jumper,
+        from_bus=start,
+        to_bus=end,
+        label=record.text("CKT", "1"),
+        r_pu=r_pu,
+        x_pu=x_pu,
+        g_from_pu=shunts[0],
+        b_from_pu=shunts[1] + charging / 2,
+        g_to_pu=shunts[2],
+        b_to_pu=shunts[3] + charging / 2,
+        rating_mva=record.number("RATE1") or math.inf,
+    )
+
+
+def _add_switch(record: Record, network: Network) -> None:
+    start, end = (record.bus(name, network.position_of) for name in "IJ")
+    if record.is_on("STAT"):
+        network.closed_switches.append((start, end))
+        warning = "closed switching devices join their buses into one, unrated, at these lines"
+        network.note(warning, record.line)
+
+
+def _warn_of_omissions(raw: RawFile, network: Network) -> None:
+    for warning, items in network.notes.items():
+        network.draft.warn_of(warning, dict.fromkeys(items))
+    omitted = {
+        "multi-terminal DC lines": raw.sections["multi-terminal DC"],
+        "FACTS devices": [record for record in raw.sections["FACTS"] if record.is_on("MODE")],
+        "GNE devices, induction machines and node-breaker substations": raw.sections["further"],
+    }
+    for what, records in omitted.items():
+        if records:
+            network.draft.warn(
+                f"{what} are not modelled, and those from line {records[0].line} on were left out. "
+                "Flows near them will differ from PSS/E's."
+            )
