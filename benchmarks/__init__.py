@@ -1,0 +1,1 @@
+"""Gridward beside its peers: `python -m benchmarks --list`."""
