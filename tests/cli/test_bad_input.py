@@ -33,8 +33,8 @@ def test_a_missing_file(cli, name):
 def test_a_truncated_case(cli, tmp_path):
     case = write(tmp_path, "cut.m", CASE[: CASE.index("\t12\t23\t0.0124") + 9])
     errors = refusal(cli, "run", case)
-    assert "cut.m" in errors
-    assert "branch" in errors
+    assert "cut.m, line 66" in errors
+    assert "cut short" in errors
 
 
 def test_an_unknown_bus_and_a_malformed_vector_are_listed_together(cli, tmp_path):
@@ -127,10 +127,16 @@ def test_a_misspelt_keyword_or_state_is_not_passed_over():
 
 
 KEYS = st.sampled_from(
-    ["version", "case", "cyber", "score", "score.rho", "score.weights", "score.weights.x", "x", "policy.overrides", "attacker.compromised", "opf.solver", "dynamics", "dyr"]
+    [
+        *("version", "case", "cyber", "score", "score.rho", "score.weights", "score.weights.x"),
+        *("x", "policy.overrides", "attacker.compromised", "opf.solver", "dynamics", "dyr"),
+    ]
 )
 VALUES = st.sampled_from(
-    ["1", "-1", "nan", "true", "'a'", "''", "[]", "[1]", "[[1]]", "{}", "{a=1}", "[{bus=1}]", "[{x=1}]", "2020-01-01", '"\\u0000"', "[", "1e999"]
+    [
+        *("1", "-1", "nan", "true", "'a'", "''", "[]", "[1]", "[[1]]", "{}", "{a=1}"),
+        *("[{bus=1}]", "[{x=1}]", "2020-01-01", '"\\u0000"', "[", "1e999"),
+    ]
 )
 
 

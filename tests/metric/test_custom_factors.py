@@ -16,17 +16,19 @@ def test_a_function_of_the_state_is_evaluated_at_both_dispatches():
 
 def test_a_table_adds_one_factor_and_replaces_part_of_another(tmp_path):
     table = tmp_path / "factors.csv"
-    table.write_text("bus,flood,vdi\n3,0.8,0.5\n4,1.5,\n")
+    table.write_text("bus,flood,vdi\n3,0.8,0.5\n4,1,\n")
     result = gridward.score("rts24", factors=table, weights={"flood": 0.5, "vdi": 0.5})
     scores = result.scores
     assert scores.cq[3] == pytest.approx(0.65)
     assert scores.cq[4] == pytest.approx((1 + abs(1 - result.buses.vm_pu[4])) / 2)
-    for expected in ["outside [0, 1] at bus 4", "0 is used", "computed value stays", "'qcr'"]:
+    for expected in ["0 is used", "computed value stays", "'qcr'"]:
         assert any(expected in warning for warning in result.warnings), expected
 
 
 def test_a_replaced_qcr_drives_the_policy():
-    result = gridward.run("rts24", factors={"qcr": {16: 0.0, 1: 0.9}})
+    result = gridward.run("rts24", factors={"qcr": {16: 0.0, 1: 1.5}})
+    assert result.traditional.scores["factors.qcr"][1] == 1
+    assert any("outside [0, 1] at bus 1," in warning for warning in result.warnings)
     assert result.actions.bus.tolist() == [1]
 
 

@@ -8,6 +8,8 @@ from builders import RTS24, random_grid
 
 import gridward
 from gridward.cyber.inventory import Inventory
+from gridward.dispatch.opf import solve_opf
+from gridward.dispatch.settings import OpfSettings
 from gridward.formats.cases.read import read_case
 from gridward.formats.cyber.load import read_inventory
 from gridward.formats.settings import changed_settings
@@ -106,9 +108,13 @@ def test_an_override_for_a_bus_without_a_generator_is_refused():
         gridward.run("rts24", settings={"policy.overrides": [{"bus": 3, "action": "keep"}]})
 
 
-def test_the_loop_caps_a_plant_that_the_first_caps_make_unreliable(inventory):
-    result = gridward.run(RTS24, cyber=inventory(vulnerable=[13], compromised=[16]), rho=0.22)
-    assert result.traditional.scores.cq[13] < 0.22
+def test_the_loop_caps_a_plant_that_the_first_caps_make_unreliable():
+    def risky_above_300_mw(buses):
+        return {13: float(buses.generation_mw[13] > 300)}
+
+    result = gridward.run("rts24", factors={"qcr": risky_above_300_mw})
+    assert 13 not in result.traditional.flagged
+    assert units(result.constrained).p_mw[[13, 16]].sum() < 400
     assert dict(result.actions[["bus", "round"]].values) == {16: 1, 13: 2}
     assert result.document["rounds"] == 2
 
@@ -119,9 +125,11 @@ def test_caps_that_cannot_be_met_are_exceeded_least(inventory, cli):
     after = units(result.constrained)
     assert result.status == "caps_not_met"
     assert result.constrained.max_violation < 1e-6
-    # Only if every other plant gives all it has can the excess be the least.
-    others = after.drop([13, 18, 21, 23])
-    assert others.p_mw.to_numpy() == pytest.approx(others.p_max_mw, abs=0.01)
+    grid = read_case(RTS24)
+    capped = np.isin(grid.buses.number[grid.generators.bus], [13, 18, 21, 23])
+    only_their_output = replace(grid, active_costs=Costs(np.outer(capped, [0, 1])))
+    least = solve_opf(only_their_output, OpfSettings(solver="ipopt")).cost
+    assert after.p_mw[capped].sum() == pytest.approx(least, abs=0.01)
     over = (after.p_mw - after.p_min_mw)[[13, 18, 21, 23]].sum()
     assert result.unmet_caps.excess.sum() == pytest.approx(over, abs=0.01)
     status, output, _ = cli("run", RTS24, "--cyber", path)
