@@ -61,5 +61,6 @@ def merge_switched_buses(grid: Grid, in_service: Bools, ends: Ints) -> tuple[Gri
             ~bypassed
         ),
         aliases={int(buses.number[at]): int(merged.number[group[at]]) for at in gone},
+        other_names={int(buses.number[at]): buses.name[at] for at in gone if buses.name[at]},
         warnings=(*grid.warnings, *notes),
     ), in_service[kept]

@@ -94,7 +94,8 @@ class BusFinder:
         self._source = grid.source
         self._numbers = {*grid.position_of, *grid.dead_buses}
         self._named: dict[str, list[int]] = defaultdict(list)
-        for number, name in zip(grid.buses.number.tolist(), grid.buses.name, strict=True):
+        names = dict(zip(grid.buses.number.tolist(), grid.buses.name, strict=True))
+        for number, name in {**names, **grid.other_names}.items():
             if name and number in self._numbers:
                 self._named[_name_key(name)].append(number)
 
