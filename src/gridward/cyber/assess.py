@@ -23,7 +23,6 @@ _DOUBT: dict[Basis, int] = {
     "assumed": 4,
 }
 _MEMO_SIZE = 8
-_DEFAULTS = AttackerSettings()
 
 
 class DeviceThreat(NamedTuple):
@@ -74,7 +73,7 @@ class Assessment:
         return AttackPath(tuple(reversed(names)), probability)
 
 
-def assess(inventory: Inventory, settings: AttackerSettings = _DEFAULTS) -> Assessment:
+def assess(inventory: Inventory, settings: AttackerSettings = AttackerSettings()) -> Assessment:
     """Rate every device, then every bus. What a later call can reuse stays with the inventory."""
     _check_names(inventory, settings)
     if not inventory.devices:

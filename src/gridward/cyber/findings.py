@@ -80,6 +80,12 @@ class Finding(NamedTuple):
     claims: tuple[Claim, ...] = ()
     is_possible: bool = False  # the product's name or version could not be matched for sure
 
+    @property
+    def only_clears(self) -> bool:
+        """Whether it is a VEX statement that reports no product as affected."""
+        statuses = {claim.status for claim in self.claims}
+        return "not_affected" in statuses and statuses <= {"not_affected", "fixed"}
+
 
 class Cleared(NamedTuple):
     """A finding that a VEX statement takes off a device."""

@@ -1,11 +1,10 @@
 """Joining scans, advisories and feeds to the devices of the inventory."""
 
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 from gridward.base.wording import counted, listing
-from gridward.cyber.devices import gather_devices
 from gridward.cyber.evidence import Evidence
 from gridward.cyber.findings import Claim, Cleared, Finding, Product, Vulnerability
 from gridward.cyber.inventory import Device, Inventory
@@ -52,9 +51,9 @@ def _merit(finding: Finding) -> tuple[int, float]:
     return (-1 if flaw.score is None else 0), flaw.probability
 
 
-def join(evidence: Sequence[Evidence], dead_buses: Collection[int] = ()) -> Inventory:
-    """One inventory from what all the files say."""
-    tables, ratings = gather_devices(evidence, dead_buses), Ratings(evidence)
+def join(tables: Inventory, evidence: Sequence[Evidence]) -> Inventory:
+    """The devices of the inventory tables, with what all the files say of them."""
+    ratings = Ratings(evidence)
     found = [list(map(ratings.complete, device.findings)) for device in tables.devices]
     reported = [ratings.complete(finding) for file in evidence for finding in file.findings]
     scanned = [finding for finding in reported if finding.matched_by == "host"]
@@ -62,14 +61,17 @@ def join(evidence: Sequence[Evidence], dead_buses: Collection[int] = ()) -> Inve
 
     unmatched = _join_by_host(scanned, tables.devices, found) if scanned else []
     cleared: list[Cleared] = []
+    unapplied: list[str] = []
     if advised:
         cves = {finding.vulnerability.cve for findings in found for finding in findings} - {""}
         advisories = _Advisories(tables.devices)
-        unmatched += [
-            finding
-            for finding in advised
-            if not advisories.add(finding) and finding.vulnerability.cve not in cves
-        ]
+        for finding in advised:
+            if advisories.add(finding):
+                continue
+            if finding.vulnerability.cve not in cves:
+                unmatched.append(finding)
+            elif finding.only_clears:
+                unapplied.append(f"{finding.vulnerability.cve} ({finding.file})")
         cleared = advisories.apply(found)
     inventory = replace(
         tables,
@@ -83,7 +85,8 @@ def join(evidence: Sequence[Evidence], dead_buses: Collection[int] = ()) -> Inve
         cleared=tuple(cleared),
     )
     read = [warning for file in evidence for warning in file.warnings]
-    return replace(inventory, warnings=(*read, *tables.warnings, *_warnings(inventory)))
+    notes = _warnings(inventory, unapplied)
+    return replace(inventory, warnings=(*read, *tables.warnings, *notes))
 
 
 def _join_by_host(
@@ -145,7 +148,8 @@ class _Advisories:
         """Add the advisories' findings to each device, and take off what a statement clears."""
         cleared = []
         for device, findings in zip(self._devices, found, strict=True):
-            advised, statements = [], {}
+            advised: list[Finding] = []
+            statements: dict[str, Finding] = {}
             for product in device.products:
                 clearing, fixed = self._not_affected[product], self._fixed[product]
                 statements |= clearing
@@ -172,7 +176,7 @@ def _key(finding: Finding) -> str:
     return finding.vulnerability.cve or finding.vulnerability.title or finding.record
 
 
-def _warnings(inventory: Inventory) -> list[str]:
+def _warnings(inventory: Inventory, unapplied: list[str]) -> list[str]:
     notes, devices = [], inventory.devices
     if strays := [finding for finding in inventory.unmatched if finding.matched_by == "host"]:
         hosts = dict.fromkeys(finding.hosts[0] if finding.hosts else "(none)" for finding in strays)
@@ -185,6 +189,11 @@ def _warnings(inventory: Inventory) -> list[str]:
         notes.append(
             f"No device matches {counted(len(files), 'advisory record')} by CVE or by product, "
             f"in {listing(dict.fromkeys(files))}."
+        )
+    if unapplied:
+        notes.append(
+            "These VEX statements clear nothing, because no device has the product that they "
+            f"speak of: {listing(unapplied)}. Fill in the inventory's 'product' and 'version'."
         )
     if unsure := [device.name for device in devices if any(f.is_possible for f in device.findings)]:
         notes.append(

@@ -43,7 +43,6 @@ def read_inventory_table(file: TableFile, grid: Grid | None) -> Evidence:
     for row, is_blind in enumerate(blind):
         if is_blind and grid and buses[row] is None:
             table.refuse(row, "blind", "only a bus can be blind", "Give this row its bus.")
-    parse_controls = partial(_controls, grid=grid, finder=grid and BusFinder(grid))
     rows = list(
         map(
             AssetRow,
@@ -54,7 +53,9 @@ def read_inventory_table(file: TableFile, grid: Grid | None) -> Evidence:
             _hosts(table),
             _products(table),
             table.yes_no("entry"),
-            table.values("controls", parse_controls) if grid else [False] * len(table),
+            table.values("controls", partial(_controls, grid=grid, finder=BusFinder(grid)))
+            if grid
+            else [False] * len(table),
             table.yes_no("compromised"),
             blind,
         )

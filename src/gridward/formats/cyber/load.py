@@ -12,6 +12,7 @@ from typing import NamedTuple
 from gridward.base import progress
 from gridward.base.errors import Fault, InputError, raise_faults
 from gridward.base.wording import listing
+from gridward.cyber.devices import gather_devices
 from gridward.cyber.evidence import Evidence
 from gridward.cyber.inventory import Inventory
 from gridward.cyber.join import join
@@ -65,7 +66,7 @@ def read_inventory(
     with collector_paused():
         reading = read_evidence(paths, grid, parsed)
         progress.status("Joining findings to devices")
-        inventory = join(reading.evidence, grid.dead_buses)
+        inventory = join(gather_devices(reading.evidence, grid.dead_buses), reading.evidence)
     warnings = reading.warnings + inventory.warnings
     if not any(file.kind == "inventory" for file in reading.evidence):
         warnings += (
@@ -81,7 +82,8 @@ def read_evidence(
     """Read every file, and raise the faults of all of them together."""
     files = _files(paths)
     evidence: list[Evidence] = []
-    read, passed_over, faults = [], [], []
+    faults: list[Fault] = []
+    read, passed_over = [], []
     for file in files:
         progress.status(f"Reading {file.source}")
         try:

@@ -27,7 +27,8 @@ def read_scan_xml(stream: Stream) -> Evidence:
 
 def _read_nessus(stream: Stream) -> Evidence:
     scan = Scan(stream.source, "nessus")
-    host, hosts = None, ("",)
+    host: Element | None = None
+    hosts: tuple[str, ...] = ()
     for element, parent in xml_records(stream, ("HostProperties", "ReportItem")):
         if parent is not host:
             host, hosts = parent, (parent.get("name", ""),)

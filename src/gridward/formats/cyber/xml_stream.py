@@ -53,7 +53,8 @@ def xml_records(stream: Stream, tags: Collection[str]) -> Iterator[tuple[Element
     root_tag(stream)
     parser: Any = XMLPullParser(("start", "end"))
     path: list[Element] = []
-    record, held_bytes, held_elements = None, 0, 0
+    record: Any = None
+    held_bytes = held_elements = 0
     try:
         for chunk in _pieces(stream):
             parser.feed(chunk)

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterable
 from typing import Any
 
+from gridward.base.wording import listing
 from gridward.cyber.assess import Assessment, DeviceThreat
 from gridward.cyber.findings import Cleared, Finding
 from gridward.cyber.inventory import Device, Inventory
@@ -53,11 +54,11 @@ def finding_record(finding: Finding, inventory: Inventory) -> dict[str, Any]:
         "probability": flaw.probability,
         "basis": flaw.basis,
         "host": finding.hosts[0] if finding.hosts else None,
-        "product": finding.product or None,
+        "product": finding.product or _claimed_products(finding) or None,
         "possibly_affected": finding.is_possible,
         "kev": flaw.cve in inventory.exploited,
         "epss": inventory.epss.get(flaw.cve),
-        "fix": finding.remedy.fix,
+        "fix": _fix(finding),
         "matched_by": finding.matched_by,
         "file": finding.file,
         "record": finding.record,
@@ -80,6 +81,20 @@ def unmatched_records(findings: Iterable[Finding]) -> list[dict[str, Any]]:
         {"file": file, "host": host[0] if host else None, "findings": count}
         for (file, *host), count in counts.items()
     ]
+
+
+def _claimed_products(finding: Finding) -> str:
+    """The products that an advisory's record speaks of, without their versions."""
+    if not finding.claims:
+        return ""
+    named = (claim.product for claim in finding.claims if claim.status != "mentioned")
+    return listing(dict.fromkeys(str(product._replace(version="")) for product in named), 3)
+
+
+def _fix(finding: Finding) -> str:
+    """An advisory's record has a fix only if it has the same answer for all its products."""
+    fixes = {claim.remedy.fix for claim in finding.claims if claim.status == "affected"}
+    return fixes.pop() if len(fixes) == 1 else finding.remedy.fix
 
 
 def _device(device: Device, threat: DeviceThreat, inventory: Inventory) -> dict[str, Any]:

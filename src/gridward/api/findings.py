@@ -1,0 +1,44 @@
+"""The verb findings."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+from gridward.api.result import Result
+from gridward.api.source import File, as_paths
+from gridward.base import progress
+from gridward.cyber.survey import survey
+from gridward.formats.cyber.load import collector_paused, read_evidence
+from gridward.formats.documents.findings import findings_document
+from gridward.formats.documents.records import finished
+from gridward.formats.provenance import input_records, versions
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class FindingsResult(Result):
+    kind = "findings"
+
+    @property
+    def findings(self) -> "pd.DataFrame":
+        """A row for each CVE of each scan result, advisory record and inventory row."""
+        return self.table("findings")
+
+    @property
+    def files(self) -> "pd.DataFrame":
+        """Each file's kind and counts."""
+        return self.table("files")
+
+
+def findings(files: File | Sequence[File]) -> FindingsResult:
+    """Read scans, advisories and feeds, or folders of them. No grid is needed.
+
+    With an inventory among the files, each finding also names the devices that it reaches.
+    """
+    with collector_paused():
+        reading = read_evidence(as_paths(files), None)
+        with progress.timed() as timings, progress.stage("join", "Joining the findings"):
+            body = findings_document(survey(reading.evidence))
+    provenance = {"versions": dict(versions()), "inputs": input_records("cyber", reading.files)}
+    body |= {"timings": timings, "provenance": provenance}
+    return FindingsResult(finished(FindingsResult.kind, body, reading.warnings))

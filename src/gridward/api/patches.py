@@ -1,0 +1,44 @@
+"""The verb patches."""
+
+from typing import TYPE_CHECKING, Literal, Unpack
+
+from gridward.api.result import Result
+from gridward.api.source import Inputs, Source, open_study
+from gridward.base.errors import Fault, InputError
+from gridward.formats.documents.patches import patches_document
+from gridward.studies.patches import plan_patches
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class PatchesResult(Result):
+    kind = "patches"
+
+    @property
+    def patches(self) -> "pd.DataFrame":
+        """The steps, best first. Each step's figures assume the steps before it."""
+        return self.table("patches")
+
+
+def patches(
+    source: Source,
+    *,
+    steps: int = 25,
+    threat: Literal["all", "availability", "integrity"] | None = None,
+    rho: float | None = None,
+    select: Literal["cyber", "all"] | None = None,
+    action: Literal["minimum", "fixed", "continuous", "disconnect"] | None = None,
+    **inputs: Unpack[Inputs],
+) -> PatchesResult:
+    """Plan at most `steps` patches, in order of the exposed MW that each removes."""
+    if steps < 1:
+        raise InputError(Fault("options", "steps", f"it is {steps}", "Ask for at least 1."))
+    flags = {
+        "attacker.threat": threat,
+        "score.rho": rho,
+        "policy.select": select,
+        "policy.action": action,
+    }
+    opened = open_study(source, flags, **inputs)
+    return opened.compute(PatchesResult, lambda study: patches_document(plan_patches(study, steps)))

@@ -1,0 +1,50 @@
+"""gridward patches."""
+
+from typing import Annotated, Literal
+
+from typer import Option
+
+import gridward
+from gridward.cli import options
+from gridward.cli.execute import execute
+
+
+def command(
+    source: options.Source,
+    cyber: options.Cyber = None,
+    steps: Annotated[int, Option(help="The most steps to plan.")] = 25,
+    threat: Annotated[
+        Literal["all", "availability", "integrity"] | None,
+        Option(help="Count only the vulnerabilities with this impact. Default: all."),
+    ] = None,
+    rho: options.Rho = None,
+    select: options.Select = None,
+    action: options.Action = None,
+    measurements: options.Measurements = None,
+    factors: options.Factors = None,
+    costs: options.Costs = None,
+    assignments: options.Set = None,
+    as_json: options.Json = False,
+    out: options.Out = None,
+) -> None:
+    """Plan what to patch first, by the exposed generation that each step removes."""
+    from gridward.cli.views.patches import show_patches
+
+    execute(
+        lambda: gridward.patches(
+            source,
+            steps=steps,
+            threat=threat,
+            rho=rho,
+            select=select,
+            action=action,
+            cyber=cyber,
+            measurements=measurements,
+            factors=factors,
+            costs=costs,
+            settings=options.settings_from(assignments),
+        ),
+        show_patches,
+        as_json,
+        out,
+    )

@@ -1,0 +1,60 @@
+"""Everything that some files report, and the devices that it reaches, without a grid."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from gridward.cyber.devices import gather_devices
+from gridward.cyber.evidence import Evidence
+from gridward.cyber.findings import Cleared, Finding
+from gridward.cyber.inventory import Inventory
+from gridward.cyber.join import Ratings, join
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    evidence: Sequence[Evidence]
+    inventory: Inventory
+    # In the order of the files, each with the names of the devices that it reaches.
+    findings: list[tuple[Finding, list[str]]]
+    cleared: list[Cleared]  # with no device's name for a VEX statement that meets none
+    unmatched: Sequence[Finding]  # empty unless one of the files is an inventory
+    warnings: tuple[str, ...]
+
+
+def survey(evidence: Sequence[Evidence]) -> Survey:
+    tables = gather_devices([replace(file, links=()) for file in evidence])
+    # What the tables warn of concerns buses and links, which play no part here.
+    inventory, ratings = join(replace(tables, warnings=()), evidence), Ratings(evidence)
+    reached: dict[tuple[str, ...], list[str]] = defaultdict(list)
+    unsure = set()
+    for device in inventory.devices:
+        for finding in device.findings:
+            names = reached[_identity(finding)]
+            if not names or names[-1] != device.name:
+                names.append(device.name)
+            if finding.is_possible:
+                unsure.add(_identity(finding))
+    removed = {_identity(cleared.finding) for cleared in inventory.cleared}
+    applied = {_identity(cleared.statement) for cleared in inventory.cleared}
+
+    findings, cleared = [], list(inventory.cleared)
+    for file in evidence:
+        for finding in (*(one for row in file.assets for one in row.findings), *file.findings):
+            key = _identity(finding := ratings.complete(finding))
+            if finding.claims and finding.only_clears:
+                cleared += [] if key in applied else [Cleared("", finding, finding)]
+            elif key in reached or key not in removed:
+                finding = finding._replace(is_possible=True) if key in unsure else finding
+                findings.append((finding, reached.get(key, [])))
+    if tables.devices:
+        return Survey(
+            evidence, inventory, findings, cleared, inventory.unmatched, inventory.warnings
+        )
+    warnings = tuple(warning for file in evidence for warning in file.warnings)
+    return Survey(evidence, inventory, findings, cleared, (), warnings)
+
+
+def _identity(finding: Finding) -> tuple[str, ...]:
+    flaw = finding.vulnerability
+    return finding.file, finding.record, flaw.cve, flaw.vector.text if flaw.vector else ""

@@ -1,0 +1,67 @@
+"""The document of a patch plan."""
+
+from gridward.cyber.inventory import Inventory
+from gridward.cyber.remediation import Patch
+from gridward.formats.documents.records import Document
+from gridward.formats.documents.threats import finding_record, unmatched_records
+from gridward.studies.patches import PatchPlan, Standing, Step
+
+_ISOLATE = (
+    "No fix exists. Isolate the device: close the affected service to the network, or replace it."
+)
+
+
+def patches_document(plan: PatchPlan) -> Document:
+    inventory = plan.first.study.inventory
+    return {
+        "patches": [_step(rank, step, inventory) for rank, step in enumerate(plan.steps, 1)],
+        "complete": plan.is_complete,
+        "before": _standing(plan.start),
+        "after": _standing(plan.steps[-1].after if plan.steps else plan.start),
+        "threat": plan.first.study.settings.attacker.threat,
+        "unmatched": unmatched_records(inventory.unmatched),
+        "warnings": plan.warnings,
+    }
+
+
+def _standing(standing: Standing) -> Document:
+    return {
+        "exposed_mw": standing.exposed_mw,
+        "redispatch_cost": standing.redispatch_cost,
+        "caps_met": standing.caps_met,
+        "unreliable_buses": sorted(standing.unreliable | standing.restricted),
+        "restricted_buses": sorted(standing.restricted),
+    }
+
+
+def _step(rank: int, step: Step, inventory: Inventory) -> Document:
+    patch, before, after = step.patch, step.before, step.after
+    device, holes = inventory.devices[patch.device], patch.holes
+    cves = [cve for hole in holes if (cve := hole.finding.vulnerability.cve)]
+    cleared = (before.unreliable | before.restricted) - after.unreliable - after.restricted
+    return {
+        "step": rank,
+        "device": device.name,
+        "bus": device.bus,
+        "action": "isolate" if patch.has_no_fix else "patch",
+        "cve": cves[0] if cves else None,
+        "cves": cves,
+        "exposed_mw_removed": step.exposed_mw_removed,
+        "exposed_mw_after": after.exposed_mw,
+        "buses_cleared": sorted(cleared),
+        "cost_saved": step.cost_saved,
+        "probability_before": patch.before.probability,
+        "probability_after": patch.after.probability,
+        "kev": any(hole.is_exploited for hole in holes),
+        "epss": max((hole.epss for hole in holes if hole.epss is not None), default=None),
+        "possibly_affected": all(hole.finding.is_possible for hole in holes),
+        "advice": _advice(patch),
+        "vulnerabilities": [
+            finding_record(hole.finding, inventory) | {"fix": hole.remedy.fix} for hole in holes
+        ],
+    }
+
+
+def _advice(patch: Patch) -> str | None:
+    said = dict.fromkeys(hole.remedy.advice for hole in patch.holes if hole.remedy.advice)
+    return " ".join([*([_ISOLATE] if patch.has_no_fix else []), *said]) or None

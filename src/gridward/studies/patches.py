@@ -1,0 +1,148 @@
+"""What to fix first: patches in order of the exposed MW that each removes, and what each saves."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gridward.base import progress
+from gridward.base.errors import NoSolutionError
+from gridward.base.wording import listing
+from gridward.cyber.remediation import Patch, Remediation
+from gridward.dispatch.policy import decide, unreliable_buses
+from gridward.studies.scoring import Scoring, score_study, traditional_baseline
+from gridward.studies.secure_dispatch import SecureDispatch, secure_dispatch
+from gridward.studies.study import Study
+from gridward.studies.threat import threat_on
+
+
+@dataclass(frozen=True, eq=False)
+class Standing:
+    """Where the grid stands before or after a step."""
+
+    exposed_mw: float  # at the traditional dispatch
+    # Bus numbers. Those that the selection rule picks, with or without a generator ...
+    unreliable: frozenset[int]
+    # ... and those where the secure dispatch restricts one.
+    restricted: frozenset[int]
+    redispatch_cost: float | None  # per hour; None if there is no secure dispatch
+    caps_met: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Step:
+    patch: Patch
+    before: Standing
+    after: Standing
+
+    @property
+    def exposed_mw_removed(self) -> float:
+        return self.before.exposed_mw - self.after.exposed_mw
+
+    @property
+    def cost_saved(self) -> float | None:
+        before, after = self.before.redispatch_cost, self.after.redispatch_cost
+        return None if before is None or after is None else before - after
+
+
+@dataclass(frozen=True, eq=False)
+class PatchPlan:
+    first: Scoring
+    start: Standing
+    steps: tuple[Step, ...]
+    is_complete: bool  # no further patch would remove any exposure
+    warnings: tuple[str, ...]
+
+
+def plan_patches(study: Study, most_steps: int) -> PatchPlan:
+    """Greedy: each step is the best one given those before it."""
+    baseline = traditional_baseline(study)
+    first = scoring = score_study(study, baseline)
+    remediation, pricing = Remediation(first.threat.assessment), _Pricing()
+    start = standing = pricing.standing(first)
+    steps: list[Step] = []
+    while True:
+        with progress.stage("ranking", f"Choosing patch {len(steps) + 1}"):
+            patch = remediation.best_patch(_weights(scoring))
+            if patch is None or len(steps) == most_steps:
+                break
+            remediation.apply(patch)
+            threat = threat_on(study.grid, remediation.assessment, baseline.suspects)
+        scoring = score_study(study, baseline, threat)
+        steps.append(Step(patch, standing, pricing.standing(scoring)))
+        standing = steps[-1].after
+    warnings = (*first.warnings, *pricing.warnings, *_compromised(first))
+    return PatchPlan(first, start, tuple(steps), patch is None, tuple(dict.fromkeys(warnings)))
+
+
+def _weights(scoring: Scoring) -> dict[int, float]:
+    """Bus number → the MW that rest on its devices. Bad measurements overrule the devices."""
+    generation = np.where(
+        scoring.threat.suspect, 0.0, scoring.baseline.physical.state.generation_mw
+    )
+    return dict(zip(scoring.study.grid.buses.number.tolist(), generation.tolist(), strict=True))
+
+
+def _compromised(first: Scoring) -> list[str]:
+    assessment = first.threat.assessment
+    rated = zip(assessment.inventory.devices, assessment.devices, strict=True)
+    if names := [device.name for device, threat in rated if threat.basis == "compromised"]:
+        return [
+            f"No patch helps a compromised device; isolate and restore first: {listing(names)}."
+        ]
+    return []
+
+
+class _Pricing:
+    """Runs the secure dispatch again only when a patch may have changed its caps."""
+
+    def __init__(self) -> None:
+        self._run: SecureDispatch | None = None
+        self.warnings: list[str] = []
+
+    def standing(self, scoring: Scoring) -> Standing:
+        if self._run is None or _may_change_caps(self._run, scoring):
+            self._run = self._dispatch(scoring)
+        run, grid = self._run, scoring.study.grid
+        picked = unreliable_buses(
+            scoring.scores, scoring.threat.compromised, scoring.study.settings.policy
+        )
+        decisions = run.decisions.values() if run else ()
+        units = [decision.generator for decision in decisions if decision.action != "keep"]
+        return Standing(
+            scoring.scores.exposed_mw,
+            frozenset(grid.buses.number[picked].tolist()),
+            frozenset(grid.buses.number[grid.generators.bus[units]].tolist()),
+            float(run.constrained.dispatch.cost - run.traditional.dispatch.cost) if run else None,
+            caps_met=run is not None and not run.excesses,
+        )
+
+    def _dispatch(self, scoring: Scoring) -> SecureDispatch | None:
+        try:
+            run = secure_dispatch(scoring.study, scoring.baseline, scoring.threat)
+        except NoSolutionError as error:
+            self.warnings.append(f"Some steps have no saving in $/h. {error.summary}")
+            return None
+        self.warnings += run.warnings
+        if run.excesses:
+            self.warnings.append(
+                "At some steps the caps cannot all be met. Their costs are those of the dispatch "
+                "that exceeds the caps least."
+            )
+        return run
+
+
+def _may_change_caps(run: SecureDispatch, scoring: Scoring) -> bool:
+    """Patches only lower probabilities, so no bus that the loop left alone can join it. The caps
+    stand if the first round decides as before, and no bus of a later round has changed.
+    """
+    old, policy = run.decisions, scoring.study.settings.policy
+    later = scoring.study.grid.generators.bus[[unit for unit in old if old[unit].round > 1]]
+    if (scoring.threat.probability[later] != run.first.threat.probability[later]).any():
+        return True
+    given = {unit: decision for unit, decision in old.items() if decision.round == 0}
+    new = decide(scoring.scores, scoring.threat.compromised, policy, given, 1)
+    before, after = (
+        {(at.generator, at.action, at.limit_mw) for at in decisions.values() if at.round == 1}
+        for decisions in (old, new)
+    )
+    return before != after
