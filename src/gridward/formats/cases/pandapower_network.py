@@ -5,13 +5,21 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gridward.base.arrays import Ints
+from gridward.base.arrays import Floats, Ints
 from gridward.formats.cases.draft import Draft
 from gridward.formats.cases.pandapower_units import flags, numbers
 from gridward.grid.admittance import branch_admittances
 from gridward.grid.elements import Branches, Buses
 
-OPTIONS_APPLIED = ("trafo_model", "calculate_voltage_angles", "switch_rx_ratio")
+# Those of `net.user_pf_options` that shape the network, with the defaults of `runpp`.
+OPTIONS_APPLIED = {
+    "trafo_model": "t",
+    "calculate_voltage_angles": True,
+    "switch_rx_ratio": 2,
+    "trafo3w_losses": "hv",
+    "neglect_open_switch_branches": False,
+    "consider_line_temperature": False,
+}
 _RATED = ("line", "trafo", "trafo3w")
 
 
@@ -22,26 +30,22 @@ class Passive(NamedTuple):
 
 
 def passive_network(net: Any, draft: Draft) -> Passive:
-    from pandapower.converter.pypower import to_ppc
     from pandapower.pypower import idx_bus
 
     switch = net.switch
     joins = (switch.et == "b").to_numpy() & flags(switch, "closed", True)
     joins &= numbers(switch, "z_ohm", 0.0) <= 0
     bare = _without_units(net, switch[~joins])
-    options = {
-        name: net.user_pf_options[name] for name in OPTIONS_APPLIED if name in net.user_pf_options
-    }
-    to_ppc(bare, init="flat", mode="pf", check_connectivity=False, **options)
+    ppc = _per_unit_case(bare)
 
     inner = len(net.xward) + len(net.trafo3w)
     number = np.r_[net.bus.index, net.bus.index.max() + 1 + np.arange(inner)].astype(np.int64)
     rows = bare._pd2ppc_lookups["bus"][number]
-    bus = bare._ppc["bus"][rows]
+    bus = ppc["bus"][rows]
     # pandapower ends a branch behind an open switch at one more bus, which has no position here.
-    position = np.full(len(bare._ppc["bus"]), -1)
+    position = np.full(len(ppc["bus"]), -1)
     position[rows] = np.arange(len(rows))
-    branches = _branches(bare, position, draft)
+    branches = _branches(bare, ppc["branch"].real, position, draft)
     shunt = bus[:, idx_bus.GS] - 1j * bus[:, idx_bus.BS]  # as consumed at 1 pu
     shunt += _open_ended(branches, len(number)).conj() * net.sn_mva
     constant_impedance = _constant_impedance_load(net, len(number))
@@ -78,10 +82,24 @@ def _without_units(net: Any, switches: Any) -> Any:
     return bare
 
 
-def _branches(bare: Any, position: Ints, draft: Draft) -> Branches:
+def _per_unit_case(bare: Any) -> Any:
+    """The public `to_ppc` would drop the rows out of service, and the transformers' iron losses."""
+    from pandapower.auxiliary import _add_ppc_options
+    from pandapower.pd2ppc import _pd2ppc
+
+    options = {
+        name: bare.user_pf_options.get(name, usual) for name, usual in OPTIONS_APPLIED.items()
+    }
+    options |= {"mode": "pf", "init_vm_pu": "flat", "init_va_degree": "flat", "recycle": None}
+    off = ("check_connectivity", "enforce_p_lims", "enforce_q_lims", "voltage_depend_loads")
+    bare["_options"] = {}
+    _add_ppc_options(bare, **options, **dict.fromkeys(off, False))
+    return _pd2ppc(bare)[0]
+
+
+def _branches(bare: Any, branch: Floats, position: Ints, draft: Draft) -> Branches:
     from pandapower.pypower import idx_brch as column
 
-    branch = bare._ppc["branch"].real
     label, rated = np.full(len(branch), "", dtype=object), np.zeros(len(branch), dtype=bool)
     for element, (start, end) in bare._pd2ppc_lookups["branch"].items():
         table = bare.switch[bare._impedance_bb_switches] if element == "switch" else bare[element]
