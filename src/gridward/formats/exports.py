@@ -1,0 +1,63 @@
+"""A result as a network for other programs: GraphML for graph tools, GeoJSON for maps."""
+
+from collections.abc import Iterator
+
+from gridward.formats.documents.records import Document
+from gridward.formats.geojson import geojson_text
+from gridward.formats.graphml import graphml_text
+
+_OF_A_BUS = ("bus", "name", "base_kv", "area", "x", "y")
+_OF_A_BUS_IN_A_STATE = ("vm_pu", "va_deg", "load_mw", "generation_mw")
+_OF_A_SCORE = ("cq", "flagged", "cyber_contribution", "probability", "compromised")
+_OF_A_LINE = ("branch", "dc_line", "from_bus", "to_bus", "rating_mva")
+_OF_A_LINE_IN_A_STATE = ("p_from_mw", "q_from_mvar", "loading")
+
+
+def network_files(document: Document) -> Iterator[tuple[str, str]]:
+    """Each file's suffix and content. GeoJSON needs longitudes and latitudes."""
+    if document["kind"] == "run":
+        states = {f"{name}_": document[name] for name in ("traditional", "constrained")}
+    elif document["kind"] in ("score", "pf", "opf"):
+        states = {"": document}
+    else:
+        return
+    nodes, edges = _nodes(document, states), _edges(states)
+    yield ".graphml", graphml_text(nodes, edges)
+    if next(iter(states.values())).get("geographic"):
+        yield ".geojson", geojson_text(nodes, edges)
+
+
+def _nodes(document: Document, states: dict[str, Document]) -> list[Document]:
+    first = next(iter(states.values()))
+    nodes = [_picked(bus, _OF_A_BUS) for bus in first["buses"]]
+    for prefix, state in states.items():
+        for node, bus in zip(nodes, state["buses"], strict=True):
+            node |= _picked(bus, _OF_A_BUS_IN_A_STATE, prefix)
+        for node, score in zip(nodes, state.get("scores", ()), strict=False):
+            node |= _picked(score, _OF_A_SCORE, prefix)
+            node |= _picked(score["factors"], tuple(score["parts"]), f"{prefix}factor_")
+    node_of = {node["bus"]: node for node in nodes}
+    for action in document.get("actions", ()):
+        node = node_of[action["bus"]]
+        node["action"] = f"{node.get('action', '')} {action['action']}".strip()
+    return nodes + [{"bus": bus, "auxiliary": True} for bus in first["auxiliary_buses"]]
+
+
+def _edges(states: dict[str, Document]) -> list[Document]:
+    first = next(iter(states.values()))
+    edges = []
+    for table, kind in (("branches", "branch"), ("dc_lines", "dc_line")):
+        lines = [{"kind": kind} | _picked(line, _OF_A_LINE) for line in first[table]]
+        for prefix, state in states.items():
+            for edge, line in zip(lines, state[table], strict=True):
+                edge |= _picked(line, _OF_A_LINE_IN_A_STATE, prefix)
+        edges += lines
+    return edges + [
+        {"kind": "switch", "from_bus": bus["bus"], "to_bus": bus["joined_to"]}
+        for bus in first["buses"]
+        if bus["joined_to"] is not None
+    ]
+
+
+def _picked(record: Document, keys: tuple[str, ...], prefix: str = "") -> Document:
+    return {prefix + key: value for key in keys if (value := record.get(key)) is not None}

@@ -1,0 +1,127 @@
+"""What a result rests on, in sentences."""
+
+import json
+from collections import Counter
+from collections.abc import Iterator, Sequence
+
+from gridward.base.wording import counted, named_buses
+from gridward.formats.documents.records import Document
+from gridward.formats.output import flattened
+from gridward.report.words import number
+
+_BASES = {
+    "vector": "from CVSS vectors",
+    "estimated": "estimated from a CVSS score without its vector",
+    "exploited": "raised because a flaw is known to be exploited",
+    "compromised": "1 because a device is known to be compromised",
+    "unreachable": "0 because no path leads there",
+    "bad_data": "raised because of bad measurements",
+    "assumed": "assumed, for want of information on a device",
+}
+_ACTIONS = {
+    "minimum": "capped at their minimum output",
+    "fixed": "capped at {alpha:g} of their capacity",
+    "continuous": "capped at ρ / CQ of their capacity",
+    "disconnect": "disconnected",
+}
+
+Fact = tuple[str, str]
+
+
+def scoring_facts(document: Document, scores: Sequence[Document]) -> Iterator[Fact]:
+    cyber = document["cyber"]
+    weights = ", ".join(f"{row['factor']} {row['weight']:g}" for row in document["weights"])
+    yield (
+        "Score",
+        f"CQ is the Choquet integral of the factors, with the weights {weights} "
+        f"(λ = {number(document['lambda'], 4)}). A bus is flagged from ρ = {document['rho']:g}.",
+    )
+    bases = Counter(row["probability_basis"] for row in scores)
+    sources = "; ".join(
+        f"at {counted(bases[basis], 'bus', 'buses')} {text}"
+        for basis, text in _BASES.items()
+        if bases[basis]
+    )
+    yield (
+        "Probabilities",
+        f"The probability of a takeover is {sources}. A device of which nothing is known counts as "
+        f"well protected ({cyber['default_probability']:.4f}). Devices fall independently. These "
+        "figures rank exposure; they are not rates of attack.",
+    )
+    yield "Devices", _devices(cyber)
+    if cyber["blind_buses"]:
+        yield "Cyber-blind", f"The operator cannot reach {named_buses(cyber['blind_buses'])}."
+    if estimation := document.get("estimation"):
+        yield "Measurements", _estimation(estimation)
+
+
+def policy_fact(run: Document) -> Fact:
+    policy = run["provenance"]["settings"]["policy"]
+    which = "all flagged buses"
+    if policy["select"] == "cyber":
+        which = (
+            f"flagged buses to which cyber risk adds {policy['min_cyber_contribution']:g} or more"
+        )
+    overrides = counted(len(policy["overrides"]), "override")
+    return (
+        "Policy",
+        f"Generators at {which}, and at compromised buses, are "
+        f"{_ACTIONS[policy['action']].format(**policy)}. The operator gave {overrides}. "
+        f"The secure dispatch took {counted(run['rounds'], 'round')}.",
+    )
+
+
+def solution_fact(title: str, state: Document) -> Fact:
+    if "solver" in state:
+        aim = "cost" if state["objective"] == "cost" else "losses, as the case has no costs"
+        text = (
+            f"A local optimum of the AC optimal power flow for the least {aim}, by the solver "
+            f"'{state['solver']}'. It meets the power-flow equations and limits within "
+            f"{state['max_violation']:.1e} pu."
+        )
+    elif "max_mismatch_pu" in state:
+        text = (
+            f"The case's own dispatch, by AC power flow, within {state['max_mismatch_pu']:.1e} pu."
+        )
+    else:
+        text = "The state estimated from the measurements."
+    if state["dead_buses"]:
+        text += f" Left out, without supply or out of service: {named_buses(state['dead_buses'])}."
+    return title, text
+
+
+def setting_facts(document: Document) -> Iterator[Fact]:
+    """Every setting, in the words of a study file."""
+    for section, values in document["provenance"]["settings"].items():
+        if section != "dynamics" or document["kind"] == "attack":
+            pairs = (
+                f"{key} = {json.dumps(value, ensure_ascii=False)}"
+                for key, value in flattened(values).items()
+                if value is not None
+            )
+            yield section, ", ".join(pairs)
+
+
+def _devices(cyber: Document) -> str:
+    counts = (counted(len(cyber["devices"]), "device"), counted(len(cyber["links"]), "link"))
+    text = f"The inventory has {' and '.join(counts)}."
+    if cyber["threat"] != "all":
+        text += f" Only flaws with an impact on {cyber['threat']} count."
+    if patched := sum(device["patched"] for device in cyber["devices"]):
+        text += f" Marked as patched: {counted(patched, 'device')}."
+    if unmatched := sum(entry["findings"] for entry in cyber["unmatched"]):
+        text += f" Matched to no device, and so left out: {counted(unmatched, 'finding')}."
+    if cyber["cleared"]:
+        text += f" Stated not to apply: {counted(len(cyber['cleared']), 'finding')}."
+    return text
+
+
+def _estimation(estimation: Document) -> str:
+    text = f"The state is estimated from {counted(estimation['measurements'], 'measurement')}."
+    if bad := estimation["bad_data"]:
+        text += f" Rejected as bad: {counted(len(bad), 'reading')}."
+    if suspects := [entry["bus"] for entry in estimation["suspect_buses"]]:
+        text += f" Suspect: {named_buses(suspects)}."
+    if estimation["unobservable_buses"]:
+        text += f" Not observable: {named_buses(estimation['unobservable_buses'])}."
+    return text

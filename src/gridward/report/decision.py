@@ -1,0 +1,154 @@
+"""The outcome of a run or a score in plain sentences."""
+
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+from gridward.base.wording import counted, listing, named_buses
+from gridward.formats.documents.records import Document
+from gridward.report.sections import dispatch_changes
+from gridward.report.words import cost_of, cost_unit, number, percent
+
+_ACTIONS_SPELT_OUT = 3
+VERDICTS = {
+    "same": "Under the worst outages it is no worse than the traditional dispatch.",
+    "better": "Under the worst outages it is better than the traditional dispatch.",
+    "worse": "Under the worst outages it is worse than the traditional dispatch.",
+    "mixed": "Under the worst outages it is better in some ways and worse in others.",
+}
+
+
+class Card(NamedTuple):
+    title: str
+    figure: str
+    sentences: Sequence[str]
+
+
+def run_headline(run: Document) -> str:
+    actions = run["actions"]
+    if run["unmet_caps"]:
+        return f"The caps at {_places(run['unmet_caps'])} cannot all be met"
+    if not actions:
+        return "No generator needs restricting: the cheapest dispatch stands"
+    verbs = {_verb(action) for action in actions}
+    verb = verbs.pop() if len(verbs) == 1 else "Restrict"
+    return f"{verb} {_subject(run, actions)} at {_places(actions)}"
+
+
+def run_cards(run: Document) -> list[Card]:
+    return [_risk(run["traditional"], run["rho"]), _remedy(run), _price(run)]
+
+
+def score_cards(score: Document) -> list[Card]:
+    rows = score["scores"]
+    top = max(rows, key=lambda row: row["cq"])
+    factor = max(top["parts"], key=top["parts"].get)
+    assumed = sum(row["probability_basis"] == "assumed" for row in rows)
+    exposure = [
+        f"That is each plant's output times the probability of a takeover, out of "
+        f"{number(score['generation_mw'], 0)} MW generated.",
+        *([f"The probability is an assumption at {_buses(assumed)}."] if assumed else []),
+    ]
+    why = f"Its CQ is {top['cq']:.3f}. The largest part, {top['parts'][factor]:.3f}, is {factor}."
+    return [
+        _risk(score, score["rho"]),
+        Card("Highest score", f"Bus {top['bus']}", [why]),
+        Card("Exposed generation", f"{number(score['exposed_mw'])} MW", exposure),
+    ]
+
+
+def _risk(state: Document, rho: float) -> Card:
+    rows = sorted(state["scores"], key=lambda row: -row["cq"])
+    flagged = [row for row in rows if row["flagged"]]
+    sentences = []
+    if taken := [row["bus"] for row in rows if row["compromised"]]:
+        sentences.append(f"A compromised device controls {named_buses(taken)}.")
+    if not flagged:
+        sentences.append(f"The highest score is {rows[0]['cq']:.3f}, under ρ = {rho:g}.")
+    else:
+        sentences.append(
+            f"The score reaches ρ = {rho:g} at {named_buses(r['bus'] for r in flagged)}."
+        )
+        worst = max(flagged, key=lambda row: row["cyber_contribution"])
+        if worst["cyber_contribution"] >= 0.0005:
+            sentences.append(
+                f"Cyber risk adds most at bus {worst['bus']}: {worst['cyber_contribution']:.3f} of "
+                f"{worst['cq']:.3f}, as a takeover has a probability of {worst['probability']:.2f}."
+            )
+    return Card("What is at risk", f"{len(flagged):,} of {_buses(len(rows))} flagged", sentences)
+
+
+def _remedy(run: Document) -> Card:
+    actions, unmet = run["actions"], {cap["bus"] for cap in run["unmet_caps"]}
+    sentences = [_instruction(run, action, unmet) for action in actions[:_ACTIONS_SPELT_OUT]]
+    if rest := len(actions) - len(sentences):
+        sentences = [" ".join([*sentences, f"{rest:,} more are in the table of actions."])]
+    for reason in dict.fromkeys(entry["reason"] for entry in run["left_alone"]):
+        buses = [entry["bus"] for entry in run["left_alone"] if entry["reason"] == reason]
+        sentences.append(
+            f"Leave {'bus' if len(buses) == 1 else 'buses'} {listing(buses, 4)} alone: {reason}."
+        )
+    if not actions:
+        return Card(
+            "What to do", "Keep the dispatch", sentences or ["No plant is at a flagged bus."]
+        )
+    changes = [row["change_mw"] for row in dispatch_changes(run)]
+    moved = max(sum(max(sign * change, 0) for change in changes) for sign in (1, -1))
+    return Card("What to do", f"Redispatch {number(moved, 0)} MW", sentences)
+
+
+def _instruction(run: Document, action: Document, unmet: set[int]) -> str:
+    limit = "" if action["action"] == "disconnect" else f" at {number(action['limit_mw'])} MW"
+    subject = "the load of bus" if _subject(run, [action]) == "load" else "bus"
+    if action["action"] == "disconnect" and subject == "bus":
+        subject = f"{counted(len(action['generators']), 'generator')} at bus"
+    missed = f", but {number(abs(action['constrained_mw']))} MW is the nearest that works"
+    return (
+        f"{_verb(action)} {subject} {action['bus']}{limit} "
+        f"(now {number(abs(action['traditional_mw']))} MW){missed * (action['bus'] in unmet)}."
+    )
+
+
+def _price(run: Document) -> Card:
+    before, after = run["traditional"], run["constrained"]
+    exposed = number(before["exposed_mw"])
+    if not run["actions"]:
+        sentence = f"The dispatch stays at {cost_of(before)}, with {exposed} MW exposed to attack."
+        return Card("What it costs", "Nothing", [sentence])
+    figure = f"{number(run['added_cost'], 0, signed=True)} {cost_unit(before)}"
+    if before["cost"]:
+        figure += f" ({percent(run['added_cost'] / abs(before['cost']), 1, signed=True)})"
+    moves = (
+        "falls"
+        if run["exposed_mw_removed"] > 0
+        else "rises"
+        if run["exposed_mw_removed"]
+        else "goes"
+    )
+    flagged = sum(row["flagged"] for row in after["scores"])
+    sentences = [
+        f"Generation exposed to attack {moves} from {exposed} to {number(after['exposed_mw'])} MW. "
+        f"The secure dispatch has {_buses(flagged)} flagged."
+    ]
+    if run["n1"]["traditional"]["confirmed"]:
+        sentences.append(VERDICTS[run["n1"]["verdict"]])
+    return Card("What it costs", figure, sentences)
+
+
+def _verb(action: Document) -> str:
+    return {"disconnect": "Disconnect", "hold": "Hold"}.get(action["action"], "Cap")
+
+
+def _subject(run: Document, actions: Iterable[Document]) -> str:
+    units = run["traditional"]["generators"]
+    loads = {unit["generator"] for unit in units if unit["controllable_load"]}
+    kinds = {"load" if unit in loads else "generation" for a in actions for unit in a["generators"]}
+    return " and ".join(sorted(kinds))
+
+
+def _places(records: Iterable[Document]) -> str:
+    buses = list(dict.fromkeys(record["bus"] for record in records))
+    return named_buses(buses) if len(buses) <= 4 else _buses(len(buses))
+
+
+def _buses(count: int) -> str:
+    return counted(count, "bus", "buses")

@@ -1,0 +1,101 @@
+"""A document as one HTML file that needs nothing else."""
+
+from collections.abc import Callable
+
+from gridward.formats.documents.records import Document
+from gridward.report import assumptions, sections
+from gridward.report.columns import cyber_columns, network_columns, side_columns
+from gridward.report.decision import VERDICTS, run_cards, run_headline, score_cards
+from gridward.report.render import report_page
+
+STATE_TITLES = {
+    "opf": "Cheapest dispatch",
+    "pf": "The case's own dispatch",
+    "estimate": "Estimated state",
+}
+TRADITIONAL, SECURE = "Traditional dispatch", "Secure dispatch"
+
+
+def page(document: Document) -> str | None:
+    """None for a kind of document that has no page."""
+    if (values := _VALUES.get(document["kind"])) is None:
+        return None
+    template = "state" if document["kind"] in ("pf", "opf") else document["kind"]
+    settings = list(assumptions.setting_facts(document))
+    return report_page(f"{template}.html", document=document, settings=settings, **values(document))
+
+
+def run_values(run: Document) -> Document:
+    """What the written parts of a run's page are filled with."""
+    before = run["traditional"]
+    return {
+        "headline": run_headline(run),
+        "cards": run_cards(run),
+        "changes": sections.dispatch_changes(run),
+        "outages": sections.outage_pairs(run),
+        "verdict": VERDICTS[run["n1"]["verdict"]],
+        "paths": sections.attack_paths(run, before["scores"]),
+        "facts": [
+            *assumptions.scoring_facts(run, before["scores"]),
+            assumptions.policy_fact(run),
+            assumptions.solution_fact(TRADITIONAL, before),
+            assumptions.solution_fact(SECURE, run["constrained"]),
+        ],
+    }
+
+
+def _run(run: Document) -> Document:
+    data = {
+        "network": network_columns(run["traditional"]),
+        "cyber": cyber_columns(run["cyber"]),
+        "sides": [
+            side_columns(TRADITIONAL, run["traditional"], run),
+            side_columns(SECURE, run["constrained"], run, run["actions"]),
+        ],
+    }
+    return run_values(run) | {"data": data}
+
+
+def _score(score: Document) -> Document:
+    title = STATE_TITLES[score["state"]]
+    return {
+        "title": title,
+        "cards": score_cards(score),
+        "paths": sections.attack_paths(score, score["scores"]),
+        "facts": [
+            *assumptions.scoring_facts(score, score["scores"]),
+            assumptions.solution_fact(title, score),
+        ],
+        "data": {
+            "network": network_columns(score),
+            "cyber": cyber_columns(score["cyber"]),
+            "sides": [side_columns(title, score, score)],
+        },
+    }
+
+
+def _state(state: Document) -> Document:
+    title = STATE_TITLES[state["kind"]]
+    return {
+        "title": title,
+        "branches": sections.heaviest_branches(state),
+        "facts": [assumptions.solution_fact(title, state)],
+        "data": {"network": network_columns(state), "sides": [side_columns(title, state, state)]},
+    }
+
+
+def _n1(n1: Document) -> Document:
+    # An outage that the screen could not solve may be the worst of all.
+    ranked = sorted(n1["outages"], key=lambda row: (row["pi"] is not None, -(row["pi"] or 0)))
+    splitting = [outage for outage in n1["outages"] if outage["status"] == "islanding"]
+    splitting.sort(key=lambda row: -(row["lost_load_mw"] + row["lost_generation_mw"]))
+    return {"title": STATE_TITLES[n1["state"]], "ranked": ranked, "splitting": splitting}
+
+
+_VALUES: dict[str, Callable[[Document], Document]] = {
+    "run": _run,
+    "score": _score,
+    "pf": _state,
+    "opf": _state,
+    "n1": _n1,
+}

@@ -1,0 +1,48 @@
+"""The templates. Everything put into one is escaped, and a key that is missing is an error."""
+
+from functools import cache
+from typing import Any
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from gridward.base.wording import counted, listing, named_buses
+from gridward.report import words
+from gridward.report.assets import content_policy, script, styles
+
+COMMON_STYLES = tuple(
+    f"report/static/{name}.css" for name in ("page", "tables", "diagram", "charts")
+)
+
+
+def render(template: str, **values: Any) -> str:
+    return environment().get_template(template).render(values)
+
+
+def report_page(template: str, **values: Any) -> str:
+    """A page that stands alone. It has a script only if it is given `data` to draw."""
+    code = script("report/static/report.js") if "data" in values else ""
+    style = styles(*COMMON_STYLES, "report/static/report.css")
+    policy = content_policy(code, style, may_call_home=False)
+    return render(template, script=code, style=style, policy=policy, **values)
+
+
+@cache
+def environment() -> Environment:
+    templates = Environment(
+        loader=PackageLoader("gridward.report"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    templates.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+    templates.filters |= {
+        "number": words.number,
+        "percent": words.percent,
+        "restriction": words.restriction,
+        "cost_unit": words.cost_unit,
+        "counted": counted,
+        "listing": listing,
+        "named_buses": named_buses,
+    }
+    return templates

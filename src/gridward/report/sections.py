@@ -1,0 +1,51 @@
+"""The rows of a report's tables: picked from a document and put in order."""
+
+from collections.abc import Sequence
+
+from gridward.formats.documents.records import Document
+from gridward.report.columns import flaw_of
+
+# Less than shows in a table.
+_NOTICEABLE_MW = 0.05
+
+
+def dispatch_changes(run: Document) -> list[Document]:
+    """The generators that move, the largest move first."""
+    restricted = {unit for action in run["actions"] for unit in action["generators"]}
+    pairs = zip(run["traditional"]["generators"], run["constrained"]["generators"], strict=True)
+    rows = [
+        {
+            "old": old,
+            "new": new,
+            "change_mw": new["p_mw"] - old["p_mw"],
+            "restricted": old["generator"] in restricted,
+        }
+        for old, new in pairs
+    ]
+    moved = [row for row in rows if abs(row["change_mw"]) >= _NOTICEABLE_MW]
+    return sorted(moved, key=lambda row: -round(abs(row["change_mw"]), 2))
+
+
+def outage_pairs(run: Document) -> list[tuple[Document, Document]]:
+    after = {outage["branch"]: outage for outage in run["n1"]["constrained"]["confirmed"]}
+    return [(old, after[old["branch"]]) for old in run["n1"]["traditional"]["confirmed"]]
+
+
+def attack_paths(document: Document, scores: Sequence[Document]) -> list[Document]:
+    """With each device's record, and the bus to which cyber risk adds most first."""
+    cyber, score_of = document["cyber"], {row["bus"]: row for row in scores}
+    devices = {device["name"]: device for device in cyber["devices"]}
+    paths = [
+        path
+        | {
+            "score": score_of[path["bus"]],
+            "steps": [devices[name] | {"flaw": flaw_of(devices[name])} for name in path["devices"]],
+        }
+        for path in cyber["attack_paths"]
+    ]
+    return sorted(paths, key=lambda path: -path["score"]["cyber_contribution"])
+
+
+def heaviest_branches(state: Document) -> list[Document]:
+    rated = [branch for branch in state["branches"] if branch["loading"] is not None]
+    return sorted(rated, key=lambda branch: -branch["loading"])

@@ -1,0 +1,228 @@
+// The network diagram: a canvas for each dispatch, all looking through one camera.
+
+import { button, element, fill, number } from "./dom.js";
+import { drawSide } from "./drawing.js";
+import { listenForGestures } from "./gestures.js";
+import { showLegend } from "./legend.js";
+
+const MARGIN = 30;
+const SLOW_FRAME_MS = 25;
+const SETTLE_MS = 140;
+// Pixels between neighbouring buses, which are one unit apart.
+const CLOSE_UP_ROOM = 48;
+const MOST_ROOM_AT_FIT = 150;
+const PRINT_SHARPNESS = 3;
+
+export class Diagram {
+  selected = -1;
+  #panes = [];
+  #frameMs = 0;
+  #frame = 0;
+  #settling = 0;
+
+  constructor(host, grid, onSelect) {
+    Object.assign(this, { host, grid, onSelect });
+    this.stage = element("div", { className: "panes" });
+    this.legend = element("div", { className: "legend" });
+    this.note = element("p", { className: "note" });
+    fill(host, this.#toolbar(), this.stage, this.legend, this.note);
+    new ResizeObserver(() => this.#schedule()).observe(this.stage);
+    addEventListener("beforeprint", () => this.#draw(PRINT_SHARPNESS));
+    addEventListener("afterprint", () => this.#draw());
+  }
+
+  // Call after the grid's data change.
+  refresh() {
+    const { sides, network } = this.grid;
+    if (this.#panes.length !== sides.length) {
+      this.#panes = sides.map((_, at) => this.#pane(at));
+      fill(this.stage, this.#panes.map((pane) => pane.figure));
+      this.only.hidden = sides.length === 1;
+      this.only.value = "";
+    }
+    if (`${this.extent}` !== `${network.extent}`) {
+      this.extent = network.extent;
+      this.#fit();
+    }
+    sides.forEach((side, at) => {
+      const { figure, caption, canvas } = this.#panes[at];
+      fill(caption, element("b", {}, side.title), element("span", {}, side.subtitle));
+      figure.classList.toggle("stale", Boolean(side.isStale));
+      canvas.setAttribute("aria-label", `Network diagram: ${side.title}. ${side.subtitle}`);
+    });
+    showLegend(this.legend, this.grid);
+    fill(this.note, network.placement, element("span", { className: "screen-only" }, HOW_TO));
+    this.#schedule();
+  }
+
+  select(node, closeUp = false) {
+    this.selected = node;
+    if (closeUp) {
+      const { x, y } = this.grid.network;
+      const { canvas } = this.#panes.find((pane) => !pane.figure.hidden);
+      const zoom = Math.max(this.camera.zoom, CLOSE_UP_ROOM / this.#fitScale(canvas));
+      this.camera = zoom > 2 ? { x: x[node], y: y[node], zoom } : this.#wholeView();
+    }
+    this.#schedule();
+  }
+
+  #toolbar() {
+    const missing = element("span", { className: "problem", role: "status" });
+    const search = element("input", {
+      type: "search",
+      placeholder: "Find a bus or device",
+      "aria-label": "Find a bus or device",
+      oninput: () => fill(missing),
+    });
+    const onsubmit = (event) => {
+      event.preventDefault();
+      const node = search.value.trim() ? this.grid.find(search.value) : -1;
+      if (node < 0) fill(missing, "Nothing of that name or number.");
+      else this.onSelect(node, true);
+    };
+    this.only = element(
+      "select",
+      { "aria-label": "Dispatches shown", onchange: () => this.#showOnly(this.only.value) },
+      ["Side by side", "Traditional only", "Secure only"].map(
+        (text, at) => new Option(text, at ? at - 1 : ""),
+      ),
+    );
+    return element(
+      "div",
+      { className: "toolbar screen-only" },
+      element("form", { onsubmit, role: "search" }, search, missing),
+      this.only,
+      button("−", () => this.#zoom(1 / 1.6), { "aria-label": "Zoom out" }),
+      button("+", () => this.#zoom(1.6), { "aria-label": "Zoom in" }),
+      button("Fit", () => this.#fit()),
+    );
+  }
+
+  #showOnly(side) {
+    this.#panes.forEach((pane, at) => (pane.figure.hidden = side !== "" && +side !== at));
+    this.#schedule();
+  }
+
+  #pane(side) {
+    const canvas = element("canvas", { tabIndex: 0, role: "img" });
+    const caption = element("figcaption");
+    const window = element("div", { className: "window" }, canvas);
+    const pane = { canvas, caption, figure: element("figure", {}, caption, window) };
+    listenForGestures(canvas, {
+      pan: (dx, dy) => this.#pan(dx, dy, canvas),
+      zoom: (factor, x, y) => this.#zoom(factor, canvas, x, y),
+      click: (x, y) => {
+        const node = this.#nodeAt(pane, x, y);
+        if (node >= 0) this.onSelect(node, false);
+      },
+      hover: (x, y) => {
+        const node = this.#nodeAt(pane, x, y);
+        canvas.classList.toggle("on-bus", node >= 0);
+        canvas.title = node < 0 ? "" : this.#describe(node, this.grid.sides[side]);
+      },
+    });
+    return pane;
+  }
+
+  #describe(node, { scores }) {
+    const { bus, name } = this.grid.network;
+    return `Bus ${bus[node]} ${name[node]}`.trim() + (scores ? `: CQ ${number(scores.cq[node], 3)}` : "");
+  }
+
+  #nodeAt({ frame }, x, y) {
+    let [nearest, least] = [-1, 14 ** 2];
+    for (let node = 0; frame && node < this.grid.network.bus.length; node++) {
+      const distance = (frame.x[node] - x) ** 2 + (frame.y[node] - y) ** 2;
+      if (distance < least) [nearest, least] = [node, distance];
+    }
+    return nearest;
+  }
+
+  #wholeView() {
+    return { x: this.extent[0] / 2, y: this.extent[1] / 2, zoom: 1 };
+  }
+
+  #fit() {
+    this.camera = this.#wholeView();
+    this.#schedule();
+  }
+
+  #fitScale({ clientWidth, clientHeight }) {
+    const [width, height] = this.extent.map((length) => Math.max(length, 1e-6));
+    const scale = Math.min((clientWidth - 2 * MARGIN) / width, (clientHeight - 2 * MARGIN) / height);
+    return Math.min(scale, MOST_ROOM_AT_FIT);
+  }
+
+  #pan(dx, dy, canvas) {
+    const { x, y, zoom } = this.camera;
+    const scale = zoom * this.#fitScale(canvas);
+    this.#moveTo({ x: x - dx / scale, y: y - dy / scale, zoom });
+  }
+
+  // The point under the pointer stays where it is.
+  #zoom(factor, canvas, pointerX, pointerY) {
+    const { x, y, zoom: before } = this.camera;
+    const zoom = Math.max(0.5, Math.min(before * factor, 5000));
+    if (pointerX === undefined) return this.#moveTo({ x, y, zoom });
+    const shift = (1 / before - 1 / zoom) / this.#fitScale(canvas);
+    const [dx, dy] = [pointerX - canvas.clientWidth / 2, pointerY - canvas.clientHeight / 2];
+    this.#moveTo({ x: x + dx * shift, y: y + dy * shift, zoom });
+  }
+
+  // Where a frame is slow to draw, the last picture slides and scales until the gesture pauses.
+  #moveTo(camera) {
+    this.camera = camera;
+    if (this.#frameMs < SLOW_FRAME_MS) return this.#schedule();
+    clearTimeout(this.#settling);
+    this.#settling = setTimeout(() => this.#schedule(), SETTLE_MS);
+    for (const { canvas, still, drawnWith } of this.#visiblePanes()) {
+      if (!drawnWith) continue;
+      const scale = camera.zoom * this.#fitScale(canvas) * (canvas.width / canvas.clientWidth);
+      const [width, height] = [still.width, still.height].map((s) => (s * camera.zoom) / drawnWith.zoom);
+      const left = (canvas.width - width) / 2 + (drawnWith.x - camera.x) * scale;
+      const top = (canvas.height - height) / 2 + (drawnWith.y - camera.y) * scale;
+      const context = canvas.getContext("2d");
+      context.clearRect(0, 0, canvas.width, canvas.height);
+      context.drawImage(still, left, top, width, height);
+    }
+  }
+
+  #visiblePanes() {
+    return this.#panes.filter(({ canvas }) => canvas.clientWidth > 2 * MARGIN);
+  }
+
+  #schedule() {
+    cancelAnimationFrame(this.#frame);
+    this.#frame = requestAnimationFrame(() => this.#draw());
+  }
+
+  #draw(sharpness = devicePixelRatio) {
+    const started = performance.now();
+    for (const pane of this.#visiblePanes()) {
+      const { canvas } = pane;
+      const frame = (pane.frame = this.#project(canvas));
+      const still = (pane.still ??= element("canvas"));
+      still.width = canvas.width = Math.round(frame.width * sharpness);
+      still.height = canvas.height = Math.round(frame.height * sharpness);
+      // Drawn in memory: a browser without a graphics card is far slower at its own kind of canvas.
+      const context = still.getContext("2d", { willReadFrequently: true });
+      context.scale(sharpness, sharpness);
+      drawSide(context, frame, this.grid, this.grid.sides[this.#panes.indexOf(pane)], this.selected);
+      canvas.getContext("2d").drawImage(still, 0, 0);
+      pane.drawnWith = this.camera;
+    }
+    this.#frameMs = performance.now() - started;
+    if (this.#panes.length) this.host.dataset.drawn = +(this.host.dataset.drawn ?? 0) + 1;
+  }
+
+  #project(canvas) {
+    const { network } = this.grid;
+    const { clientWidth: width, clientHeight: height } = canvas;
+    const scale = this.camera.zoom * this.#fitScale(canvas);
+    const x = network.x.map((at) => width / 2 + (at - this.camera.x) * scale);
+    const y = network.y.map((at) => height / 2 + (at - this.camera.y) * scale);
+    return { width, height, x, y, room: scale };
+  }
+}
+
+const HOW_TO = " Click a bus for its details, drag to move, and zoom with the wheel after a click.";

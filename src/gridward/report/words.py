@@ -1,0 +1,30 @@
+"""Numbers and terms as the pages word them."""
+
+from gridward.formats.documents.records import Document
+
+
+def number(value: float | None, decimals: int = 1, signed: bool = False) -> str:
+    """With thousands marked, a true minus sign, a dash for none, and never a negative zero."""
+    if value is None:
+        return "–"
+    return f"{value:{'+' if signed else ''}z,.{decimals}f}".replace("-", "−")
+
+
+def percent(fraction: float | None, decimals: int = 0, signed: bool = False) -> str:
+    return "–" if fraction is None else number(100 * fraction, decimals, signed) + "%"
+
+
+def cost_unit(dispatch: Document) -> str:
+    """A case without costs is dispatched for the least generation."""
+    return "$/h" if dispatch["objective"] == "cost" else "MW generated"
+
+
+def cost_of(dispatch: Document) -> str:
+    return f"{number(dispatch['cost'], 0)} {cost_unit(dispatch)}"
+
+
+def restriction(action: Document) -> str:
+    """Such as 'cap 54.3 MW'."""
+    if action["action"] == "disconnect":
+        return "disconnect"
+    return f"{'hold' if action['action'] == 'hold' else 'cap'} {number(action['limit_mw'])} MW"
