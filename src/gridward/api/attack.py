@@ -1,0 +1,220 @@
+"""The verbs attack and attack_sweep."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Literal, TypedDict, Unpack
+
+from gridward.api.result import Result, Tables
+from gridward.api.source import File, Inputs, OpenStudy, Source, open_study
+from gridward.base import progress
+from gridward.base.errors import Fault, InputError, raise_faults
+from gridward.dynamics.engine import import_andes, keep_code_in
+from gridward.dynamics.matching import match_records
+from gridward.dynamics.models import DynamicData
+from gridward.dynamics.settings import AttackKind, SetPoint
+from gridward.formats.attack_figures import attack_figures, sweep_figures
+from gridward.formats.attack_traces import trace_columns, trace_csv
+from gridward.formats.documents.attack import attack_document, sweep_document
+from gridward.formats.documents.records import Document
+from gridward.formats.dyr import read_dyr
+from gridward.formats.topology_cache import _cache_folder as cache_folder
+from gridward.grid.model import Grid
+from gridward.studies.attack import (
+    Attack,
+    attack_dispatches,
+    choose_dispatches,
+    dispatches_of,
+    plant_position,
+)
+from gridward.studies.attack_sweep import sweep_attack
+from gridward.studies.scoring import StateKind
+from gridward.studies.secure_dispatch import SecureDispatch
+from gridward.studies.study import Study
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class _AttackSettings(TypedDict, total=False):
+    kind: AttackKind | None
+    start_s: float | None
+    duration_s: float | None
+    set_point: SetPoint | None
+    change: float | None
+    frequency_hz: float | None
+
+
+class AttackInputs(Inputs, _AttackSettings, total=False):
+    """The attack's own keywords are the keys of the same name under [dynamics]."""
+
+
+class ResponseTables(Tables):
+    """How one dispatch answered the attack."""
+
+    @property
+    def stable(self) -> bool:
+        """False if the simulation stopped early; the figures then end there too."""
+        return self.document["stable"]
+
+    @property
+    def f_min_hz(self) -> float:
+        return self.document["f_min_hz"]
+
+    @property
+    def f_max_hz(self) -> float:
+        return self.document["f_max_hz"]
+
+    @property
+    def max_voltage_change_pu(self) -> float:
+        return self.document["max_voltage_change_pu"]
+
+    @property
+    def buses(self) -> "pd.DataFrame":
+        return self.table("buses")
+
+
+@dataclass(frozen=True, eq=False)
+class AttackResult(Result):
+    kind = "attack"
+
+    _attack: Attack = field(repr=False)
+
+    @property
+    def traditional(self) -> ResponseTables:
+        """The cheapest dispatch's response, or that of the case's own."""
+        return ResponseTables(self.document["traditional"])
+
+    @property
+    def constrained(self) -> ResponseTables | None:
+        """None where the case was attacked at its own dispatch."""
+        return self.document["constrained"] and ResponseTables(self.document["constrained"])
+
+    def traces(
+        self, dispatch: Literal["traditional", "constrained"] = "traditional"
+    ) -> "pd.DataFrame":
+        """Every step of a simulation, with every bus's voltage."""
+        import pandas as pd
+
+        response = self._attack.responses[dispatch]
+        return pd.DataFrame(trace_columns(response, self._attack.fleet.assumed))
+
+    def _files(self) -> Iterator[tuple[str, str | bytes]]:
+        for name, response in self._attack.responses.items():
+            yield f"attack-{name}-traces.csv", trace_csv(response, self._attack.fleet.assumed)
+        yield from attack_figures(self._attack, self.document)
+        yield from super()._files()
+
+
+class AttackSweepResult(Result):
+    kind = "sweep"
+
+    @property
+    def plants(self) -> "pd.DataFrame":
+        """A row for each generator bus, the most harmful first."""
+        return self.table("plants")
+
+    @property
+    def rank_correlation(self) -> float | None:
+        """Spearman's, of CQ with harm; None where there is nothing to rank."""
+        return (self.document["rank_correlation"] or {}).get("spearman")
+
+    def _files(self) -> Iterator[tuple[str, str | bytes]]:
+        yield from sweep_figures(self.document)
+        yield from super()._files()
+
+
+class _AttackDocument(Result):
+    kind = AttackResult.kind
+
+
+def attack(
+    source: Source,
+    bus: int,
+    *,
+    dyr: File | None = None,
+    state: StateKind | None = None,
+    **inputs: Unpack[AttackInputs],
+) -> AttackResult:
+    """Simulate an attack on the plant at `bus`, in the traditional and in the secure dispatch.
+
+    With `state="pf"`, or if the case has no costs or no optimum, its own dispatch is attacked.
+    """
+    opened, data = _open(source, dyr, inputs, bus)
+    done: list[Attack] = []
+
+    def work(study: Study) -> Document:
+        dispatches = choose_dispatches(study, state)
+        done.append(attack_dispatches(dispatches, int(bus), study.settings.dynamics, data))
+        return attack_document(done[0])
+
+    return AttackResult(opened.compute(_AttackDocument, work).document, done[0])
+
+
+def attack_sweep(
+    source: Source,
+    *,
+    dyr: File | None = None,
+    state: StateKind | None = None,
+    **inputs: Unpack[AttackInputs],
+) -> AttackSweepResult:
+    """Attack every generator bus in turn, and rank them by the harm done."""
+    opened, data = _open(source, dyr, inputs)
+
+    def work(study: Study) -> Document:
+        return sweep_document(sweep_attack(study, choose_dispatches(study, state), data))
+
+    return opened.compute(AttackSweepResult, work)
+
+
+def attack_on_run(study: Study, run: SecureDispatch, bus: int, dyr: Path | None = None) -> Document:
+    """The body of the attack's document, for dispatches that have been computed already."""
+    data = _prepare(study.grid, dyr, bus)
+    return attack_document(
+        attack_dispatches(dispatches_of(run), bus, study.settings.dynamics, data)
+    )
+
+
+def _open(
+    source: Source, dyr: File | None, inputs: AttackInputs, bus: int | None = None
+) -> tuple[OpenStudy, DynamicData | None]:
+    own = _AttackSettings.__optional_keys__
+    flags = {f"dynamics.{key}": value for key, value in inputs.items() if key in own}
+    if (
+        inputs.get("kind") is None
+        and (inputs.get("set_point"), inputs.get("change")) != (None,) * 2
+    ):
+        flags["dynamics.kind"] = "integrity"
+    others = {key: value for key, value in inputs.items() if key not in own}
+    opened = open_study(source, flags, dyr, **others)  # type: ignore[arg-type]
+    with opened.explaining_errors():
+        raise_faults(_idle_options(opened.study.settings.dynamics.kind, inputs))
+        return opened, _prepare(opened.study.grid, opened.files.dyr, bus)
+
+
+def _idle_options(kind: AttackKind, inputs: AttackInputs) -> Iterator[Fault]:
+    idle = {"availability": ("set_point", "change"), "trip": ("set_point", "change", "duration_s")}
+    for key in idle.get(kind, ()):
+        if inputs.get(key) is not None:
+            problem = f"it means nothing for the kind '{kind}'"
+            yield Fault("options", key, problem, "Leave it out, or choose another kind.")
+
+
+def _prepare(grid: Grid, dyr: Path | None, bus: int | None) -> DynamicData | None:
+    """Find the faults of the bus and the DYR file before any dispatch is solved, and load ANDES."""
+    data, faults = None, list[Fault]()
+    try:
+        if bus is not None:
+            plant_position(grid, bus)
+    except InputError as error:
+        faults += error.faults
+    try:
+        if dyr:
+            match_records(grid, data := read_dyr(dyr))
+    except InputError as error:
+        faults += error.faults
+    raise_faults(faults)
+    progress.status("Loading the simulator")
+    import_andes()
+    keep_code_in(cache_folder())
+    return data
