@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     )
 
 _EXPORTS = {
-    "api.attack": ("AttackResult", "attack"),
+    "api.attack": ("AttackResult", "AttackSweepResult", "attack", "attack_sweep"),
     "api.batch": ("BatchResult", "batch"),
     "api.check": ("CheckResult", "check"),
     "api.findings": ("FindingsResult", "findings"),
@@ -38,7 +38,9 @@ _EXPORTS = {
     "api.result": ("Result",),
     "api.run": ("RunResult", "run"),
     "api.score": ("ScoreResult", "score"),
-    "api.watch": ("watch",),
+    "api.watch": ("WatchUpdate", "watch"),
+    "api.serve": ("serve",),
+    "api.weights": ("WeightsResult", "weights"),
     "base.errors": ("Fault", "GridwardError", "InputError", "MissingExtraError", "NoSolutionError"),
 }
 _MODULE_OF = {name: module for module, names in _EXPORTS.items() for name in names}

@@ -77,6 +77,11 @@ def test_caps_by_alpha_stop_at_pmin(options, expected_mw):
     assert units(result.constrained).p_mw[16] == pytest.approx(expected_mw, abs=0.01)
 
 
+def test_an_alpha_without_its_action_is_not_passed_over():
+    result = gridward.run("rts24", settings={"policy.alpha": 0.8})
+    assert any("policy.alpha has no effect" in warning for warning in result.warnings)
+
+
 def test_disconnecting_equals_an_opf_without_the_unit(tmp_path):
     without = tmp_path / "without.m"
     without.write_text(RTS24.read_text().replace("1.017\t100\t1\t155", "1.017\t100\t0\t155"))

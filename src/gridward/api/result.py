@@ -63,9 +63,16 @@ class Result(Tables):
         return [write_atomically(Path(folder) / name, content) for name, content in self._files()]
 
     def _files(self) -> Iterator[tuple[str, str | bytes]]:
+        from gridward.formats.exports import network_files
+        from gridward.report.pages import page
+
         # Empty tables are written too, or an earlier run's would pass for this one's.
         for name, rows in _record_lists(self.document):
             yield f"{self.kind}-{name.replace('.', '-')}.csv", csv_text(rows)
+        for suffix, content in network_files(self.document):
+            yield self.kind + suffix, content
+        if html := page(self.document):
+            yield f"{self.kind}.html", html
         yield f"{self.kind}.json", self.to_json()
 
 

@@ -106,6 +106,11 @@ def override_faults(grid: Grid, settings: PolicySettings, source: str) -> Iterat
         seen.add(target)
 
 
+def unused_settings(settings: PolicySettings) -> Iterator[str]:
+    if settings.action != "fixed" and settings.alpha != PolicySettings().alpha:
+        yield f"policy.alpha has no effect, since the action is '{settings.action}', not 'fixed'."
+
+
 def caps_of(grid: Grid, decisions: Iterable[Decision], settings: PolicySettings) -> Caps:
     """The bounds of the cyber-constrained OPF."""
     units, is_load = grid.generators, _is_load(grid)

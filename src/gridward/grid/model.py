@@ -34,6 +34,7 @@ class Grid:
     active_costs: Costs | None = None  # None where the case has no costs
     reactive_costs: Costs | None = None
     frequency_hz: float | None = None  # None where the case does not say
+    geographic: bool = False  # the buses' x and y are longitude and latitude
     # Bus number → number of the bus that a closed switch joins it to.
     aliases: Mapping[int, int] = field(default_factory=dict)
     # Numbers of the file's buses that are out of service or reached by no source.

@@ -9,7 +9,7 @@ from gridward.base.errors import NoSolutionError
 from gridward.base.progress import stage
 from gridward.base.wording import named_buses
 from gridward.dispatch.caps import CappedDispatch, Excess, solve_capped
-from gridward.dispatch.policy import Decision, caps_of, decide, override_decisions
+from gridward.dispatch.policy import Decision, caps_of, decide, override_decisions, unused_settings
 from gridward.dispatch.policy_blind import Held, hold_set_points
 from gridward.dispatch.result import Dispatch
 from gridward.metric.score import Scores, score_buses
@@ -53,7 +53,7 @@ def secure_dispatch(
     if not isinstance(cheapest, Dispatch):
         raise TypeError("the baseline of a secure dispatch must be an optimal power flow")
     traditional = current = ScoredDispatch(cheapest, first.scores)
-    held = _held(first, cheapest)
+    held = held_units(first, cheapest)
     overrides = override_decisions(held.grid, policy)
     decisions = overrides | held.decisions
     excesses: tuple[Excess, ...] = ()
@@ -70,6 +70,7 @@ def secure_dispatch(
 
     warnings = (
         *first.warnings,
+        *unused_settings(policy),
         *held.warnings,
         *_unreachable_overrides(held, overrides),
         *current.dispatch.warnings,
@@ -78,7 +79,8 @@ def secure_dispatch(
     return SecureDispatch(first, traditional, current, decisions, excesses, rounds, warnings)
 
 
-def _held(first: Scoring, cheapest: Dispatch) -> Held:
+def held_units(first: Scoring, cheapest: Dispatch) -> Held:
+    """The grid of the constrained dispatch before any cap: its cyber-blind units are held."""
     blind, state = first.threat.blind, cheapest.state
     at_traditional = first.study.settings.policy.hold_at == "traditional" and blind.any()
     return hold_set_points(state.as_case() if at_traditional else state.grid, blind)

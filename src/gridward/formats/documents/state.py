@@ -45,6 +45,7 @@ def state_document(state: State, by_bus: Mapping[str, Floats] | None = None) -> 
         "generators": _generators(state),
         "branches": _branches(state),
         "dc_lines": _dc_lines(state),
+        "geographic": grid.geographic,
         "auxiliary_buses": grid.buses.number[grid.buses.is_auxiliary].tolist(),
         "dead_buses": list(grid.dead_buses),
     }
