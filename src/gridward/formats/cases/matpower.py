@@ -139,6 +139,10 @@ def _buses(bus: _Matrix, names: Any) -> Buses:
     if names is not None and not (isinstance(names, list) and len(names) == len(bus)):
         bus.draft.warn("bus_name does not have one name for each bus, so it was left out.")
         names = None
+    unlimited = (bus["VMIN"] == 0) & (bus["VMAX"] == 0)
+    bus.draft.warn_of(
+        "Vmin and Vmax are both 0, so an OPF uses 0.9 and 1.1 pu at these buses", number[unlimited]
+    )
     return Buses(
         number=number,
         load_mw=bus["PD"],
@@ -147,8 +151,8 @@ def _buses(bus: _Matrix, names: Any) -> Buses:
         shunt_mvar=bus["BS"],
         vm_pu=bus["VM"],
         va_deg=bus["VA"],
-        vm_min_pu=bus["VMIN"],
-        vm_max_pu=bus["VMAX"],
+        vm_min_pu=np.where(unlimited, 0.9, bus["VMIN"]),
+        vm_max_pu=np.where(unlimited, 1.1, bus["VMAX"]),
         is_reference=kind == _REFERENCE_BUS,
         base_kv=np.where(np.isfinite(bus["BASE_KV"]), bus["BASE_KV"], 0).clip(min=0),
         area=np.where(np.abs(bus["BUS_AREA"]) < MAX_BUS_NUMBER, bus["BUS_AREA"], 0).astype(int),

@@ -36,4 +36,7 @@ def with_coordinate_table(grid: Grid, path: Path) -> Grid:
     if unplaced.any():
         table.warn(f"it has no position for {named_buses(grid.buses.number[unplaced])}.")
     buses = grid.buses.changed(x=points[:, 0], y=points[:, 1])
-    return replace(grid, buses=buses, warnings=(*grid.warnings, *table.warnings))
+    geographic = _X[0] not in table and _Y[0] not in table
+    return replace(
+        grid, buses=buses, geographic=geographic, warnings=(*grid.warnings, *table.warnings)
+    )

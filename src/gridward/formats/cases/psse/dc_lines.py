@@ -52,8 +52,8 @@ def _add(record: Record, row: int, network: Network, sender: Row, receiver: Row)
         }
     )
     network.note(
-        "converter controls are not modelled; these DC lines keep their schedule in a power flow, "
-        "and may carry less in an OPF",
+        "converter controls and commutating capacitors are not modelled; these DC lines keep "
+        "their schedule in a power flow, and may carry less in an OPF",
         record.text("NAME"),
     )
 

@@ -116,16 +116,19 @@ def _add_generator(record: Record, network: Network) -> None:
     bus, bus_type = network.buses[at], network.bus_types[at]
     in_service = record.is_on("STAT") and at >= 0
     if in_service and bus_type == _LOAD_BUS:
-        in_service = False
-        network.note("machines are off, as in PSS/E, at these buses of type 1", bus["number"])
+        network.note(
+            "the machines at these buses of type 1 inject their PG and QG, though PSS/E itself "
+            "would leave them off",
+            bus["number"],
+        )
     p_mw, p_min, p_max = (
         record.number("PG"),
-        record.number("PB", -_NO_LIMIT),
-        record.number("PT", _NO_LIMIT),
+        record.limit("PB", -_NO_LIMIT),
+        record.limit("PT", _NO_LIMIT),
     )
     q_min, q_max = _reactive_limits(record)
-    regulates = q_min != q_max or bus_type == _SWING_BUS
-    setpoint = record.number("VS", 1.0)
+    regulates = bus_type == _SWING_BUS or (bus_type != _LOAD_BUS and q_min != q_max)
+    setpoint, machine_mva = record.number("VS", 1.0), record.limit("MBASE", 0)
     if in_service and regulates and record.number("IREG") not in (0, bus["number"]):
         setpoint = bus["vm_pu"]
         network.note(
@@ -142,12 +145,12 @@ def _add_generator(record: Record, network: Network) -> None:
         p_mw=p_mw,
         p_min_mw=p_min,
         p_max_mw=p_max,
-        q_mvar=record.number("QG") if regulates else q_max,
+        q_mvar=q_max if q_min == q_max and bus_type != _LOAD_BUS else record.number("QG"),
         q_min_mvar=q_min,
         q_max_mvar=q_max,
         regulates_voltage=regulates,
         vm_setpoint_pu=setpoint,
-        machine_base_mva=record.positive("MBASE", network.base_mva),
+        machine_base_mva=machine_mva if 0 < machine_mva < math.inf else network.base_mva,
         source_r_pu=record.number("ZR"),
         source_x_pu=record.number("ZX", 1.0),
     )
@@ -157,7 +160,7 @@ def _reactive_limits(record: Record) -> tuple[float, float]:
     """A wind or solar plant may give a power factor: as a limit (WMOD 2), or to hold (WMOD 3)."""
     mode = record.number("WMOD")
     if mode not in (2, 3):
-        return record.number("QB", -_NO_LIMIT), record.number("QT", _NO_LIMIT)
+        return record.limit("QB", -_NO_LIMIT), record.limit("QT", _NO_LIMIT)
     q_mvar = reactive_at_power_factor(record.number("PG"), record.number("WPF", 1.0))
     return (q_mvar, q_mvar) if mode == 3 else (-abs(q_mvar), abs(q_mvar))
 
@@ -184,7 +187,7 @@ def _add_line(record: Record, network: Network) -> None:
         b_from_pu=shunts[1] + charging / 2,
         g_to_pu=shunts[2],
         b_to_pu=shunts[3] + charging / 2,
-        rating_mva=record.number("RATE1") or math.inf,
+        rating_mva=record.limit("RATE1", 0) or math.inf,
     )
 
 

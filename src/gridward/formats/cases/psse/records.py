@@ -50,6 +50,13 @@ class Record:
         self.draft.refuse_line(self.line, problem, "Correct it, and check the version on line 1.")
         return default or 0.0
 
+    def limit(self, name: str, default: float) -> float:
+        """Some programs write the largest number that they have for "no limit"."""
+        value = _number(self.text(name))
+        if abs(value) >= MAX_BUS_NUMBER:
+            return math.copysign(math.inf, value)
+        return self.number(name, default)
+
     def code(self, name: str, default: int, allowed: Collection[int]) -> int:
         value = self.number(name, default)
         if value in allowed:

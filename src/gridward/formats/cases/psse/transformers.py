@@ -107,7 +107,7 @@ class _Transformer:
             "b_from_pu": magnetising.imag,
             "tap": tap,
             "shift_deg": data.number("ANG"),
-            "rating_mva": data.number("RATE1") or math.inf,
+            "rating_mva": data.limit("RATE1", 0) or math.inf,
             "label": self.record.text("CKT", "1"),
         }
         self.network.add_branch(self.record.place, on, **columns)
