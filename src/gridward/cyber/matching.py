@@ -101,6 +101,7 @@ def _words(name: str) -> tuple[str, ...]:
     return tuple(word for word in _WORD.findall(name.casefold()) if word not in _FILLER_WORDS)
 
 
+@lru_cache(maxsize=2**16)
 def _same_vendor(one: str, other: str) -> bool:
     """'Hitachi' is 'Hitachi Energy', and 'SEL' is 'Schweitzer Engineering Laboratories'."""
     short, long = sorted(

@@ -8,7 +8,7 @@ from gridward.cli.terminal import number, say, say_rest, table
 
 _FILES_SHOWN = 30
 _FINDINGS_SHOWN = 15
-_TITLE_WIDTH = 32
+_CELL_WIDTH = 32
 
 
 def show_findings(document: dict[str, Any]) -> None:
@@ -41,8 +41,11 @@ def show_findings(document: dict[str, Any]) -> None:
 
 
 def vulnerability_name(finding: dict[str, Any]) -> str:
-    title = finding["cve"] or finding["title"] or f"{finding['file']}, {finding['record']}"
-    return title if len(title) <= _TITLE_WIDTH else title[: _TITLE_WIDTH - 3] + "..."
+    return _short(finding["cve"] or finding["title"] or f"{finding['file']}, {finding['record']}")
+
+
+def _short(text: str) -> str:
+    return text if len(text) <= _CELL_WIDTH else text[: _CELL_WIDTH - 3] + "..."
 
 
 def _show_most_pressing(findings: list[dict[str, Any]]) -> None:
@@ -60,7 +63,7 @@ def _show_most_pressing(findings: list[dict[str, Any]]) -> None:
                 + ("" if row["basis"] == "vector" else f" {row['basis']}"),
                 "yes" if row["kev"] else "",
                 number(row["epss"], 3),
-                (listing(row["devices"], 2) or row["host"] or row["product"] or "")
+                _short(listing(row["devices"], 2) or row["host"] or row["product"] or "")
                 + (" (possibly)" if row["possibly_affected"] else ""),
             ]
             for row in shown

@@ -19,12 +19,13 @@ from gridward.formats.cyber.inventory_table import (
     read_links_table,
 )
 from gridward.formats.cyber.json_tree import ShapeError, children, load_json, shape_fault
-from gridward.formats.cyber.streams import Stream, UnknownKindError, unknown_kind
+from gridward.formats.cyber.large_tables import head_of, is_large, slim_table
+from gridward.formats.cyber.streams import MEGABYTE, Stream, UnknownKindError, unknown_kind
 from gridward.formats.tables.cells import quoted
 from gridward.formats.tables.read import TableFile
-from gridward.formats.text import MAX_FILE_BYTES
 from gridward.grid.model import Grid
 
+MAX_TABLE_BYTES = 256 * MEGABYTE
 # Byte-order marks, the zero bytes of UTF-16, and white space.
 _BEFORE_CONTENT = b"\xef\xbb\xbf\xff\xfe\0 \t\r\n"
 
@@ -44,11 +45,15 @@ def read_file(path: Path, source: str, grid: Grid | None) -> list[Evidence]:
         except ShapeError as error:
             raise InputError(shape_fault(source, "", error)) from None
         return [replace(evidence, warnings=warnings + evidence.warnings)]
+    if is_large(stream) and (kind := scan_tables.scanner_of(head_of(stream))):
+        required = (scan_tables.MARKS[kind], scan_tables.HOSTS)
+        table = slim_table(stream, required, scan_tables.USED_COLUMNS)
+        return [scan_tables.read_scan_table(table, kind)]
     return _read_tables(_table_file(stream), grid)
 
 
 def _table_file(stream: Stream) -> TableFile:
-    data = stream.whole(MAX_FILE_BYTES)
+    data = stream.whole(MAX_TABLE_BYTES)
     try:
         return TableFile(data, stream.source)
     except InputError as error:
@@ -84,9 +89,9 @@ def _read_tables(file: TableFile, grid: Grid | None) -> list[Evidence]:
         own.append(read_links_table(file))
     if own:
         return own
-    for kind, marks in scan_tables.MARKS.items():
-        if file.has(marks, scan_tables.HOSTS):
-            return [scan_tables.read_scan_table(file, kind)]
+    if kind := scan_tables.scanner_of(file):
+        table = file.table(scan_tables.MARKS[kind], scan_tables.HOSTS)
+        return [scan_tables.read_scan_table(table, kind)]
     if file.has(*exploitation.KEV_COLUMNS):
         return [exploitation.read_kev_table(file)]
     if file.has(*exploitation.EPSS_COLUMNS):

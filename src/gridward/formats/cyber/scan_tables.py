@@ -43,10 +43,18 @@ def _rating_columns(major: int, *plain: str) -> tuple[tuple[str, ...], tuple[str
 
 
 _RATINGS = (_rating_columns(3), _rating_columns(4), _rating_columns(2, "cvss"))
+USED_COLUMNS = sum(
+    (HOSTS, _TITLE, _CVE, _SEVERITY, _ADVICE, _STATE, _PATCH, *sum(_RATINGS, ())),
+    ("solution type",),
+)
 
 
-def read_scan_table(file: TableFile, kind: str) -> Evidence:
-    table, scan = file.table(MARKS[kind], HOSTS), Scan(file.source, kind)
+def scanner_of(file: TableFile) -> str | None:
+    return next((kind for kind, marks in MARKS.items() if file.has(marks, HOSTS)), None)
+
+
+def read_scan_table(table: Table, kind: str) -> Evidence:
+    scan = Scan(table.source, kind)
     vectors = [table.texts(vector) for vector, _ in _RATINGS]
     ratings = zip(*map(zip, vectors, _scores(table)), strict=True)
     checks = map(

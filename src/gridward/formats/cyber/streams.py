@@ -10,10 +10,12 @@ from gridward.base.errors import Fault, InputError
 from gridward.formats.text import read_bytes
 
 MEGABYTE = 2**20
+# Scans are read piece by piece, so they may be far larger than what is read whole.
+MAX_SCAN_BYTES = 8192 * MEGABYTE
 # Scans shrink some 10 to 100 times. The most that gzip can do is 1,032.
 MAX_COMPRESSION = 500
 _ALWAYS_UNPACKED_BYTES = 16 * MEGABYTE
-_CHUNK_BYTES = 2**16
+_CHUNK_BYTES = 2**18
 
 
 class UnknownKindError(InputError):

@@ -4,20 +4,19 @@ import codecs
 from collections.abc import Collection, Iterator
 from itertools import islice
 from typing import Any
-from xml.etree.ElementTree import Element, ParseError, XMLPullParser
+from xml.etree.ElementTree import Element, ParseError, TreeBuilder, XMLParser
 from xml.parsers.expat import ErrorString
 
 from defusedxml import DTDForbidden
 from defusedxml.ElementTree import DefusedXMLParser
 
 from gridward.base.errors import Fault, InputError
-from gridward.formats.cyber.streams import MEGABYTE, Stream, unknown_kind
+from gridward.formats.cyber.streams import MAX_SCAN_BYTES, MEGABYTE, Stream, unknown_kind
 
-MAX_XML_BYTES = 8192 * MEGABYTE
 MAX_DEPTH = 100
 MAX_RECORD_BYTES = 32 * MEGABYTE
-MAX_RECORD_ELEMENTS = 200_000
-_MOST_PIECES_BEFORE_ROOT = 16
+MAX_RECORD_TAGS = 500_000
+_MOST_PIECES_BEFORE_ROOT = 4
 _EXPORT_AGAIN = "Export it again from the scanner."
 
 
@@ -49,44 +48,70 @@ def root_tag(stream: Stream) -> str:
 
 
 def xml_records(stream: Stream, tags: Collection[str]) -> Iterator[tuple[Element, Element]]:
-    """Each outermost element with one of these names, whole, with its emptied parent."""
+    """Each outermost element with one of these names, whole, with its parent.
+
+    The tree is built in C and pruned after each piece of the file, which is several times
+    quicker than an event for every element.
+    """
     root_tag(stream)
-    parser: Any = XMLPullParser(("start", "end"))
-    path: list[Element] = []
-    record: Any = None
-    held_bytes = held_elements = 0
+    builder = TreeBuilder()
+    document = builder.start("document", {})
+    parser = XMLParser(target=builder)
+    pruner = _Pruner(stream, tags)
     try:
-        for chunk in _pieces(stream):
-            parser.feed(chunk)
-            held_bytes += len(chunk)
-            for event, element in parser.read_events():
-                if event == "start":
-                    if record is None and element.tag in tags and path:
-                        record = element
-                    path.append(element)
-                    held_elements += 1
-                    if len(path) > MAX_DEPTH:
-                        raise _too_much(stream, f"it nests deeper than the limit of {MAX_DEPTH}")
-                    continue
-                path.pop()
-                if element is record:
-                    yield element, path[-1]
-                    record = None
-                if record is None and path:
-                    # The parser is ahead of its events, and keeps what it has not finished.
-                    del path[-1][:]
-                    held_bytes = held_elements = 0
-            if held_bytes > MAX_RECORD_BYTES or held_elements > MAX_RECORD_ELEMENTS:
-                limit = f"{MAX_RECORD_BYTES // MEGABYTE} MB or {MAX_RECORD_ELEMENTS:,} elements"
+        for piece in _pieces(stream):
+            parser.feed(piece)
+            pruner.held_bytes += len(piece)
+            pruner.held_tags += piece.count(b"<" if isinstance(piece, bytes) else "<")
+            yield from pruner.finished(document, 1, is_open=True)
+            if pruner.held_bytes > MAX_RECORD_BYTES or pruner.held_tags > MAX_RECORD_TAGS:
+                limit = f"{MAX_RECORD_BYTES // MEGABYTE} MB or {MAX_RECORD_TAGS:,} tags"
                 raise _too_much(stream, f"one record is larger than the limit of {limit}")
         parser.close()
     except (ParseError, UnicodeError) as error:
         raise _malformed(stream, error) from None
+    yield from pruner.finished(document, 1, is_open=False)
 
 
-def _pieces(stream: Stream) -> Iterator[bytes | str]:
-    """A file saved again as UTF-16 still declares UTF-8, so its mark decides."""
-    chunks: Iterator[Any] = stream.chunks(MAX_XML_BYTES)
+class _Pruner:
+    def __init__(self, stream: Stream, tags: Collection[str]) -> None:
+        self._stream, self._tags = stream, tags
+        self.held_bytes = self.held_tags = 0  # read since anything was last finished
+
+    def finished(
+        self, parent: Element, depth: int, is_open: bool
+    ) -> Iterator[tuple[Element, Element]]:
+        """Take the finished records out of the tree. An open element's last child may be open."""
+        self._check(depth)
+        children = parent[:]
+        last = children[-1] if is_open and children else None
+        for child in children:
+            if child.tag in self._tags:
+                self._check_inside(child, depth)
+                if child is not last:
+                    yield child, parent
+            elif len(child):
+                yield from self.finished(child, depth + 1, child is last)
+        if len(children) > is_open:
+            del parent[: len(children) - is_open]
+            self.held_bytes = self.held_tags = 0
+
+    def _check_inside(self, record: Element, depth: int) -> None:
+        parents = [record]
+        while parents := [child for parent in parents for child in filter(len, parent)]:
+            depth += 1
+            self._check(depth + 1)
+
+    def _check(self, depth: int) -> None:
+        if depth > MAX_DEPTH:
+            raise _too_much(self._stream, f"it nests deeper than the limit of {MAX_DEPTH}")
+
+
+def _pieces(stream: Stream) -> Iterator[Any]:
+    """A file saved again as UTF-16 still declares UTF-8, so its mark decides: it is
+    handed on as text, and all else as bytes.
+    """
+    chunks: Iterator[Any] = stream.chunks(MAX_SCAN_BYTES)
     if stream.head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         chunks = codecs.iterdecode(chunks, "utf-16")
         yield next(chunks, "").lstrip()

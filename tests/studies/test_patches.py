@@ -1,0 +1,115 @@
+import random
+from dataclasses import replace
+
+import pytest
+from builders import RTS24
+
+import gridward
+from gridward.api.source import open_study
+from gridward.cyber.assess import assess
+from gridward.cyber.findings import Finding, Vulnerability
+from gridward.cyber.inventory import Device, Inventory
+from gridward.cyber.remediation import Remediation
+from gridward.cyber.vectors import OPEN_DOOR, WELL_PROTECTED
+from gridward.studies import patches
+from gridward.studies.scoring import traditional_baseline
+from gridward.studies.secure_dispatch import secure_dispatch
+
+OPEN = "AV:N/AC:L/PR:N/UI:N"
+
+
+def without(inventory, at, cves):
+    devices = list(inventory.devices)
+    left = tuple(f for f in devices[at].findings if f.vulnerability.cve not in cves)
+    devices[at] = devices[at]._replace(findings=left)
+    return replace(inventory, devices=tuple(devices))
+
+
+def random_inventory(rng):
+    def findings():
+        scores = rng.sample([2, 3, 4.5, 6, 8, 10], rng.randint(0, 3))
+        flaws = [Vulnerability(f"CVE-2099-{at:04}", score=score) for at, score in enumerate(scores)]
+        return tuple(Finding(flaw, "scan", "", "host") for flaw in flaws)
+
+    devices = [
+        Device(f"d{at}", None, (rng.randrange(4),) * (at > 2), at < 2, findings=findings())
+        for at in range(9)
+    ]
+    return Inventory(tuple(devices), tuple((*rng.sample(range(9), 2),) for _ in range(22)))
+
+
+def plan(tmp_path, rows, **options):
+    (tmp_path / "assets.csv").write_text("bus,device,cve,cvss\n" + rows)
+    return gridward.patches(RTS24, cyber=tmp_path / "assets.csv", **options).document
+
+
+def test_every_step_is_the_best_found_by_trying_each():
+    steps = 0
+    for seed in range(40):
+        rng = random.Random(seed)
+        inventory, weights = random_inventory(rng), {bus: rng.uniform(0, 500) for bus in range(4)}
+
+        def exposed(assessment, weights=weights):
+            return sum(weights[bus] * at.probability for bus, at in assessment.buses.items())
+
+        remediation = Remediation(assess(inventory))
+        while True:
+            tried = [
+                exposed(assess(without(inventory, at, {finding.vulnerability.cve})))
+                for at, device in enumerate(inventory.devices)
+                for finding in device.findings
+            ]
+            best = min(tried, default=exposed(remediation.assessment))
+            if patch := remediation.best_patch(weights):
+                remediation.apply(patch)
+            assert exposed(remediation.assessment) == pytest.approx(best, abs=1e-8)
+            if patch is None:
+                break
+            inventory = without(inventory, patch.device, {patch.holes[0].finding.vulnerability.cve})
+            steps += 1
+    assert steps > 300
+
+
+def test_the_case_study_saves_the_difference_of_the_costs_in_the_paper():
+    (step,) = gridward.patches("rts24").document["patches"]
+    assert (step["device"], step["buses_cleared"]) == ("plant-16-rtu", [16])
+    assert step["exposed_mw_removed"] == pytest.approx(155 * (OPEN_DOOR - WELL_PROTECTED), abs=1e-3)
+    assert step["cost_saved"] == pytest.approx(53_621.1357 - 49_903.5432, abs=0.05)
+
+
+@pytest.mark.parametrize("second", [OPEN, "9.8"])
+def test_equal_holes_are_closed_together(tmp_path, second):
+    rows = f"16,rtu,CVE-2099-0001,{OPEN}\n16,rtu,CVE-2099-0002,{second}\n16,rtu,CVE-2099-0003,5\n"
+    first, last = plan(tmp_path, rows)["patches"]
+    assert (first["cves"], last["cves"]) == (["CVE-2099-0001", "CVE-2099-0002"], ["CVE-2099-0003"])
+    assert first["exposed_mw_removed"] == pytest.approx(155 * OPEN_DOOR / 2, abs=1e-3)
+
+
+def test_one_patch_closes_every_record_of_its_cve(tmp_path):
+    (step,) = plan(tmp_path, f"16,rtu,CVE-2099-0001,{OPEN}\n16,rtu,CVE-2099-0001,5\n")["patches"]
+    assert (step["cves"], step["probability_after"]) == (["CVE-2099-0001"], WELL_PROTECTED)
+
+
+def test_no_patch_is_planned_for_a_compromised_device_or_a_bus_without_generation(tmp_path):
+    rows = f"16,rtu,,{OPEN}\n3,load,,{OPEN}\n"
+    document = plan(tmp_path, rows, settings={"attacker.compromised": ["rtu"]})
+    assert (document["patches"], document["complete"]) == ([], True)
+    assert any("restore first: rtu" in warning for warning in document["warnings"])
+
+
+@pytest.mark.parametrize("action", ["minimum", "continuous"])
+def test_each_step_equals_a_whole_run_but_few_runs_are_made(monkeypatch, action):
+    study, runs = open_study("rts24-scada", {"policy.action": action}).study, []
+    monkeypatch.setattr(
+        patches, "secure_dispatch", lambda *at: runs.append(1) or secure_dispatch(*at)
+    )
+    result, baseline = patches.plan_patches(study, 8), traditional_baseline(study)
+    assert (len(result.steps), result.is_complete) == (8, False)
+    assert len(runs) <= 4
+    for step in result.steps:
+        cves = {hole.finding.vulnerability.cve for hole in step.patch.holes}
+        study = replace(study, inventory=without(study.inventory, step.patch.device, cves))
+        run = secure_dispatch(study, baseline)
+        added = run.constrained.dispatch.cost - run.traditional.dispatch.cost
+        assert step.after.redispatch_cost == pytest.approx(added, abs=0.01)
+        assert step.after.exposed_mw == pytest.approx(run.traditional.scores.exposed_mw, abs=1e-6)
