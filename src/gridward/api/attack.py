@@ -18,7 +18,7 @@ from gridward.formats.attack_traces import trace_columns, trace_csv
 from gridward.formats.documents.attack import attack_document, sweep_document
 from gridward.formats.documents.records import Document
 from gridward.formats.dyr import read_dyr
-from gridward.formats.topology_cache import _cache_folder as cache_folder
+from gridward.formats.topology_cache import cache_folder
 from gridward.grid.model import Grid
 from gridward.studies.attack import (
     Attack,

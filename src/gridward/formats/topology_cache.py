@@ -22,11 +22,11 @@ MOST_BYTES = 256 * 2**20
 
 def enable_disk_cache() -> None:
     """Keep entries in the user's cache folder, or in GRIDWARD_CACHE_DIR unless that is 'off'."""
-    folder = _cache_folder()
+    folder = cache_folder()
     topology_store.use_archive(FolderArchive(folder / "topology") if folder else None)
 
 
-def _cache_folder() -> Path | None:
+def cache_folder() -> Path | None:
     chosen = os.environ.get("GRIDWARD_CACHE_DIR", "").strip()
     if chosen.lower() == "off":
         return None

@@ -44,7 +44,7 @@ def _compute(start: Ints, end: Ints, island: Ints) -> tuple[Floats, Floats, Floa
     # A peeled edge carries the pairs that have one bus on each side.
     outer = np.where(parent[start] == end, start, end)
     pairs = (weight * (reachable - weight))[outer].astype(float)
-    distance = np.bincount(island, np.where(in_core, 0, weight))[island]
+    distance = np.bincount(island, np.where(in_core, 0, weight))[island].astype(float)
     pairs[meshed], across = count_paths(core[start[meshed]], core[end[meshed]], weight[in_core])
     distance[in_core] += across
     for leaf in reversed(leaves):

@@ -48,7 +48,7 @@ def count_paths(start: Ints, end: Ints, weight: Ints) -> tuple[Floats, Floats]:
     arcs = np.argsort(label[tail], kind="stable")
     tail, head = label[tail[arcs]].astype(np.uint32), label[head[arcs]].astype(np.uint32)
     first = np.searchsorted(tail, np.arange(size + 1)).astype(np.uint32)
-    graph = _Graph(first, tail, head, np.bincount(label, weight, blocks * WIDTH))
+    graph = _Graph(first, tail, head, np.bincount(label, weight, blocks * WIDTH).astype(float))
     distance = lane_table(blocks)
 
     def work(job: range) -> Floats:

@@ -55,8 +55,8 @@ def _nearest(
     # j·Y, whose diagonal is mostly real, as a real matrix: bus b has the rows 2b and 2b + 1.
     turned = 1j * admittance
     factors = factor(
-        (2 * rows[:, None] + [0, 0, 1, 1]).ravel(),
-        (2 * columns[:, None] + [0, 1, 0, 1]).ravel(),
+        np.add.outer(2 * rows, [0, 0, 1, 1]).ravel(),
+        np.add.outer(2 * columns, [0, 1, 0, 1]).ravel(),
         np.column_stack([turned.real, -turned.imag, turned.imag, turned.real]).ravel(),
         np.repeat(~is_source, 2),
     )

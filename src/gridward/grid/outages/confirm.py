@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -15,10 +16,10 @@ from gridward.grid.power_flow.explain import require_sources
 from gridward.grid.power_flow.network import Network, network_of
 from gridward.grid.power_flow.newton import Iterate
 from gridward.grid.power_flow.schedule import Schedule, schedule_of_state
+from gridward.grid.power_flow.search import search_after_outage
 from gridward.grid.settings import OutageSettings, PowerFlowSettings
 from gridward.grid.state import State
 
-_OUTAGE_DEFAULTS, _POWER_FLOW_DEFAULTS = OutageSettings(), PowerFlowSettings()
 # An OPF leaves flows and voltages exactly at their limits; passing one by less is no violation.
 MARGIN = 1e-4
 # On a smaller grid the work is mostly Python's, which threads only slow down.
@@ -38,7 +39,7 @@ class VoltageViolation(NamedTuple):
 
 @dataclass(frozen=True)
 class ConfirmedOutage:
-    """An outage that splits the grid is `islanding`, or `diverged` if what lives on has no solution."""
+    """One that splits the grid is `islanding`, or `diverged` if what lives on has no solution."""
 
     branch: int  # position
     status: Literal["solved", "islanding", "diverged"]
@@ -50,21 +51,22 @@ class ConfirmedOutage:
 def confirm_outages(
     state: State,
     branches: Sequence[int],
-    settings: OutageSettings = _OUTAGE_DEFAULTS,
-    power_flow: PowerFlowSettings = _POWER_FLOW_DEFAULTS,
+    settings: OutageSettings = OutageSettings(),
+    power_flow: PowerFlowSettings = PowerFlowSettings(),
 ) -> tuple[ConfirmedOutage, ...]:
-    """Solve the grid without each of `branches`, at the outputs and regulated voltages of `state`."""
+    """Solve the grid without each of `branches`, at the outputs and held voltages of `state`."""
     if not len(branches):
         return ()
     intact, network = schedule_of_state(state), network_of(state.grid)
     require_sources(state.grid, intact.is_slack)
     splits, va_rad = find_splits(intact), np.radians(state.va_deg)
+    find = partial(search_after_outage, network)
 
     def confirm(branch: int) -> ConfirmedOutage:
         islanding, rest = splits.islanding[branch], network.without(branch)
         schedule = _after_split(intact, splits, branch) if islanding else intact
-        settled = settle(rest, schedule, power_flow, state.vm_pu, va_rad, persist=False)
-        if not settled.solved or settled.outcome.doubtful:
+        settled = settle(rest, schedule, power_flow, state.vm_pu, va_rad, find)
+        if not settled.solved:
             return ConfirmedOutage(branch, "diverged")
         solution = settled.outcome.iterate
         active, apparent = _loadings(schedule, rest, solution)

@@ -3,6 +3,11 @@
     B′ Δθ = (P_given − P(θ, V)) / V,   then   B″ ΔV = (Q_given − Q(θ + Δθ, V)) / V,
 
 with the branch out of P, Q, B′ and B″, and PI = Σ (P_from / rating)^(2n) at the new voltages.
+
+Where capacitors nearly cancel the reactance that remains, B″ is close to singular and ΔV can be
+tens of per unit. The PI would then be meaningless, and large enough to flatten every other on the
+CRPI scale. Such an outage is marked, and its PI is taken after the P half-iteration alone.
+
 Buses are numbered by their rank in the search for bridges, and branches in the order of their
 later bus, so that neighbours lie together in memory and what an outage cuts off is two ranges.
 """
@@ -14,12 +19,14 @@ import numpy as np
 
 from gridward.base.arrays import Complexes, Floats, Ints
 from gridward.base.kernels import kernel
-from gridward.grid.lanes import WIDTH, Lanes, everywhere, load, only, rounded, store
+from gridward.grid.lanes import WIDTH, Lanes, above, everywhere, load, only, rounded, store
 from gridward.grid.triangular import Factors, Indices, backward, forward, reach
 
 # Taylor series, highest power first; exact to rounding within ±π/2.
 _SINE = tuple((-1) ** k / factorial(2 * k + 1) for k in range(9, -1, -1))
 _COSINE = tuple((-1) ** k / factorial(2 * k) for k in range(10, -1, -1))
+# A ΔV is used if it leaves the voltage between these multiples of what it was.
+_LOWEST_SCALE, _HIGHEST_SCALE = 0.0, 1.5
 _ALL_LANES = 2**WIDTH - 1
 
 
@@ -48,6 +55,7 @@ class Outages(NamedTuple):
     admittance: Complexes  # × 2 × 2
     push: Floats  # × 2: the right side at the two buses for which B′⁻¹ gives the further Δθ
     gain: Floats  # × 2 × 2: K of B″
+    lost: Ints  # × 4: two ranges of buses that are cut off
     unrated: Ints  # × 6: three ranges of rated branches that are out or cut off
 
 
@@ -72,14 +80,19 @@ def performance_indices(
     blocks: Ints,
     tables: Tables,
     result: Floats,
+    runaway: Ints,
 ) -> None:
-    """Set row b of `result` to the PI of the outages from b · WIDTH on, for each b in `blocks`."""
+    """Set row b of `result` to the PI of the outages from b · WIDTH on, for each b in `blocks`.
+
+    `runaway[b]` gets a bit for each of them whose ΔV is too large to use.
+    """
     for block in blocks:
         begin = block * WIDTH
         buses = outages.ends[2 * begin : 2 * (begin + WIDTH)]
         _active_half(base, outages.push, begin, buses, active, tables)
         _reactive_mismatch(wiring, base, outages.admittance, begin, buses, reactive, tables)
-        _reactive_half(base, outages.gain, begin, buses, reactive, tables)
+        _reactive_half(outages.gain, begin, buses, reactive, tables)
+        wild = runaway[block] = _scale(base, outages.lost[begin : begin + WIDTH], reactive, tables)
         for branch in range(len(tables.counts)):
             tables.counts[branch] = _ALL_LANES
         for lane in range(len(buses) // 2):
@@ -87,7 +100,11 @@ def performance_indices(
                 ranges = outages.unrated[begin + lane]
                 for branch in range(ranges[at], ranges[at + 1]):
                     tables.counts[branch] &= ~(1 << lane)
-        store(result, block, _overload(wiring, exponent, tables))
+        index = only(~wild, _overload(wiring, exponent, tables))
+        if wild:
+            _active_half(base, outages.push, begin, buses, active, tables)
+            index += only(wild, _overload(wiring, exponent, tables))
+        store(result, block, index)
 
 
 @kernel
@@ -152,13 +169,13 @@ def _reactive_mismatch(
 
 @kernel
 def _reactive_half(
-    base: Base, gain: Floats, begin: int, buses: Indices, factors: Factors, tables: Tables
+    gain: Floats, begin: int, buses: Indices, factors: Factors, tables: Tables
 ) -> None:
-    """Solve for ΔV and scale the phasors by it.
+    """Turn the right side in `tables.magnitude` into ΔV.
 
     Between the two substitutions, x₀ at the outage's buses and L⁻¹ s need only a few steps.
     """
-    change, correction, voltage = tables.magnitude, tables.correction, tables.voltage
+    change, correction = tables.magnitude, tables.correction
     steps = reach(factors, buses)
     forward(factors, factors.steps, change)
     for step in steps:
@@ -178,10 +195,31 @@ def _reactive_half(
     for step in steps:
         store(change, step, load(change, step) + load(correction, step))
     backward(factors, factors.steps, change)
+
+
+@kernel
+def _scale(base: Base, lost: Ints, factors: Factors, tables: Tables) -> int:
+    """Apply ΔV to the phasors. Returns the lanes where it is too large at a bus that lives on."""
+    voltage, wild = tables.voltage, 0
     for bus in range(len(base.vm_pu)):
-        scale = 1.0 + load(change, factors.column_of[bus]) * (1 / base.vm_pu[bus])
+        if factors.row_of[bus] == len(factors.steps):
+            continue
+        change = load(tables.magnitude, factors.column_of[bus])
+        scale = 1.0 + change * (1 / base.vm_pu[bus])
         store(voltage, 2 * bus, load(voltage, 2 * bus) * scale)
         store(voltage, 2 * bus + 1, load(voltage, 2 * bus + 1) * scale)
+        usable = above(scale, everywhere(_LOWEST_SCALE)) & above(everywhere(_HIGHEST_SCALE), scale)
+        beyond = _ALL_LANES ^ usable
+        if beyond:
+            for lane in range(len(lost)):
+                if not _within(lost[lane], bus):
+                    wild |= beyond & (1 << lane)
+    return wild
+
+
+@kernel
+def _within(ranges: Ints, bus: int) -> bool:
+    return ranges[0] <= bus < ranges[1] or ranges[2] <= bus < ranges[3]
 
 
 @kernel

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from gridward.base.arrays import Bools, Complexes, Floats, Ints, read_only
+from gridward.base.arrays import Bools, Complexes, Floats, Ints, phasors, read_only
 from gridward.base.kernels import map_in_threads
 from gridward.base.wording import listing
 from gridward.grid.lanes import WIDTH, lane_table
@@ -20,7 +20,6 @@ from gridward.grid.settings import OutageSettings
 from gridward.grid.state import State
 from gridward.grid.triangular import Factors, backward, forward, table_for
 
-_DEFAULTS = OutageSettings()
 _BLOCKS_A_JOB = 32
 
 
@@ -32,10 +31,11 @@ class OutageScreen:
     islanding: Bools
     lost_load_mw: Floats
     lost_generation_mw: Floats
+    voltage_runaway: Bools  # the Q half-iteration is too large to use, and left out of the PI
     warnings: tuple[str, ...]
 
 
-def screen_outages(state: State, settings: OutageSettings = _DEFAULTS) -> OutageScreen:
+def screen_outages(state: State, settings: OutageSettings = OutageSettings()) -> OutageScreen:
     """Take out each branch, and do one P and one Q half-iteration from `state`.
 
     PI = Σ (P_from / rating)^(2n) over the rated branches that remain. After an outage that splits
@@ -44,32 +44,39 @@ def screen_outages(state: State, settings: OutageSettings = _DEFAULTS) -> Outage
     grid, schedule = state.grid, schedule_of_case(state.grid)
     require_sources(grid, schedule.is_slack)
     splits = find_splits(schedule)
-    rated = np.isfinite(grid.branches.rating_mva).any()
-    pi = _indices(state, schedule, splits, settings) if rated else np.zeros(len(grid.branches))
+    if np.isfinite(grid.branches.rating_mva).any():
+        pi, runaway = _indices(state, schedule, splits, settings.exponent)
+    else:
+        pi, runaway = np.zeros(len(grid.branches)), np.zeros(len(grid.branches), bool)
     return OutageScreen(
         read_only(pi),
         read_only(splits.islanding),
         # Differences of running sums: rounded to a milliwatt, they are the figures in the case.
         read_only(splits.lost_sum(state.consumption_mw).round(9)),
         read_only(splits.lost_sum(state.generation_mw).round(9)),
-        tuple(f"{grid.source}: {note}" for note in _notes(grid, pi)),
+        read_only(runaway),
+        tuple(f"{grid.source}: {note}" for note in _notes(grid, pi, runaway)),
     )
 
 
-def _indices(state: State, schedule: Schedule, splits: Splits, settings: OutageSettings) -> Floats:
+def _indices(
+    state: State, schedule: Schedule, splits: Splits, exponent: int
+) -> tuple[Floats, Bools]:
     grid, plan, bus_at = state.grid, plan_screen(schedule, splits), np.argsort(splits.rank)
     p_mw = schedule.by_bus(state.p_mw) - grid.buses.load_mw
     q_mvar = schedule.by_bus(state.q_mvar) - grid.buses.load_mvar
-    given = (p_mw + 1j * q_mvar)[bus_at] / grid.base_mva
-    pi = np.full(len(grid.branches), np.nan)
+    given = phasors(p_mw / grid.base_mva, q_mvar / grid.base_mva)[bus_at]
+    pi, runaway = np.full(len(grid.branches), np.nan), np.zeros(len(grid.branches), bool)
     for group in plan.groups:
-        base, outages = _start(plan, group, state.voltage[bus_at], given)
-        pi[group.branches] = _run(plan, group, base, outages, settings.exponent)
-        pi[group.branches[np.isnan(outages.push + outages.gain[:, 0]).any(axis=1)]] = np.nan
-    return np.where(np.isfinite(pi), pi, np.nan)
+        base, outages = _start(plan, group, splits, state.voltage[bus_at], given)
+        pi[group.branches], runaway[group.branches] = _run(plan, group, base, outages, exponent)
+        pi[group.branches[np.isnan(outages.push).any(axis=1)]] = np.nan
+    return np.where(np.isfinite(pi), pi, np.nan), runaway & np.isfinite(pi)
 
 
-def _start(plan: Plan, group: Group, voltage: Complexes, given: Complexes) -> tuple[Base, Outages]:
+def _start(
+    plan: Plan, group: Group, splits: Splits, voltage: Complexes, given: Complexes
+) -> tuple[Base, Outages]:
     """Do the P half-iteration as far as it needs no more than the two buses of each outage."""
     wiring, vm_pu = plan.wiring, np.abs(voltage)
     current = np.add.reduceat(wiring.admittance * voltage[wiring.column], wiring.first[:-1])
@@ -78,9 +85,10 @@ def _start(plan: Plan, group: Group, voltage: Complexes, given: Complexes) -> tu
     ends, admittance = plan.ends[group.branches], plan.admittance[group.branches]
     released = (voltage[ends] * _times(admittance, voltage[ends]).conj()).real / vm_pu[ends]
     push = released + _times(group.active.gain, step[ends] + _times(group.active.inverse, released))
+    lost, unrated = splits.lost[group.branches], plan.unrated[group.branches]
     return (
         Base(vm_pu, np.angle(voltage) + step, given.imag.copy()),
-        Outages(ends.ravel(), admittance, push, group.reactive.gain, plan.unrated[group.branches]),
+        Outages(ends.ravel(), admittance, push, group.reactive.gain, lost, unrated),
     )
 
 
@@ -96,10 +104,12 @@ def _solve(factors: Factors, right_side: Floats) -> Floats:
     return table[factors.column_of, 0]
 
 
-def _run(plan: Plan, group: Group, base: Base, outages: Outages, exponent: int) -> Floats:
+def _run(
+    plan: Plan, group: Group, base: Base, outages: Outages, exponent: int
+) -> tuple[Floats, Bools]:
     active, reactive, count = group.active.factors, group.reactive.factors, len(group.branches)
     blocks = np.arange(-(-count // WIDTH))
-    result = lane_table(len(blocks))
+    result, runaway = lane_table(len(blocks)), np.zeros_like(blocks)
 
     def work(job: Ints) -> None:
         tables = Tables(
@@ -110,14 +120,14 @@ def _run(plan: Plan, group: Group, base: Base, outages: Outages, exponent: int) 
             np.empty(len(plan.wiring.rated_ends), np.uint32),
         )
         performance_indices(
-            plan.wiring, base, outages, active, reactive, exponent, job, tables, result
+            plan.wiring, base, outages, active, reactive, exponent, job, tables, result, runaway
         )
 
     map_in_threads(work, (blocks[at : at + _BLOCKS_A_JOB] for at in blocks[::_BLOCKS_A_JOB]))
-    return result.ravel()[:count]
+    return result.ravel()[:count], (runaway[:, None] >> np.arange(WIDTH) & 1).ravel()[:count] == 1
 
 
-def _notes(grid: Grid, pi: Floats) -> Iterator[str]:
+def _notes(grid: Grid, pi: Floats, runaway: Bools) -> Iterator[str]:
     def named(which: Bools) -> str:
         return listing(map(grid.describe_branch, np.flatnonzero(which).tolist()), 5)
 
@@ -127,6 +137,12 @@ def _notes(grid: Grid, pi: Floats) -> Iterator[str]:
         yield (
             "the outage screen needs a reactance in every branch, and uses the resistance in its "
             f"place for {named(grid.branches.x_pu == 0)}."
+        )
+    if runaway.any():
+        yield (
+            f"a voltage may run away or collapse after the outage of {named(runaway)}. The "
+            "screen puts it below zero or up by half, so the PI is taken at unchanged voltage "
+            "magnitudes, and does not show this danger."
         )
     if np.isnan(pi).any():
         yield (

@@ -1,5 +1,6 @@
 """The loop around Newton's method: reactive limits, and DC lines that balance an island."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -23,6 +24,7 @@ class Settled:
     outcome: Outcome
     sharing: Sharing | None
     limit: Ints  # by bus: +1 at its upper reactive limit, −1 at its lower, otherwise 0
+    iterations: int
     controls_agree: bool = True
 
     @property
@@ -36,51 +38,66 @@ def settle(
     settings: PowerFlowSettings,
     vm_pu: Floats,
     va_rad: Floats,
-    persist: bool = True,
+    find: Callable[[Schedule, Equations, Floats, Floats], Outcome] = search,
 ) -> Settled:
     """Solve, adjust the controls, and solve again until none of them moves."""
     schedule = schedule.with_dc_lines_tied(schedule.p_mw)
     sharing = schedule.sharing if settings.distributed_slack else None
     limit, releases = np.zeros((2, len(vm_pu)), np.int64)
-    iterations = 0
+    iterations, last_solved, switched = 0, limit, np.empty(0, np.int64)
     for _ in range(_MOST_ROUNDS):
-        holds_voltage, power = schedule.holds_voltage & (limit == 0), schedule.power_pu
-        if limit.any():
-            low, high = schedule.reactive_range_pu
-            power = power + 1j * np.select([limit > 0, limit < 0], [high, low])
-        free = unknowns(schedule, schedule.holds_angle(sharing), holds_voltage)
-        vm_pu = np.where(holds_voltage, schedule.held_vm_pu, vm_pu)
-        outcome = search(schedule, Equations(network, power, free, sharing), vm_pu, va_rad, persist)
-        solution = outcome.iterate
-        iterations += solution.iterations
-        outcome = replace(outcome, iterate=replace(solution, iterations=iterations))
-        settled = Settled(schedule, outcome, sharing, limit)
+        equations = _equations(network, schedule, sharing, limit)
+        vm_pu = np.where(schedule.holds_voltage & (limit == 0), schedule.held_vm_pu, vm_pu)
+        outcome = find(schedule, equations, vm_pu, va_rad)
+        iterations += outcome.iterate.iterations
+        settled = Settled(schedule, outcome, sharing, limit, iterations)
+        if len(switched) > 1 and (outcome.doubtful or not outcome.solved):
+            # Too many changes at once can overshoot: some would be undone by the others.
+            switched, spared = np.array_split(switched, 2)
+            limit = limit.copy()
+            limit[spared] = last_solved[spared]
+            continue
         if not outcome.solved:
             return settled
 
+        solution, last_solved = outcome.iterate, limit
         vm_pu, va_rad = solution.vm_pu, solution.va_rad
         if settings.reactive_limits:
-            limit = _next_limits(schedule, solution, limit, releases)
-            releases += (settled.limit != 0) & (limit == 0)
-        if len(schedule.grid.dc_lines):
-            schedule = schedule.with_dc_lines_tied(schedule.active_outputs_mw(solution, sharing))
-        if (limit == settled.limit).all() and _dc_lines_agree(settled):
+            limit, switched = _next_limits(schedule, solution, limit, releases)
+            releases += (last_solved != 0) & (limit == 0)
+        if not len(switched) and _dc_lines_agree(settled):
             return settled
+        schedule = schedule.with_dc_lines_tied(schedule.active_outputs_mw(solution, sharing))
     return replace(settled, controls_agree=False)
 
 
-def _next_limits(schedule: Schedule, solution: Iterate, limit: Ints, releases: Ints) -> Ints:
-    """Fix the buses that pass a limit, and free those whose voltage shows they no longer need it."""
+def _equations(
+    network: Network, schedule: Schedule, sharing: Sharing | None, limit: Ints
+) -> Equations:
+    power = schedule.power_pu
+    if limit.any():
+        low, high = schedule.reactive_range_pu
+        power = power + 1j * np.select([limit > 0, limit < 0], [high, low])
+    free = unknowns(schedule, schedule.holds_angle(sharing), schedule.holds_voltage & (limit == 0))
+    return Equations(network, power, free, sharing)
+
+
+def _next_limits(
+    schedule: Schedule, solution: Iterate, limit: Ints, releases: Ints
+) -> tuple[Ints, Ints]:
+    """Fix the buses that pass a limit, and free those whose voltage shows that they need none.
+
+    Also returns the buses that change: those freed, then the others, furthest beyond first.
+    """
     low, high = schedule.reactive_range_pu
     given = (solution.power - schedule.power_pu).imag
-    watched = schedule.holds_voltage & ~schedule.is_slack & (limit == 0)
+    beyond = given - given.clip(low, high)
+    fix = schedule.holds_voltage & ~schedule.is_slack & (limit == 0) & (np.abs(beyond) > _MARGIN_PU)
     overshoot = limit * (solution.vm_pu - schedule.held_vm_pu)
     release = (overshoot > _MARGIN_PU) & (releases < _MOST_RELEASES) & (low < high)
-    return np.select(
-        [watched & (given > high + _MARGIN_PU), watched & (given < low - _MARGIN_PU), release],
-        [1, -1, 0],
-        limit,
-    )
+    fixed = np.flatnonzero(fix)[np.argsort(-np.abs(beyond[fix]), kind="stable")]
+    following = np.where(fix, np.sign(beyond).astype(np.int64), limit * ~release)
+    return following, np.concatenate([np.flatnonzero(release), fixed])
 
 
 def _dc_lines_agree(settled: Settled) -> bool:

@@ -28,11 +28,18 @@ def require_sources(grid: Grid, is_slack: Bools) -> None:
 
 def failure(settled: Settled) -> NoSolutionError:
     grid, outcome = settled.schedule.grid, settled.outcome
-    if not settled.controls_agree:
-        cause, at = "controls", np.flatnonzero(settled.schedule.is_slack)
+    if settled.limit.any():
+        cause, at = "reactive_limits", np.flatnonzero(settled.limit)
         reasons = [
-            "The reactive limits and DC lines do not settle. A DC line cannot balance the islands "
-            f"at both its ends: put each reference at a generator (now {_named(grid, at)})."
+            "It solves without reactive limits, but not with the generators of "
+            f"{counted(len(at), 'bus', 'buses')} held at theirs: {_named(grid, at)}.",
+            "They lack the reactive range for their set points. Correct those, or use the OPF.",
+        ]
+    elif not settled.controls_agree:
+        cause, at = "dc_lines", np.flatnonzero(settled.schedule.is_slack)
+        reasons = [
+            "The DC lines do not settle: one cannot balance the islands at both its ends. "
+            f"Put a reference at a generator; they are now at {_named(grid, at)}."
         ]
     elif outcome.slack_is_cause:
         cause, at = "slack", np.flatnonzero(settled.schedule.is_slack)
@@ -46,11 +53,6 @@ def failure(settled: Settled) -> NoSolutionError:
     else:
         cause, at = "collapse", np.argsort(outcome.iterate.vm_pu)[:3]
         reasons = list(_collapse(settled))
-    if limited := np.count_nonzero(settled.limit):
-        reasons.append(
-            f"It solves without reactive limits, but not with {counted(limited, 'bus', 'buses')} "
-            f"held at theirs ({_named(grid, settled.limit != 0)})."
-        )
     details = {"cause": cause, "buses": grid.buses.number[at].tolist()}
     return NoSolutionError(f"{grid.source}: the power flow found no solution.", reasons, [details])
 

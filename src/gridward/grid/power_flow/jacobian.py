@@ -65,12 +65,12 @@ def injections(pattern: Pattern, admittance: Complexes, voltage: Complexes, out:
 
 
 @kernel
-def _get(blocks: Floats, at: int) -> Block:
+def _get(blocks: Floats, at: int | np.int64) -> Block:
     return blocks[at, 0], blocks[at, 1], blocks[at, 2], blocks[at, 3]
 
 
 @kernel
-def _put(blocks: Floats, at: int, block: Block) -> None:
+def _put(blocks: Floats, at: int | np.int64, block: Block) -> None:
     blocks[at, 0], blocks[at, 1], blocks[at, 2], blocks[at, 3] = block
 
 

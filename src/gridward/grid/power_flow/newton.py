@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridward.base.arrays import Bools, Complexes, Floats, Ints
+from gridward.base.kernels import kernel
 from gridward.grid.power_flow.jacobian import Jacobian, injections
 from gridward.grid.power_flow.network import Network
 
@@ -14,8 +15,8 @@ _ROUNDING = 4e-15
 # The most that one step may change a voltage, as a fraction, and an angle across a branch.
 _LARGEST_VOLTAGE_STEP = 0.3
 _LARGEST_ANGLE_STEP_RAD = 0.8
-# Iterations in a row without a new smallest mismatch, after which there is no hope.
-_PATIENCE = 4
+# There is no hope after so many iterations in a row that do not cut the mismatch to this part.
+_PATIENCE, _PROGRESS = 4, 0.9
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +44,6 @@ class Iterate:
     va_rad: Floats
     power: Complexes  # the injections at these voltages
     pickup: Floats  # what each bus adds under a distributed slack
-    mismatch: Floats  # buses × 2
     iterations: int
     converged: bool
     negative_pivots: int
@@ -61,54 +61,80 @@ def newton(equations: Equations, vm_pu: Floats, va_rad: Floats, most: int = 30) 
     At least one step is taken, so that the Jacobian's pivots are known at any solution.
     """
     network, free, sharing = equations.network, equations.free, equations.sharing
-    start, end = network.branch_entries[0], network.branch_entries[3]
-    tolerance = np.maximum(TOLERANCE_PU, _ROUNDING * np.abs(network.admittance[: len(free), None]))
-    pickup, given = np.zeros(len(free)), free
+    vm_pu, va_rad, pickup = vm_pu.copy(), va_rad.copy(), np.zeros(len(free))
+    scheduled, given, mismatch = equations.power, free, np.empty(free.shape)
     if sharing:
         given = free.copy()
         given[sharing.references, 0] = True
-    smallest, best_iteration, negative_pivots = np.inf, 0, 0
+    to_beat, last_progress, negative_pivots = np.inf, 0, 0
 
-    with np.errstate(all="ignore"):
-        for iteration in range(most + 1):
-            voltage = vm_pu * np.exp(1j * va_rad)
-            power = power_at(network, voltage)
-            mismatch = (equations.power + pickup - power).view(float).reshape(-1, 2) * given
-            error = (np.abs(mismatch) / tolerance).max()
-            if error < smallest:
-                smallest, best_iteration = error, iteration
-            if (error <= 1 and iteration) or iteration in (most, best_iteration + _PATIENCE):
-                break
-            jacobian = Jacobian(network, free, voltage, power)
-            negative_pivots = jacobian.negative_pivots
-            step, more = jacobian.solve(mismatch * free), np.zeros(1)
-            if sharing:
-                step, more = _shared_step(equations, sharing, jacobian, voltage, mismatch, step)
-            angle, magnitude = step[:, 0], step[:, 1]
-            excess = np.maximum(
-                np.abs(magnitude).max() / _LARGEST_VOLTAGE_STEP,
-                np.abs(angle[start] - angle[end]).max(initial=0) / _LARGEST_ANGLE_STEP_RAD,
-            )
-            if not np.isfinite(excess):
-                break
-            length = 1 / max(1.0, excess)
-            vm_pu, va_rad = vm_pu * (1 + length * magnitude), va_rad + length * angle
-            pickup = pickup + length * more
-    return Iterate(
-        vm_pu, va_rad, power, pickup, mismatch, iteration, bool(error <= 1), negative_pivots
-    )
+    for iteration in range(most + 1):
+        voltage = vm_pu * np.exp(1j * va_rad)
+        power = power_at(network, voltage)
+        error = _measure(scheduled, power, given, network.admittance, mismatch)
+        if error < to_beat:
+            to_beat, last_progress = _PROGRESS * error, iteration
+        if (error <= 1 and iteration) or iteration in (most, last_progress + _PATIENCE):
+            break
+        jacobian = Jacobian(network, free, voltage, power)
+        negative_pivots = jacobian.negative_pivots
+        if sharing:
+            step, more = _shared_step(equations, sharing, jacobian, voltage, mismatch)
+        else:
+            step = jacobian.solve(mismatch)
+        if not (length := _advance(step, network.branch_entries, vm_pu, va_rad)):
+            break
+        if sharing:
+            pickup += length * more
+            scheduled = equations.power + pickup
+    return Iterate(vm_pu, va_rad, power, pickup, iteration, bool(error <= 1), negative_pivots)
 
 
+@kernel
+def _measure(
+    scheduled: Complexes, power: Complexes, given: Bools, admittance: Complexes, mismatch: Floats
+) -> float:
+    """Set `mismatch`, and return its largest entry as a multiple of the tolerance."""
+    error = 0.0
+    for bus in range(len(power)):
+        gap, own = scheduled[bus] - power[bus], admittance[bus]
+        mismatch[bus, 0] = gap.real if given[bus, 0] else 0.0
+        mismatch[bus, 1] = gap.imag if given[bus, 1] else 0.0
+        size = abs(mismatch[bus, 0]) + abs(mismatch[bus, 1])
+        if not size < np.inf:
+            return np.inf
+        error = max(error, size / max(TOLERANCE_PU, _ROUNDING * (abs(own.real) + abs(own.imag))))
+    return error
+
+
+@kernel
+def _advance(step: Floats, branch_entries: Ints, vm_pu: Floats, va_rad: Floats) -> float:
+    """Take as much of `step` as is safe, and return that part: 0 if it is not finite."""
+    excess = 1.0
+    for bus in range(len(vm_pu)):
+        if not abs(step[bus, 0]) + abs(step[bus, 1]) < np.inf:
+            return 0.0
+        excess = max(excess, abs(step[bus, 1]) / _LARGEST_VOLTAGE_STEP)
+    for branch in range(branch_entries.shape[1]):
+        across = step[branch_entries[0, branch], 0] - step[branch_entries[3, branch], 0]
+        excess = max(excess, abs(across) / _LARGEST_ANGLE_STEP_RAD)
+    for bus in range(len(vm_pu)):
+        va_rad[bus] += step[bus, 0] / excess
+        vm_pu[bus] *= 1 + step[bus, 1] / excess
+    return 1 / excess
+
+
+@np.errstate(all="ignore")  # a singular Jacobian gives NaN, which ends the iterations
 def _shared_step(
     equations: Equations,
     sharing: Sharing,
     jacobian: Jacobian,
     voltage: Complexes,
     mismatch: Floats,
-    step: Floats,
 ) -> tuple[Floats, Floats]:
-    """Add to `step` the pickup in each island that makes its reference bus keep its schedule."""
+    """The step, with the pickup in each island that makes its reference bus keep its schedule."""
     network, references = equations.network, sharing.references
+    step = jacobian.solve(mismatch * equations.free)
     response = jacobian.solve(np.outer(sharing.weight, [1.0, 0.0]) * equations.free)
 
     def at_references(change: Floats) -> Floats:

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from gridward.base.arrays import Bools, Complexes, Floats, Ints
+from gridward.base.arrays import Bools, Complexes, Floats, Ints, phasors
 from gridward.grid.assemble import slack_buses
 from gridward.grid.elements import UnitKind
 from gridward.grid.model import Grid
@@ -65,7 +65,7 @@ class Schedule:
         buses = self.grid.buses
         p_mw = self.by_bus(self.p_mw) - buses.load_mw
         q_mvar = self.by_bus(np.where(self.regulating, 0.0, self.q_mvar)) - buses.load_mvar
-        return (p_mw + 1j * q_mvar) / self.grid.base_mva
+        return phasors(p_mw / self.grid.base_mva, q_mvar / self.grid.base_mva)
 
     @cached_property
     def reactive_range_pu(self) -> tuple[Floats, Floats]:
@@ -105,7 +105,7 @@ class Schedule:
 
     def by_bus(self, by_generator: Floats | Bools) -> Floats:
         values = np.where(self.in_service, by_generator, 0.0)
-        return np.bincount(self.grid.generators.bus, values, len(self.live))
+        return np.bincount(self.grid.generators.bus, values, len(self.live)).astype(float)
 
     def active_outputs_mw(self, solution: Iterate, sharing: Sharing | None) -> Floats:
         grid, balancing = self.grid, self.balancing_units
@@ -126,7 +126,7 @@ class Schedule:
         at = units.bus[which]
 
         def summed(values: Floats) -> Floats:
-            return np.bincount(at, values)[at]
+            return np.bincount(at, values)[at].astype(float)
 
         total = (solution.power - self.power_pu).imag[at] * self.grid.base_mva
         limits = np.array([units.q_min_mvar[which], units.q_max_mvar[which]])

@@ -3,20 +3,25 @@
 Newton's method is tried from the given voltages, then from a DC power flow. If neither leads to
 a root that a grid could run at, the injections are raised step by step from no load. That path
 stays on the upper side of the nose curve, and where it ends short, it shows what gives way.
+After an outage, the path is instead that of opening the branch little by little.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from gridward.base.arrays import Bools, Floats
 from gridward.grid.power_flow.jacobian import Jacobian
+from gridward.grid.power_flow.network import Network
 from gridward.grid.power_flow.newton import Equations, Iterate, newton, power_at
 from gridward.grid.power_flow.schedule import Schedule
 from gridward.grid.power_flow.starts import dc_angles, no_load_voltages
 
 _LOWEST_PLAUSIBLE_PU = 0.5
 _SMALLEST_STRIDE = 1 / 256
+# A branch that is being opened falls to this part of its admittance before the last step.
+_NEARLY_OPEN = 1e-5
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,29 +29,23 @@ class Outcome:
     iterate: Iterate  # the solution; failing that, the last point that could be reached
     solved: bool
     doubtful: bool = False  # a root, but not one that a grid could run at
-    reached: float | None = None  # the part of the schedule that could be carried
+    reached: float = 1.0  # the part of the schedule that could be carried
     slack_is_cause: bool = False  # there is a solution if the generators share the imbalance
 
 
-def search(
-    schedule: Schedule, equations: Equations, vm_pu: Floats, va_rad: Floats, persist: bool
-) -> Outcome:
-    """Without `persist`, the given start is trusted: if Newton diverges from it, that is final."""
-    tried = [newton(equations, vm_pu, va_rad)]
-    if _is_operable(schedule, equations, tried[0], 0):
-        return Outcome(tried[0], True)
-    if not (tried[0].converged or persist):
-        return Outcome(tried[0], False)
+def unknowns(schedule: Schedule, holds_angle: Bools, holds_voltage: Bools) -> Bools:
+    return np.column_stack([schedule.live & ~holds_angle, schedule.live & ~holds_voltage])
 
-    grid = schedule.grid
-    vm_pu, va_rad = no_load_voltages(grid, equations, vm_pu, va_rad)
-    usual = _negative_pivots(equations, vm_pu, va_rad)
-    if _is_operable(schedule, equations, tried[0], usual):
+
+def search(schedule: Schedule, equations: Equations, vm_pu: Floats, va_rad: Floats) -> Outcome:
+    tried = [newton(equations, vm_pu, va_rad)]
+    if _is_operable(schedule, equations, tried[0]):
         return Outcome(tried[0], True)
-    tried.append(
-        newton(equations, vm_pu, dc_angles(grid, equations, va_rad, schedule.sharing.weight))
-    )
-    if _is_operable(schedule, equations, tried[1], usual):
+
+    vm_pu, va_rad = no_load_voltages(schedule.grid, equations, vm_pu, va_rad)
+    angles = dc_angles(schedule.grid, equations, va_rad, schedule.sharing.weight)
+    tried.append(newton(equations, vm_pu, angles))
+    if _is_operable(schedule, equations, tried[1]):
         return Outcome(_with_iterations_of(tried, tried[1]), True)
 
     outcome = _from_no_load(schedule, equations, vm_pu, va_rad)
@@ -54,22 +53,30 @@ def search(
     roots = [root for root in (tried if outcome.solved else tried[:2]) if root.converged]
     if not roots:
         return outcome
-    best = max(
-        roots,
-        key=lambda root: (
-            _is_operable(schedule, equations, root, usual),
-            root.vm_pu[schedule.live].min(),
-        ),
-    )
-    # The count of negative pivots depends a little on their order; only its parity is certain.
-    doubtful = (
-        not _is_plausible(schedule, equations, best) or (best.negative_pivots - usual) % 2 == 1
-    )
-    return Outcome(_with_iterations_of(tried, best), True, doubtful)
+    roots.sort(key=lambda root: -root.vm_pu.min())
+    best = next((root for root in roots if _is_operable(schedule, equations, root, True)), None)
+    return Outcome(_with_iterations_of(tried, best or roots[0]), True, doubtful=best is None)
 
 
-def unknowns(schedule: Schedule, holds_angle: Bools, holds_voltage: Bools) -> Bools:
-    return np.column_stack([schedule.live & ~holds_angle, schedule.live & ~holds_voltage])
+def search_after_outage(
+    intact: Network, schedule: Schedule, equations: Equations, vm_pu: Floats, va_rad: Floats
+) -> Outcome:
+    """From the voltages before the outage. Only a root that a grid could run at counts."""
+    root = newton(equations, vm_pu, va_rad)
+    if _is_operable(schedule, equations, root):
+        return Outcome(root, True)
+    if not root.converged:
+        return Outcome(root, False)
+    # Newton has found the wrong root, as when the branch was all that drained a capacitive area.
+    rest = equations.network
+
+    def opened(part: float) -> Equations:
+        left = (_NEARLY_OPEN**part - _NEARLY_OPEN) / (1 - _NEARLY_OPEN)
+        admittance = rest.admittance + left * (intact.admittance - rest.admittance)
+        return replace(equations, network=replace(rest, admittance=admittance))
+
+    root, reached = _follow(opened, vm_pu, va_rad)
+    return Outcome(root, reached == 1 and _is_operable(schedule, equations, root, True))
 
 
 def _with_iterations_of(tried: list[Iterate], chosen: Iterate) -> Iterate:
@@ -77,28 +84,34 @@ def _with_iterations_of(tried: list[Iterate], chosen: Iterate) -> Iterate:
 
 
 def _is_operable(
-    schedule: Schedule, equations: Equations, root: Iterate, usual_negative_pivots: int
+    schedule: Schedule, equations: Equations, root: Iterate, last_resort: bool = False
 ) -> bool:
-    return (
-        root.converged
-        and root.negative_pivots <= usual_negative_pivots
-        and _is_plausible(schedule, equations, root)
-    )
+    """No voltage has collapsed, no branch has over 90° across it, and no nose has been passed.
 
-
-def _is_plausible(schedule: Schedule, equations: Equations, root: Iterate) -> bool:
-    """No voltage has collapsed, and no branch has more than 90° across its impedance."""
+    Each nose adds a negative pivot. Their number can also change by two with the order of the
+    pivots, so as a last resort an even excess is accepted.
+    """
     lines = schedule.grid.branches
+    if not root.converged or (root.vm_pu[equations.free[:, 1]] <= _LOWEST_PLAUSIBLE_PU).any():
+        return False
     across = root.va_rad[lines.from_bus] - root.va_rad[lines.to_bus] - np.radians(lines.shift_deg)
-    in_use = (equations.network.branch_admittance[1] != 0) & schedule.live[lines.from_bus]
-    lowest = root.vm_pu[equations.free[:, 1]].min(initial=1.0)
-    return bool(lowest > _LOWEST_PLAUSIBLE_PU and (np.cos(across[in_use]) > 0).all())
+    closed = equations.network.branch_admittance[1] != 0
+    if (np.cos(across[closed & schedule.live[lines.from_bus]]) <= 0).any():
+        return False
+    if root.negative_pivots == 0:
+        return True
+    excess = root.negative_pivots - _pivots_of_capacitors(schedule, equations, closed)
+    return excess <= 0 or (last_resort and excess % 2 == 0)
 
 
-def _negative_pivots(equations: Equations, vm_pu: Floats, va_rad: Floats) -> int:
-    """Series capacitors can make some pivots negative even at no load."""
-    voltage, network = vm_pu * np.exp(1j * va_rad), equations.network
-    return Jacobian(network, equations.free, voltage, power_at(network, voltage)).negative_pivots
+def _pivots_of_capacitors(schedule: Schedule, equations: Equations, closed: Bools) -> int:
+    """How many pivots are negative in the bare series impedances, with no flow."""
+    lines, network = schedule.grid.branches, equations.network
+    series = np.outer([1, -1, -1, 1], closed / (lines.r_pu + 1j * lines.x_pu))
+    admittance, flat = np.zeros_like(network.admittance), np.ones_like(equations.power)
+    np.add.at(admittance, network.branch_entries.ravel(), series.ravel())
+    bare = replace(network, admittance=admittance)
+    return Jacobian(bare, equations.free, flat, 0 * flat).negative_pivots
 
 
 def _from_no_load(
@@ -106,31 +119,41 @@ def _from_no_load(
 ) -> Outcome:
     """Raise the injections with a distributed slack, then hand the imbalance to the slack."""
     free = unknowns(schedule, schedule.holds_angle(schedule.sharing), ~equations.free[:, 1])
-    loaded, reached = _follow(
-        replace(equations, free=free, sharing=schedule.sharing), vm_pu, va_rad
-    )
-    if reached < 1 or equations.sharing:
+    shared = replace(equations, free=free, sharing=schedule.sharing)
+    loaded, reached = _to_schedule(shared, vm_pu, va_rad)
+    if equations.sharing:
         return Outcome(loaded, reached == 1, reached=reached)
-    if (free == equations.free).all():
-        vm_pu, va_rad = loaded.vm_pu, loaded.va_rad
-    # Otherwise several slack buses hold angles that the distributed slack has moved.
-    final, reached = _follow(equations, vm_pu, va_rad)
+    if (free != equations.free).any():
+        # Several slack buses in one island hold angles that a distributed slack would move.
+        final, reached = _to_schedule(equations, vm_pu, va_rad)
+        return Outcome(final, reached == 1, reached=reached)
+    if reached < 1:
+        return Outcome(loaded, False, reached=reached)
+    final, reached = _to_schedule(equations, loaded.vm_pu, loaded.va_rad)
     if reached < 1:
         return Outcome(loaded, False, slack_is_cause=True)
     return Outcome(_with_iterations_of([loaded, final], final), True)
 
 
-def _follow(equations: Equations, vm_pu: Floats, va_rad: Floats) -> tuple[Iterate, float]:
-    """Move the injections from those at the given voltages to the schedule, as far as they go."""
+def _to_schedule(equations: Equations, vm_pu: Floats, va_rad: Floats) -> tuple[Iterate, float]:
+    """Move the injections from those at the given voltages to the scheduled ones."""
     origin = power_at(equations.network, vm_pu * np.exp(1j * va_rad))
-    last = newton(replace(equations, power=origin), vm_pu, va_rad, most=1)
+    way = equations.power - origin
+    return _follow(lambda part: replace(equations, power=origin + part * way), vm_pu, va_rad)
+
+
+def _follow(
+    equations_at: Callable[[float], Equations], vm_pu: Floats, va_rad: Floats
+) -> tuple[Iterate, float]:
+    """Follow a root from 0 towards 1. Returns the last one found, and how far that is."""
+    last = newton(equations_at(0.0), vm_pu, va_rad)
     reached, stride, iterations = 0.0, 0.25, 0
-    while reached < 1 and stride >= _SMALLEST_STRIDE:
+    while last.converged and reached < 1 and stride >= _SMALLEST_STRIDE:
         aim = min(1.0, reached + stride)
-        partial = replace(equations, power=origin + aim * (equations.power - origin))
-        attempt = newton(partial, last.vm_pu, last.va_rad, most=8)
+        attempt = newton(equations_at(aim), last.vm_pu, last.va_rad, most=8)
         iterations += attempt.iterations
-        if attempt.converged:
+        # One more negative pivot means that the step has jumped to the other side of a nose.
+        if attempt.converged and attempt.negative_pivots != last.negative_pivots + 1:
             last, reached = attempt, aim
             stride *= 2 if attempt.iterations <= 3 else 1
         else:

@@ -12,8 +12,6 @@ from gridward.grid.power_flow.schedule import schedule_of_case
 from gridward.grid.settings import PowerFlowSettings
 from gridward.grid.state import State
 
-_DEFAULTS = PowerFlowSettings()
-
 
 @dataclass(frozen=True, eq=False)
 class PowerFlow:
@@ -23,7 +21,7 @@ class PowerFlow:
     warnings: tuple[str, ...]
 
 
-def solve_power_flow(grid: Grid, settings: PowerFlowSettings = _DEFAULTS) -> PowerFlow:
+def solve_power_flow(grid: Grid, settings: PowerFlowSettings = PowerFlowSettings()) -> PowerFlow:
     """Raises NoSolutionError, with the place and the likely cause, if no solution is found."""
     schedule = schedule_of_case(grid)
     require_sources(grid, schedule.is_slack)
@@ -40,4 +38,4 @@ def solve_power_flow(grid: Grid, settings: PowerFlowSettings = _DEFAULTS) -> Pow
         settled.schedule.reactive_outputs_mvar(solution),
     )
     mismatch = float(np.abs(state.mismatch_pu()).max())
-    return PowerFlow(state, solution.iterations, mismatch, warnings_of(settled, state))
+    return PowerFlow(state, settled.iterations, mismatch, warnings_of(settled, state))
