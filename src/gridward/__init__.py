@@ -12,12 +12,19 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from gridward.api.attack import AttackResult, AttackSweepResult, attack, attack_sweep
+    from gridward.api.batch import BatchResult, batch
     from gridward.api.check import CheckResult, check
+    from gridward.api.findings import FindingsResult, findings
     from gridward.api.flows import N1Result, OpfResult, PowerFlowResult, n1, opf, pf
+    from gridward.api.frontier import FrontierResult, frontier
     from gridward.api.init import init
+    from gridward.api.patches import PatchesResult, patches
     from gridward.api.result import Result
     from gridward.api.run import RunResult, run
     from gridward.api.score import ScoreResult, score
+    from gridward.api.watch import WatchUpdate, watch
+    from gridward.api.weights import WeightsResult, weights
     from gridward.base.errors import (
         Fault,
         GridwardError,
@@ -25,6 +32,7 @@ if TYPE_CHECKING:
         MissingExtraError,
         NoSolutionError,
     )
+    from gridward.web.server import RunningConsole, serve
 
 _EXPORTS = {
     "api.attack": ("AttackResult", "AttackSweepResult", "attack", "attack_sweep"),
@@ -39,32 +47,50 @@ _EXPORTS = {
     "api.run": ("RunResult", "run"),
     "api.score": ("ScoreResult", "score"),
     "api.watch": ("WatchUpdate", "watch"),
-    "api.serve": ("serve",),
     "api.weights": ("WeightsResult", "weights"),
     "base.errors": ("Fault", "GridwardError", "InputError", "MissingExtraError", "NoSolutionError"),
+    "web.server": ("RunningConsole", "serve"),
 }
 _MODULE_OF = {name: module for module, names in _EXPORTS.items() for name in names}
 
 __all__ = [
+    "AttackResult",
+    "AttackSweepResult",
+    "BatchResult",
     "CheckResult",
     "Fault",
+    "FindingsResult",
+    "FrontierResult",
     "GridwardError",
     "InputError",
     "MissingExtraError",
     "N1Result",
     "NoSolutionError",
     "OpfResult",
+    "PatchesResult",
     "PowerFlowResult",
     "Result",
     "RunResult",
+    "RunningConsole",
     "ScoreResult",
+    "WatchUpdate",
+    "WeightsResult",
+    "attack",
+    "attack_sweep",
+    "batch",
     "check",
+    "findings",
+    "frontier",
     "init",
     "n1",
     "opf",
+    "patches",
     "pf",
     "run",
     "score",
+    "serve",
+    "watch",
+    "weights",
 ]
 
 

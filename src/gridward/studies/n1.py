@@ -57,20 +57,27 @@ def severity(outages: Sequence[ConfirmedOutage]) -> Severity:
     )
 
 
-def confirm_worst(
-    study: Study, state: State, *screens: OutageScreen
-) -> tuple[ConfirmedOutage, ...]:
-    """Confirm at `state` the outages that are worst in any of the screens, worst first."""
-    pi = np.nan_to_num([screen.pi for screen in screens], nan=np.inf).max(axis=0)
-    worst = np.argsort(-pi, kind="stable")[: study.settings.outages.confirm].tolist()
-    with stage("confirm_outages", "Confirming the worst outages by full power flow"):
-        return confirm_outages(state, worst, study.settings.outages, study.settings.power_flow)
+def confirm_worst(study: Study, state: State, screen: OutageScreen) -> tuple[ConfirmedOutage, ...]:
+    """Confirm the worst outages, then as many again of those whose voltages the screen lost."""
+    worst = _worst(study, screen)
+    doubtful = [at for at in np.flatnonzero(screen.voltage_runaway).tolist() if at not in worst]
+    return _confirm(study, state, worst + doubtful[: study.settings.outages.confirm])
 
 
 def compare_under_outages(run: SecureDispatch) -> Comparison:
     study = run.first.study
     first, last = run.traditional.scores.physical, run.constrained.scores.physical
-    before = confirm_worst(study, first.state, first.outages, last.outages)
-    if last is first:
-        return Comparison(before, before)
-    return Comparison(before, confirm_worst(study, last.state, first.outages, last.outages))
+    worst = _worst(study, first.outages, last.outages)
+    before = _confirm(study, first.state, worst)
+    return Comparison(before, before if last is first else _confirm(study, last.state, worst))
+
+
+def _worst(study: Study, *screens: OutageScreen) -> list[int]:
+    """The branches whose outages are worst in any of the screens, worst first."""
+    pi = np.nan_to_num([screen.pi for screen in screens], nan=np.inf).max(axis=0)
+    return np.argsort(-pi, kind="stable")[: study.settings.outages.confirm].tolist()
+
+
+def _confirm(study: Study, state: State, branches: list[int]) -> tuple[ConfirmedOutage, ...]:
+    with stage("confirm_outages", "Confirming the worst outages by full power flow"):
+        return confirm_outages(state, branches, study.settings.outages, study.settings.power_flow)

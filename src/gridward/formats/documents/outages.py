@@ -38,6 +38,7 @@ def _screened(grid: Grid, screen: OutageScreen, at: Ints) -> list[Document]:
         **branch_columns(grid),
         "status": np.where(screen.islanding, "islanding", whole),
         "pi": screen.pi,
+        "voltage_runaway": screen.voltage_runaway,
         "lost_load_mw": screen.lost_load_mw,
         "lost_generation_mw": screen.lost_generation_mw,
     }
