@@ -93,7 +93,7 @@ def solution_fact(title: str, state: Document) -> Fact:
 def setting_facts(document: Document) -> Iterator[Fact]:
     """Every setting, in the words of a study file."""
     for section, values in document["provenance"]["settings"].items():
-        if section != "dynamics" or document["kind"] == "attack":
+        if section != "dynamics" or document["kind"] in ("attack", "sweep"):
             pairs = (
                 f"{key} = {json.dumps(value, ensure_ascii=False)}"
                 for key, value in flattened(values).items()

@@ -1,6 +1,6 @@
 """Documents as the columns that the pages' scripts draw from."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -58,12 +58,10 @@ def state_columns(state: Document) -> Document:
     }
 
 
-def score_columns(scores: Sequence[Document], context: Document) -> Document:
-    """`context` has the keys `rho` and `weights`."""
-    weights = {row["factor"]: row["weight"] for row in context["weights"]}
+def score_columns(scores: Sequence[Document], rho: float, weights: Mapping[str, float]) -> Document:
     nested = {key: [row[key] for row in scores] for key in ("factors", "parts")}
     return {
-        "rho": context["rho"],
+        "rho": rho,
         "weights": weights,
         # With more digits, so that rounding twice does not make the page differ from the terminal.
         "cq": _figures(scores, "cq", decimals=9),
@@ -92,20 +90,29 @@ def flaw_of(device: Document) -> str | None:
 
 
 def side_columns(
-    title: str, state: Document, context: Document, actions: Sequence[Document] = ()
+    title: str, state: Document, context: Document, is_restricted: bool = False
 ) -> Document:
-    """One pane of the diagram."""
-    restricted: dict[int, str] = {}
-    for action in actions:
-        bus = action["bus"]
-        restricted[bus] = "restricted" if bus in restricted else restriction(action)
+    """One pane of the diagram. `context` is the whole document, with ρ and the weights."""
+    scores = None
+    if "scores" in state:
+        weights = {row["factor"]: row["weight"] for row in context["weights"]}
+        scores = score_columns(state["scores"], context["rho"], weights)
     return {
         "title": title,
         "subtitle": subtitle(state),
         "state": state_columns(state),
-        "scores": score_columns(state["scores"], context) if "scores" in state else None,
-        "restricted": restricted,
+        "scores": scores,
+        "restricted": _restrictions(context) if is_restricted else {},
     }
+
+
+def _restrictions(run: Document) -> dict[int, str]:
+    texts: dict[int, str] = {}
+    for action in run["actions"]:
+        bus = action["bus"]
+        texts[bus] = "restricted" if bus in texts else restriction(action)
+    unmet = {cap["bus"] for cap in run["unmet_caps"]}
+    return {bus: text + ", not met" * (bus in unmet) for bus, text in texts.items()}
 
 
 def subtitle(state: Document) -> str:

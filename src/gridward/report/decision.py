@@ -101,11 +101,11 @@ def _instruction(run: Document, action: Document, unmet: set[int]) -> str:
     subject = "the load of bus" if _subject(run, [action]) == "load" else "bus"
     if action["action"] == "disconnect" and subject == "bus":
         subject = f"{counted(len(action['generators']), 'generator')} at bus"
-    missed = f", but {number(abs(action['constrained_mw']))} MW is the nearest that works"
-    return (
-        f"{_verb(action)} {subject} {action['bus']}{limit} "
-        f"(now {number(abs(action['traditional_mw']))} MW){missed * (action['bus'] in unmet)}."
-    )
+    now = f"now {number(abs(action['traditional_mw']))} MW"
+    if action["bus"] in unmet:
+        nearest = number(abs(action["constrained_mw"]))
+        return f"Run bus {action['bus']} at {nearest} MW ({now}): its cap cannot be met."
+    return f"{_verb(action)} {subject} {action['bus']}{limit} ({now})."
 
 
 def _price(run: Document) -> Card:

@@ -15,6 +15,7 @@ from gridward.base.arrays import Complexes, Floats, Ints, Sparse
 _ALL_PAIRS_UP_TO = 400
 _PIVOTS = 48
 _MOST_NEAR_PAIRS_A_BUS = 40
+_PANE_SHAPE, _MOST_STRETCH = 1.3, 1.3
 _GOLDEN_ANGLE = np.pi * (3 - np.sqrt(5))
 
 
@@ -152,9 +153,11 @@ def _spread(points: Complexes, gap: float) -> Complexes:
 
 
 def _turned(points: Complexes) -> Complexes:
-    """With the long axis level."""
+    """With the long axis level, and a little taller if it would leave a pane half empty."""
     points = points - points.mean()
-    return points * np.exp(-0.5j * np.angle((points**2).sum()))
+    points = points * np.exp(-0.5j * np.angle((points**2).sum()))
+    flatness = np.ptp(points.real) / max(np.ptp(points.imag), 1) / _PANE_SHAPE
+    return points.real + 1j * points.imag * np.clip(flatness, 1, _MOST_STRETCH)
 
 
 def _shelved(pictures: list[Complexes]) -> list[Complexes]:

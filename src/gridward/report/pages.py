@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from gridward.formats.documents.records import Document
-from gridward.report import assumptions, sections
+from gridward.report import assumptions, sections, studies
 from gridward.report.columns import cyber_columns, network_columns, side_columns
 from gridward.report.decision import VERDICTS, run_cards, run_headline, score_cards
 from gridward.report.render import report_page
@@ -50,7 +50,7 @@ def _run(run: Document) -> Document:
         "cyber": cyber_columns(run["cyber"]),
         "sides": [
             side_columns(TRADITIONAL, run["traditional"], run),
-            side_columns(SECURE, run["constrained"], run, run["actions"]),
+            side_columns(SECURE, run["constrained"], run, is_restricted=True),
         ],
     }
     return run_values(run) | {"data": data}
@@ -98,4 +98,10 @@ _VALUES: dict[str, Callable[[Document], Document]] = {
     "pf": _state,
     "opf": _state,
     "n1": _n1,
+    "attack": studies.attack_values,
+    "sweep": studies.sweep_values,
+    "patches": studies.patches_values,
+    "frontier": studies.frontier_values,
+    "batch": studies.batch_values,
+    "weights": studies.weights_values,
 }

@@ -1,7 +1,9 @@
 """The rows of a report's tables: picked from a document and put in order."""
 
+from collections import Counter
 from collections.abc import Sequence
 
+from gridward.base.wording import counted
 from gridward.formats.documents.records import Document
 from gridward.report.columns import flaw_of
 
@@ -49,3 +51,21 @@ def attack_paths(document: Document, scores: Sequence[Document]) -> list[Documen
 def heaviest_branches(state: Document) -> list[Document]:
     rated = [branch for branch in state["branches"] if branch["loading"] is not None]
     return sorted(rated, key=lambda branch: -branch["loading"])
+
+
+def doubtful_and_firm(weights: Document) -> list[Document]:
+    """The buses that are flagged or may be, the highest score first."""
+    rows = [row for row in weights["buses"] if row["verdict"] != "clear"]
+    return sorted(rows, key=lambda row: -row["cq"])
+
+
+def weights_headline(weights: Document) -> str:
+    count = Counter(row["verdict"] for row in weights["buses"])
+    change = f"a {100 * weights['spread']:g}% change of the weights and ρ"
+    near = counted(count["near"], "more bus", "more buses")
+    if flags := count["firm"] + count["fragile"]:
+        survive = "survives" if count["firm"] == 1 else "survive"
+        return (
+            f"{count['firm']:,} of {counted(flags, 'flag')} {survive} {change}; {near} may get one"
+        )
+    return f"No bus is flagged; with {change}, {count['near']:,} may be"

@@ -11,7 +11,7 @@ const STRONG = { font: `600 11.5px ${FONT}`, colour: INK };
 const PLAIN = { font: `11px ${FONT}`, colour: "#4d5b69" };
 const LOADING = { font: `italic 10px ${FONT}`, colour: "#5b6875" };
 // Pixels between neighbouring buses from which each kind of detail is drawn.
-const ROOM = { marks: 14, numbers: 17, details: 30 };
+const ROOM = { marks: 14, numbers: 25, details: 30 };
 const MOST_LABELS_WHEN_CROWDED = 12;
 
 // `frame` is { width, height, x, y, room }, with the pixel position of every node.
@@ -71,7 +71,7 @@ function drawMarks({ context, frame: { x, y, room }, grid, side, nodes, radiusOf
   for (const node of nodes) {
     const [status, radius] = [grid.cyberStatus(side.scores, node), radiusOf(node)];
     const isRestricted = grid.network.bus[node] in side.restricted;
-    if (isRestricted) MARKS.restricted(context, x[node], y[node], radius + size / 1.5);
+    if (isRestricted) MARKS.restricted(context, x[node], y[node], Math.max(radius + size / 1.5, 7));
     if (side.scores.blind[node]) MARKS.blind(context, x[node], y[node], radius + 3);
     const matters = status === "compromised" || isRestricted || side.scores.flagged[node];
     if (status && (matters || room >= ROOM.marks)) {
@@ -100,20 +100,25 @@ function drawLabels(scene) {
   const shown = isRoomy ? nodes : nodes.filter((node) => isUrgent(node) || scores?.flagged[node]);
   for (const node of shown) labels.reserve(x[node], y[node], radiusOf(node));
 
-  let placed = 0;
+  const labelled = [];
   for (const node of shown.toSorted((one, other) => rank(other) - rank(one))) {
-    if (!isRoomy && placed === MOST_LABELS_WHEN_CROWDED) break;
+    if (!isRoomy && labelled.length === MOST_LABELS_WHEN_CROWDED) break;
+    // In a cluster of flags, nobody could tell which label is whose.
+    const isNear = (other) => Math.hypot(x[other] - x[node], y[other] - y[node]) < 45;
+    if (room < ROOM.marks && !isUrgent(node) && labelled.some(isNear)) continue;
     const look = isUrgent(node) ? URGENT : scores?.flagged[node] ? STRONG : PLAIN;
-    const isDetailed = look !== PLAIN && (room >= ROOM.details || node === selected);
+    const isDetailed = look !== PLAIN && room >= ROOM.details;
+    // A long label passes other buses, so it must say whose it is.
+    const isBare = numbersInside && !(bus[node] in restricted);
     const words = [
-      !numbersInside && `${bus[node]}`,
-      isDetailed && scores && `${numbersInside ? "" : "CQ "}${number(scores.cq[node], 2)}`,
+      !isBare && `${bus[node]}`,
+      isDetailed && scores && `${isBare ? "" : "CQ "}${number(scores.cq[node], 2)}`,
       isDetailed && restricted[bus[node]],
     ].filter(Boolean);
     const gap = radiusOf(node) + (look === URGENT ? 7 : 3);
     const angles = grid.neighbours[node].map((to) => Math.atan2(y[to] - y[node], x[to] - x[node]));
     const place = (text) => labels.place(text, x[node], y[node], look, gap, angles);
-    if (words.length) placed += place(words.join(" · ")) || place(words[0]);
+    if (words.length && (place(words.join(" · ")) || place(words[0]))) labelled.push(node);
   }
   if (room >= ROOM.details) labelLines(scene, labels);
 }

@@ -35,6 +35,7 @@ export class Labels {
     const corner = corners.find(fits(0)) ?? (urgent && corners.find(fits(1)));
     if (!corner) return false;
     for (const cell of this.#cells(...corner, width, height)) this.taken[cell] = 2;
+    if (!gap) this.context.clearRect(...corner, width, height);
     this.#write(text, corner[0] + 2, corner[1] + height / 2 + 0.5, colour);
     return true;
   }

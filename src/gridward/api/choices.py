@@ -1,0 +1,81 @@
+"""What an operator changes in the console, kept apart from the files that it is laid over."""
+
+from dataclasses import replace
+from typing import Any, Literal
+
+from pydantic import ConfigDict, Field
+
+from gridward.api.source import OpenStudy
+from gridward.base.settings import Section
+from gridward.formats.settings import changed_settings
+from gridward.studies.settings import StudySettings
+
+_SOURCE = "the console"
+
+
+class Request(Section):
+    """The body of a request. FastAPI warns of a model that is built late."""
+
+    model_config = ConfigDict(defer_build=False)
+
+
+class GeneratorChoice(Request):
+    action: Literal["policy", "keep", "cap", "disconnect"]
+    cap_mw: float | None = Field(None, description="For 'cap'; the unit's minimum if not given.")
+
+
+class Choices(Request):
+    """What is left out stays as it is.
+
+    Devices and generators are changed one by one, so that a mark made here does not hide those
+    that the study file gets later.
+    """
+
+    rho: float | None = None
+    weights: dict[str, float] | None = Field(None, description="Names every factor of the score.")
+    select: Literal["cyber", "all"] | None = None
+    action: Literal["minimum", "fixed", "continuous", "disconnect"] | None = None
+    alpha: float | None = None
+    devices: dict[str, Literal["patched", "compromised", "unmarked"]] = Field(
+        default_factory=dict, description="By the device's name."
+    )
+    generators: dict[int, GeneratorChoice] = Field(
+        default_factory=dict, description="By the generator's row in the case file, from 1."
+    )
+
+    def followed_by(self, later: "Choices") -> "Choices":
+        changes = {name: value for name, value in later if value is not None}
+        changes["devices"] = self.devices | later.devices
+        changes["generators"] = self.generators | later.generators
+        return self.model_copy(update=changes)
+
+    def applied_to(self, opened: OpenStudy) -> OpenStudy:
+        """Raises InputError if they do not fit the study."""
+        settings = opened.files.settings
+        settings = changed_settings(settings, self._changes(settings), _SOURCE)
+        study = replace(opened.study, settings=settings, settings_source=_SOURCE)
+        return replace(opened, study=study, files=replace(opened.files, settings=settings))
+
+    def _changes(self, settings: StudySettings) -> dict[str, Any]:
+        marks = {
+            f"attacker.{mark}": [
+                *(name for name in getattr(settings.attacker, mark) if name not in self.devices),
+                *(name for name, given in self.devices.items() if given == mark),
+            ]
+            for mark in ("patched", "compromised")
+        }
+        kept = [one for one in settings.policy.overrides if one.generator not in self.generators]
+        overrides = [one.model_dump() for one in kept] + [
+            {"generator": row, **choice.model_dump()}
+            for row, choice in self.generators.items()
+            if choice.action != "policy"
+        ]
+        return {
+            "score.rho": self.rho,
+            "score.weights": self.weights,
+            "policy.select": self.select,
+            "policy.action": self.action,
+            "policy.alpha": self.alpha,
+            "policy.overrides": overrides,
+            **marks,
+        }

@@ -1,0 +1,275 @@
+"""The console without its page: a study kept alive while an operator works on it.
+
+A change of choices rescores at once in the caller's thread. One thread follows the input files and
+solves what their changes need; another does the dispatches and attacks that are asked for.
+"""
+
+import logging
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import replace
+from itertools import count
+from pathlib import Path
+from threading import Condition, Event, Thread
+from typing import Unpack
+
+from gridward.api.choices import Choices
+from gridward.api.run import RunResult
+from gridward.api.situation import Attacked, Dispatched, Scored, Situation
+from gridward.api.source import Inputs, OpenStudy, Source
+from gridward.api.watch_files import Follower
+from gridward.api.weights import WeightsResult, read_examples, weigh
+from gridward.base import progress
+from gridward.base.errors import Fault, GridwardError, InputError, NoSolutionError
+from gridward.dynamics.settings import AttackKind
+from gridward.formats.decision_log import append_decision, decision_entry, read_decisions
+from gridward.formats.documents.records import Document
+from gridward.formats.documents.run import run_document
+from gridward.formats.output import write_atomically
+from gridward.formats.settings import changed_settings
+from gridward.formats.study_file import study_file_text
+from gridward.studies.n1 import compare_under_outages
+from gridward.studies.scoring import Baseline, traditional_baseline
+from gridward.studies.secure_dispatch import SecureDispatch, secure_dispatch
+from gridward.studies.study import Study
+from gridward.studies.watch import baseline_holds
+from gridward.studies.weights import check_spread
+
+STUDY_NAME, LOG_NAME = "console-study.toml", "decisions.jsonl"
+_POLL_S = 0.25
+_REASONS_SHOWN = 20
+
+
+class NotNowError(GridwardError):
+    """A request that is well formed, but does not fit the console's present state."""
+
+
+class _Activity:
+    """What one thread is doing; empty while it rests."""
+
+    def __init__(self, text: str = "") -> None:
+        self.text = text
+
+    def status(self, text: str) -> None:
+        self.text = text
+
+    notice = status
+
+
+class Console:
+    """Use it in a `with` block. `folder` gets the saved study and the decision log."""
+
+    def __init__(self, source: Source, folder: Path, **inputs: Unpack[Inputs]) -> None:
+        self.folder, self.situation = folder.resolve(), Situation()
+        self._follower = Follower(source, **inputs)
+        self._is_in_files = not any(isinstance(x, Mapping) for x in (source, inputs.get("factors")))
+        self._changed, self._closed, self._look_again = Condition(), Event(), Event()
+        self._jobs: dict[str, Callable[[], None]] = {}  # waiting; a later one replaces its like
+        self._following, self._working = _Activity("Starting"), _Activity()
+        self._tried: tuple[Study, Baseline | GridwardError] | None = None
+        self._numbers = count(1)
+        self._threads = [Thread(target=loop, daemon=True) for loop in (self._follow, self._work)]
+
+    def __enter__(self) -> "Console":
+        self._look_again.set()
+        for thread in self._threads:
+            thread.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        """Waits for a solver that is running, which cannot be stopped halfway."""
+        self._closed.set()
+        with self._changed:
+            self._changed.notify_all()
+        for thread in self._threads:
+            thread.join()
+
+    @property
+    def case(self) -> str:
+        return self._follower.opened.study.grid.source
+
+    def now(self) -> tuple[Situation, str | None]:
+        """The situation, and what is being computed, if anything."""
+        with self._changed:
+            waiting = "Waiting to start" if self._jobs else None
+            return self.situation, self._working.text or self._following.text or waiting
+
+    def scored(self) -> Scored:
+        if (scored := self.situation.scored) is None:
+            raise NotNowError("There are no scores yet.")
+        return scored
+
+    def dispatched(self) -> Dispatched:
+        if (dispatched := self.situation.dispatched) is None:
+            raise NotNowError("There is no secure dispatch yet.")
+        return dispatched
+
+    def choose(self, changes: Choices | None) -> None:
+        """Add to the operator's choices, or with None drop them all. A fault changes nothing."""
+        with self._changed:
+            old = self.scored()
+            choices = old.choices.followed_by(changes) if changes else Choices()
+            scored = Scored.of(old.read, choices, old.scoring.baseline, old)
+            self.situation = self.situation.with_scores(scored)
+            if self.situation.stale_reasons:  # the old choices may be what the new files refused
+                self._look_again.set()
+
+    def start_dispatch(self) -> None:
+        self.scored()
+        self._start("dispatch", self._dispatch)
+
+    def start_attack(self, bus: int, kind: AttackKind | None) -> None:
+        """On the dispatches as they stand when the simulation begins."""
+        from gridward.studies.attack import plant_position
+
+        plant_position(self.dispatched().scored.opened.study.grid, bus)
+        self._start("attack", lambda: self._attack(bus, kind))
+
+    def weigh(self, spread: float, examples: Mapping[int, float] | None) -> Document:
+        check_spread(spread)
+        scored = self.scored()
+        wanted = read_examples(scored.opened.study, examples or None)
+        result = scored.opened.compute(
+            WeightsResult, lambda _: weigh(scored.scoring, spread, wanted)
+        )
+        return result.document
+
+    def save_study(self) -> Path:
+        if not self._is_in_files:
+            problem = "a network or factors from Python have no file that a study could name"
+            raise InputError(Fault("", "", problem, "Save them as files, and serve those."))
+        text = study_file_text(self.scored().opened.files, self.folder)
+        return write_atomically(self.folder / STUDY_NAME, text)
+
+    def accept(self, number: int, note: str) -> Document:
+        """Log the dispatch of this number, if it is still the one on offer."""
+        with self._changed:
+            dispatched, outdated_by = self.dispatched(), self.situation.outdated_by
+            if number != dispatched.number:
+                raise NotNowError(
+                    f"The present dispatch is number {dispatched.number}, not {number}."
+                )
+            if outdated_by == "settings":
+                raise NotNowError("The settings have changed since this dispatch. Dispatch again.")
+            is_behind = outdated_by == "inputs" or bool(self.situation.stale_reasons)
+            entry = decision_entry(dispatched.document, note, is_behind)
+            append_decision(self.folder / LOG_NAME, entry)
+        return entry
+
+    def decisions(self) -> tuple[list[Document], list[str]]:
+        return read_decisions(self.folder / LOG_NAME)
+
+    def _start(self, name: str, job: Callable[[], None]) -> None:
+        with self._changed:
+            self._jobs[name] = job
+            self._changed.notify_all()
+
+    def _work(self) -> None:
+        while True:
+            with self._changed:
+                self._working.text = ""
+                self._changed.wait_for(lambda: self._jobs or self._closed.is_set())
+                if self._closed.is_set():
+                    return
+                job = self._jobs.pop(next(iter(self._jobs)))
+                self._working.text = "Starting"
+                self.situation = replace(self.situation, failure=None)
+            with _reasons_of_failure() as reasons, progress.listening(self._working):
+                job()
+            with self._changed:
+                self.situation = replace(self.situation, failure="\n".join(reasons) or None)
+
+    def _dispatch(self) -> None:
+        scored, runs = self.scored(), list[SecureDispatch]()
+
+        def work(study: Study) -> Document:
+            runs.append(secure_dispatch(study, scored.scoring.baseline, scored.scoring.threat))
+            return run_document(runs[0], compare_under_outages(runs[0]))
+
+        document = scored.opened.compute(RunResult, work).document
+        dispatched = Dispatched(next(self._numbers), scored, runs[0], document)
+        with self._changed:
+            self.situation = self.situation.with_dispatch(dispatched)
+
+    def _attack(self, bus: int, kind: AttackKind | None) -> None:
+        from gridward.api.attack import attack_on_run
+
+        dispatched = self.dispatched()
+        opened = dispatched.scored.opened
+        settings = changed_settings(opened.study.settings, {"dynamics.kind": kind})
+        opened = replace(opened, study=replace(opened.study, settings=settings))
+        result = opened.compute(
+            Attacked, lambda study: attack_on_run(study, dispatched.run, bus, opened.files.dyr)
+        )
+        with self._changed:
+            self.situation = self.situation.with_attack(
+                result.document | {"dispatch": dispatched.number}
+            )
+
+    def _follow(self) -> None:
+        while not self._closed.is_set():
+            is_news = False
+            with _reasons_of_failure() as reasons, progress.listening(self._following):
+                if is_news := bool(self._follower.poll()) or self._look_again.is_set():
+                    self._look_again.clear()
+                    self._adopt(self._follower.opened)
+            with self._changed:
+                if is_news or reasons:
+                    reasons = [*map(str, self._follower.faults), *reasons][:_REASONS_SHOWN]
+                    self.situation = replace(self.situation, stale_reasons=tuple(reasons))
+                self._following.text = ""
+            self._closed.wait(_POLL_S)
+
+    def _adopt(self, read: OpenStudy) -> None:
+        old = self.situation.scored
+        if old and old.read is read:
+            return
+        if self._tried is None or not baseline_holds(self._tried[0], read.study):
+            self._tried = read.study, _baseline_or_failure(read.study, is_first=old is None)
+        outcome = self._tried[1]
+        if isinstance(outcome, Baseline):
+            return self._show(read, outcome)
+        # Measurements that fail must not hide news of the devices.
+        if old and baseline_holds(old.read.study, (older := _measured_as(read, old.read)).study):
+            self._show(older, old.scoring.baseline)
+        raise outcome.with_traceback(None)
+
+    def _show(self, read: OpenStudy, baseline: Baseline) -> None:
+        with self._changed:
+            old = self.situation.scored
+            scored = Scored.of(read, old.choices if old else Choices(), baseline, old)
+            self.situation = self.situation.with_scores(scored)
+            if not old or old.read.inputs != read.inputs:
+                self.start_dispatch()
+
+
+def _baseline_or_failure(study: Study, is_first: bool) -> Baseline | GridwardError:
+    try:
+        baseline = traditional_baseline(study)
+    except GridwardError as error:
+        return error
+    if not is_first and baseline.estimate and baseline.estimate.bad_data_remain:
+        summary = "The new measurements have too much bad data to be used."
+        return NoSolutionError(summary, baseline.estimate.warnings)
+    return baseline
+
+
+def _measured_as(new: OpenStudy, old: OpenStudy) -> OpenStudy:
+    """`new`, with the measurements of `old`."""
+    earlier = next((record for record in old.inputs if record["role"] == "measurements"), None)
+    inputs = (earlier if record["role"] == "measurements" else record for record in new.inputs)
+    study = replace(new.study, measurements=old.study.measurements)
+    return replace(new, study=study, inputs=tuple(filter(None, inputs)))
+
+
+@contextmanager
+def _reasons_of_failure() -> Iterator[list[str]]:
+    """Collects an error's lines instead of raising it: a dead thread would look like calm."""
+    reasons: list[str] = []
+    try:
+        yield reasons
+    except GridwardError as error:
+        reasons += str(error).splitlines()
+    except Exception as error:
+        logging.getLogger("gridward").exception("The console met an internal error.")
+        reasons.append(f"An internal error, shown in full in the terminal: {error!r}")

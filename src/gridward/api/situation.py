@@ -1,0 +1,147 @@
+"""One moment of a console: immutable, so that a request never sees half of a change."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Literal
+
+from gridward.api.choices import Choices
+from gridward.api.result import Result
+from gridward.api.score import ScoreResult
+from gridward.api.source import OpenStudy
+from gridward.dispatch.result import Dispatch
+from gridward.formats.documents.records import Document
+from gridward.formats.documents.scores import score_document, scores_part
+from gridward.formats.documents.state import dispatch_document
+from gridward.formats.documents.threats import threat_document
+from gridward.studies.scoring import Baseline, Scoring, score_study
+from gridward.studies.secure_dispatch import SecureDispatch
+
+
+@dataclass(frozen=True, eq=False)
+class Scored:
+    """The operator's choices laid over one reading of the files, and the scores that follow."""
+
+    read: OpenStudy  # as the files have it
+    choices: Choices
+    opened: OpenStudy  # with the choices
+    scoring: Scoring
+
+    @classmethod
+    def of(
+        cls, read: OpenStudy, choices: Choices, baseline: Baseline, earlier: "Scored | None"
+    ) -> "Scored":
+        opened, old = choices.applied_to(read), earlier and earlier.scoring
+        study, threat = opened.study, None
+        if (
+            old
+            and old.baseline is baseline
+            and old.study.inventory is study.inventory
+            and old.study.settings.attacker == study.settings.attacker
+        ):
+            threat = old.threat
+        return cls(read, choices, opened, score_study(study, baseline, threat))
+
+    @property
+    def dispatch(self) -> Dispatch:
+        solution = self.scoring.baseline.solution
+        assert isinstance(solution, Dispatch)
+        return solution
+
+    @cached_property
+    def warnings(self) -> list[str]:
+        return list(dict.fromkeys([*self.opened.warnings, *self.scoring.warnings]))
+
+    def document(self) -> Document:
+        return self.opened.compute(ScoreResult, lambda _: score_document(self.scoring)).document
+
+    # The same in pieces, of which a change of weight needs only the last.
+
+    def state_part(self) -> Document:
+        return dispatch_document(self.dispatch)
+
+    def cyber_part(self) -> Document:
+        assessment = self.scoring.threat.assessment
+        return threat_document(assessment.inventory, assessment, assessment.buses)
+
+    def scores_part(self) -> Document:
+        price = {"cost": float(self.dispatch.cost), "objective": self.dispatch.objective}
+        return price | scores_part(self.scoring.scores, self.scoring.threat)
+
+
+@dataclass(frozen=True, eq=False)
+class Dispatched:
+    number: int  # from 1, in the order of their making
+    scored: Scored
+    run: SecureDispatch
+    document: Document
+
+    @cached_property
+    def summary(self) -> Document:
+        after, settings = self.document["constrained"], self.scored.opened.study.settings
+        return {
+            "number": self.number,
+            "status": self.document["status"],
+            "rho": settings.score.rho,
+            "added_cost": self.document["added_cost"],
+            **{key: after[key] for key in ("cost", "objective", "exposed_mw")},
+            "flagged": sum(row["flagged"] for row in after["scores"]),
+            "restricted_buses": list(dict.fromkeys(a["bus"] for a in self.document["actions"])),
+        }
+
+
+class Attacked(Result):
+    kind = "attack"
+
+
+@dataclass(frozen=True, eq=False)
+class Situation:
+    scored: Scored | None = None  # None until the first dispatch is solved
+    dispatched: Dispatched | None = None
+    history: tuple[Document, ...] = ()  # summaries of the latest dispatches
+    attack: Document | None = None  # with the key `dispatch`, the number of the one attacked
+    stale_reasons: tuple[str, ...] = ()  # why the scores are not those of the newest files
+    failure: str | None = None  # of the last dispatch or attack
+    # For each part, a number that rises when it changes.
+    versions: Mapping[str, int] = field(default_factory=dict)
+
+    @property
+    def outdated_by(self) -> Literal["settings", "inputs"] | None:
+        """What has changed since the dispatch was made."""
+        if not self.scored or not self.dispatched:
+            return None
+        now, then = self.scored.opened, self.dispatched.scored.opened
+        if now.study.settings != then.study.settings:
+            return "settings"
+        return "inputs" if now.inputs != then.inputs else None
+
+    @property
+    def warnings(self) -> list[str]:
+        notes = self.scored.warnings if self.scored else []
+        if self.dispatched and not self.outdated_by:
+            notes = [*notes, *self.dispatched.document["warnings"]]
+        return list(dict.fromkeys(notes))
+
+    def with_scores(self, scored: Scored) -> "Situation":
+        old, new = self.scored and self.scored.scoring, scored.scoring
+        changed = ["scores"]
+        changed += ["network"] if not old or old.baseline is not new.baseline else []
+        changed += ["cyber"] if not old or old.threat is not new.threat else []
+        situation = replace(self._after(*changed), scored=scored)
+        if old and old.study.grid is not new.study.grid:
+            # Its buses and branches may no longer be the grid's.
+            return replace(situation._after("dispatch", "attack"), dispatched=None, attack=None)
+        return situation
+
+    def with_dispatch(self, dispatched: Dispatched) -> "Situation":
+        if not self.scored or self.scored.read.study.grid is not dispatched.scored.read.study.grid:
+            return self
+        history = (*self.history[-19:], dispatched.summary)
+        return replace(self._after("dispatch"), dispatched=dispatched, history=history)
+
+    def with_attack(self, attack: Document) -> "Situation":
+        return replace(self._after("attack"), attack=attack)
+
+    def _after(self, *changed: str) -> "Situation":
+        risen = {name: self.versions.get(name, 0) + 1 for name in changed}
+        return replace(self, versions={**self.versions, **risen})

@@ -1,0 +1,78 @@
+"""The verb weights."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, TypeAlias, Unpack
+
+from gridward.api.result import Result
+from gridward.api.source import File, Inputs, Source, open_study
+from gridward.formats.documents.records import Document
+from gridward.formats.documents.weights import weights_document
+from gridward.formats.example_scores import example_scores_by_bus, read_example_scores
+from gridward.studies.scoring import Scoring, StateKind, present_baseline, score_study
+from gridward.studies.study import Study
+from gridward.studies.weights import check_spread, flag_robustness, weighted_factors
+from gridward.studies.weights_fit import ExampleScores, fit_weights
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+# A table's path, or scores by bus number.
+Examples: TypeAlias = File | Mapping[int, float]
+
+
+class WeightsResult(Result):
+    kind = "weights"
+
+    @property
+    def buses(self) -> "pd.DataFrame":
+        """Each bus's `verdict`: a flag is firm or fragile, and a bus without one near or clear."""
+        return self.table("buses")
+
+    @property
+    def fitted_weights(self) -> dict[str, float] | None:
+        """Ready for the `weights` of `run` and `score`. None if no examples were given."""
+        fit = self.document["fit"]
+        return fit and {row["factor"]: row["fitted"] for row in fit["weights"]}
+
+
+def weights(
+    source: Source,
+    *,
+    examples: Examples | None = None,
+    spread: float = 0.2,
+    state: StateKind = "opf",
+    rho: float | None = None,
+    weights: Mapping[str, float] | None = None,
+    **inputs: Unpack[Inputs],
+) -> WeightsResult:
+    """Tell which flags survive when each weight and ρ move by up to `spread` of their value.
+
+    With `examples`, also fit the weights to those scores.
+    """
+    check_spread(spread)
+    opened = open_study(source, {"score.rho": rho, "score.weights": weights}, **inputs)
+    with opened.explaining_errors():
+        wanted = read_examples(opened.study, examples)
+
+    def work(study: Study) -> Document:
+        return weigh(score_study(study, present_baseline(study, state)), spread, wanted)
+
+    return opened.compute(WeightsResult, work)
+
+
+def read_examples(study: Study, examples: Examples | None) -> ExampleScores | None:
+    if examples is None:
+        return None
+    names = tuple(study.settings.score.weights)
+    if hasattr(examples, "items"):  # a pandas Series too
+        return example_scores_by_bus(dict(examples.items()), study.grid, names)
+    return read_example_scores(Path(examples), study.grid, names)
+
+
+def weigh(scoring: Scoring, spread: float, examples: ExampleScores | None) -> Document:
+    scores = scoring.scores
+    fit = None
+    if examples:
+        fit = fit_weights(examples.completed(weighted_factors(scores)), scores.settings.weights)
+    return weights_document(scoring, flag_robustness(scoring, spread), fit)

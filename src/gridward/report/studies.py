@@ -1,0 +1,94 @@
+"""What the pages of attacks, patch plans, frontiers, batches and weights are filled with."""
+
+from gridward.formats.documents.records import Document
+from gridward.report.charts import Chart, Series, line_chart
+from gridward.report.sections import doubtful_and_firm, weights_headline
+from gridward.report.words import cost_unit
+
+_SCENARIOS_CHARTED = 12
+
+
+def attacked_sides(document: Document) -> dict[str, str]:
+    """The title and the key of each dispatch that was attacked."""
+    if document["state"] == "pf":
+        return {"Own dispatch": "traditional"}
+    return {"Traditional dispatch": "traditional", "Secure dispatch": "constrained"}
+
+
+def attack_values(attack: Document) -> Document:
+    sides = {title: attack[key] for title, key in attacked_sides(attack).items()}
+    start, duration = attack["attack"]["start_s"], attack["attack"]["duration_s"]
+    span = ("attack", start, start + duration if duration else attack["end_s"])
+    bus, nominal, band = attack["bus"], attack["nominal_hz"], attack["band_hz"]
+
+    def chart(title: str, key: str, limits: tuple[str, list[float]] | None = None) -> Chart:
+        series = []
+        for label, side in sides.items():
+            traces = side["traces"]
+            # A bus that a switch joins to another is traced under that one's number, first.
+            values = next(iter(traces[key].values())) if key == "vm_pu" else traces[key]
+            series.append(Series(label, traces["time_s"], values))
+        return line_chart(title, "Time, s", series, limits, span)
+
+    charts = [
+        chart("Frequency, Hz", "frequency_hz", ("limits", [nominal - band, nominal + band])),
+        chart(f"Output of the plant at bus {bus}, MW", "plant_mw"),
+        chart(f"Voltage at bus {bus}, pu", "vm_pu"),
+        chart("Deepest voltage drop at any bus, pu", "lowest_voltage_change_pu"),
+    ]
+    return {"sides": sides, "charts": charts}
+
+
+def sweep_values(sweep: Document) -> Document:
+    return {"sides": attacked_sides(sweep)}
+
+
+def patches_values(plan: Document) -> Document:
+    exposed = [
+        plan["before"]["exposed_mw"],
+        *(step["exposed_mw_after"] for step in plan["patches"]),
+    ]
+    series = Series("", range(len(exposed)), exposed)
+    return {
+        "charts": [line_chart("Exposed generation, MW", "Steps taken", [series], counts_x=True)]
+    }
+
+
+def frontier_values(frontier: Document) -> Document:
+    def series(label: str, points: list[Document]) -> Series:
+        return Series(label, *([point[key] for point in points] for key in ("exposed_mw", "cost")))
+
+    lines = [series("The least cost for each exposure", frontier["points"])]
+    if frontier["rule"]["restricted_buses"]:
+        lines.append(series("The threshold rule", [frontier["rule"]]))
+    return {"charts": [line_chart(f"Cost, {cost_unit(frontier)}", "Exposed generation, MW", lines)]}
+
+
+def batch_values(batch: Document) -> Document:
+    added = "Cost of security, $/h" if batch["objective"] == "cost" else "Added losses, MW"
+    step = "Step" + (f", from {batch['start']}" if batch["start"] else "")
+    charts_of = {}
+    for scenario in batch["scenarios"][:_SCENARIOS_CHARTED]:
+        rows = [row for row in batch["series"] if row["scenario"] == scenario["scenario"]]
+        exposed = {"Traditional dispatch": "traditional", "Secure dispatch": "constrained"}
+        contents = {
+            "Exposed generation, MW": {
+                label: f"{key}_exposed_mw" for label, key in exposed.items()
+            },
+            added: {"": "added_cost"},
+        }
+        charts_of[scenario["scenario"]] = [
+            line_chart(title, step, _over_steps(rows, keys), counts_x=True)
+            for title, keys in contents.items()
+        ]
+    load = line_chart("Load, MW", step, _over_steps(rows, {"": "load_mw"}), counts_x=True)
+    return {"charts_of": charts_of, "load_chart": load}
+
+
+def _over_steps(rows: list[Document], keys: dict[str, str]) -> list[Series]:
+    steps = [row["step"] for row in rows]
+    return [Series(label, steps, [row[key] for row in rows]) for label, key in keys.items()]
+
+
+def weights_values(weights: Document) -> Document:
+    return {"headline": weights_headline(weights), "rows": doubtful_and_firm(weights)}

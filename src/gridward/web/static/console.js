@@ -1,0 +1,119 @@
+// The console's page: takes in the server's news and hands it to the parts that show it.
+// The only markup that is inserted comes from the server's templates, which escape every value.
+
+import { showBuses } from "../../report/static/buses.js";
+import { showDevices } from "../../report/static/devices.js";
+import { Diagram } from "../../report/static/diagram.js";
+import { byId } from "../../report/static/dom.js";
+import { Grid } from "../../report/static/grid.js";
+import { showBus } from "../../report/static/panel.js";
+import { SortableTable } from "../../report/static/table.js";
+import { listenForCommands, showLog } from "./commands.js";
+import { deviceEditor, unitEditor } from "./editors.js";
+import { Link } from "./server.js";
+import { Settings } from "./settings.js";
+import { OUTDATED, notify, showSilence, showStatus } from "./status.js";
+import { listenForTabs, openTab } from "./tabs.js";
+import { Weighing } from "./weighing.js";
+
+// The latest of each part of the news: status, network, cyber, scores, dispatch and attack.
+const known = {};
+const shown = { status: "", settings: "", bus: null, isOperatorsBus: false };
+
+const link = new Link({ onNews, onRefusal: (message) => notify(message, true), onSilence });
+const choose = (choices) => {
+  notify("");
+  link.choose(choices);
+};
+const grid = new Grid();
+const diagram = new Diagram(byId("diagram"), grid, select);
+const busTable = new SortableTable(byId("buses-tab"), "buses", "CQ");
+const deviceTable = new SortableTable(byId("devices-tab"), "devices", "P");
+const settings = new Settings(choose);
+const weighing = new Weighing(link);
+const editors = {
+  device: (device) => deviceEditor(device, known.status.settings.attacker, choose),
+  unit: (unit) => unitEditor(unit, known.status.settings.policy.overrides, choose),
+  bus: (node) => weighing.editor(grid.network.bus[node]),
+};
+
+openTab("buses");
+listenForTabs((name) => name === "log" && link.act(showLog));
+listenForCommands(link, () => known.status.dispatch);
+link.act();
+
+function onNews(news, { afterAction, isSettled }) {
+  Object.assign(known, news);
+  const { status, attack } = known;
+  if (hasChanged("status", status)) showStatus(status);
+  if (!status.settings) return;
+  // While a slider is still moving, the server's values would pull it back.
+  if (isSettled && (hasChanged("settings", status.settings) || afterAction)) settings.show(status);
+  if ("dispatch" in news) {
+    byId("decision").innerHTML = news.dispatch?.decision ?? "";
+    byId("dispatch-tab").innerHTML = news.dispatch?.dispatch ?? "";
+    byId("assumptions").innerHTML = news.dispatch?.assumptions ?? "";
+  }
+  if ("attack" in news) byId("attack-result").innerHTML = attack?.html ?? "";
+  byId("attack-outdated").hidden = !attack || attack.dispatch === status.dispatch;
+  if (news.network) grid.setNetwork(news.network.columns);
+  if (news.cyber) {
+    grid.setCyber(news.cyber);
+    showDevices(deviceTable, news.cyber.devices, editors.device);
+  }
+  if (news.scores) weighing.forget();
+  if (news.scores || "dispatch" in news) showGrid();
+}
+
+function onSilence(message) {
+  shown.status = "";
+  showSilence(message);
+}
+
+function hasChanged(key, value) {
+  const before = shown[key];
+  shown[key] = JSON.stringify(value);
+  return shown[key] !== before;
+}
+
+function showGrid() {
+  const { network, scores, dispatch, status } = known;
+  grid.sides = [{ ...scores, state: network.state }];
+  if (dispatch) {
+    const subtitle = OUTDATED[status.outdated_by] ?? dispatch.side.subtitle;
+    grid.sides.push({ ...dispatch.side, subtitle, isStale: Boolean(status.outdated_by) });
+  }
+  diagram.refresh();
+  showBuses(busTable, grid, (node) => select(node, true));
+  const isFirstDispatch = status.dispatch === 1 && !status.changed && !shown.isOperatorsBus;
+  show(isFirstDispatch ? grid.mostUrgent() : (grid.nodeOf.get(shown.bus) ?? grid.mostUrgent()));
+}
+
+function select(node, closeUp) {
+  shown.isOperatorsBus = true;
+  show(node, closeUp);
+}
+
+function show(node, closeUp = false) {
+  const bus = grid.network.bus[node];
+  const isNew = bus !== shown.bus;
+  shown.bus = bus;
+  diagram.select(node, closeUp);
+  if (isNew && grid.hasPlant[node]) byId("attack-bus").value = bus;
+  keepingFocus(byId("bus"), () => showBus(byId("bus"), grid, node, editors), !isNew);
+}
+
+// News may arrive while the operator is at a control of the panel, or typing into one.
+function keepingFocus(host, redraw, isSameBus) {
+  const nameOf = (control) => control.id || control.getAttribute("aria-label");
+  const old = isSameBus && host.contains(document.activeElement) && document.activeElement;
+  if (old) old.onchange = null;
+  redraw();
+  const fresh = old && [...host.querySelectorAll("input, select")].find((one) => nameOf(one) === nameOf(old));
+  if (!fresh) return;
+  if (old.tagName === "INPUT" && fresh.value !== old.value) {
+    fresh.value = old.value;
+    fresh.onblur = fresh.onchange;
+  }
+  fresh.focus();
+}

@@ -1,0 +1,50 @@
+// The controls that the console adds to a device and to a generator.
+
+import { element } from "../../report/static/dom.js";
+
+export function deviceEditor(device, attacker, choose) {
+  const mark = ["compromised", "patched"].find((one) => attacker[one].includes(device.name));
+  const select = element(
+    "select",
+    {
+      "aria-label": `Mark ${device.name}`,
+      onchange: () => choose({ devices: { [device.name]: select.value } }),
+    },
+    new Option("Not marked", "unmarked"),
+    new Option("Patched", "patched"),
+    new Option("Compromised", "compromised"),
+  );
+  select.value = mark ?? "unmarked";
+  if (device.compromised && mark !== "compromised") {
+    Object.assign(select, { value: "compromised", disabled: true, title: "The inventory says so." });
+  }
+  return select;
+}
+
+export function unitEditor(unit, overrides, choose) {
+  const own = overrides.find((override) => override.generator === unit.generator);
+  const ofBus = overrides.find((override) => override.bus === unit.bus);
+  const send = () => {
+    const cap_mw = select.value === "cap" && cap.value !== "" ? +cap.value : null;
+    choose({ generators: { [unit.generator]: { action: select.value, cap_mw } } });
+  };
+  const select = element(
+    "select",
+    { "aria-label": `Generator ${unit.generator}`, onchange: send },
+    new Option(ofBus ? `As its bus: ${ofBus.action}` : "By the policy", "policy"),
+    new Option("Keep", "keep"),
+    new Option("Cap", "cap"),
+    new Option("Disconnect", "disconnect"),
+  );
+  select.value = own?.action ?? "policy";
+  const cap = element("input", {
+    type: "number",
+    min: 0,
+    step: "any",
+    value: own?.cap_mw ?? "",
+    placeholder: "minimum",
+    "aria-label": `Cap of generator ${unit.generator}, MW`,
+    onchange: send,
+  });
+  return element("div", { className: "row" }, select, own?.action === "cap" && element("label", {}, cap, " MW"));
+}

@@ -1,0 +1,65 @@
+// What the console says of itself: activity, alerts, and which commands can be given.
+
+import { button, byId, element, fill } from "../../report/static/dom.js";
+
+export const OUTDATED = {
+  settings: "The settings have changed. Dispatch again.",
+  inputs: "The input files have changed since.",
+};
+
+export function showStatus(status) {
+  const { busy, settings, dispatch, outdated_by, stale_reasons, failure, warnings } = status;
+  document.title = `${status.case} · gridward console`;
+  fill(byId("case"), status.case);
+  showActivity(busy ? `${busy}…` : stale_reasons.length ? "Stale" : "Following the input files", busy);
+  const staleTitle = settings
+    ? "Stale: the newest input files cannot be used, so the last good ones stand in."
+    : "There are no scores. The console tries again when an input file changes.";
+  fill(
+    byId("alerts"),
+    stale_reasons.length > 0 && callout(staleTitle, stale_reasons),
+    failure && callout("That gave no result.", failure.split("\n")),
+  );
+  fill(byId("warnings"), warnings.length > 0 && callout("Warnings", warnings, ""));
+  fill(byId("tab-assumptions"), "Assumptions", warnings.length > 0 && warningCount(warnings.length));
+  byId("decision").classList.toggle("outdated", Boolean(outdated_by));
+  fill(byId("accept"), dispatch ? `Accept dispatch ${dispatch}` : "Accept dispatch");
+  enable({
+    dispatch: settings,
+    "save-study": settings,
+    reset: status.changed,
+    "download-report": dispatch && outdated_by !== "settings",
+    simulate: dispatch && outdated_by !== "settings",
+    accept: dispatch && outdated_by !== "settings",
+  });
+}
+
+export function showSilence(message) {
+  showActivity("No connection", false);
+  fill(byId("alerts"), callout("What you see may be out of date.", [message]));
+  enable({ dispatch: false, "save-study": false, reset: false, simulate: false, accept: false });
+}
+
+export function notify(message, isProblem = false) {
+  const close = button("×", () => fill(byId("notice")), { className: "remove", "aria-label": "Close" });
+  const className = `callout ${isProblem ? "alarm" : "done"}`;
+  fill(byId("notice"), message && element("p", { className }, element("span", {}, message), close));
+}
+
+function showActivity(text, isBusy) {
+  fill(byId("activity"), text);
+  byId("activity").classList.toggle("busy", Boolean(isBusy));
+}
+
+function warningCount(count) {
+  return element("span", { className: "tag flag" }, `${count} warning${count > 1 ? "s" : ""}`);
+}
+
+function callout(title, lines, kind = "alarm") {
+  const items = lines.map((line) => element("li", {}, line.replace(/^- /, "")));
+  return element("div", { className: `callout ${kind}` }, element("b", {}, title), element("ul", {}, items));
+}
+
+function enable(buttons) {
+  for (const [id, isPossible] of Object.entries(buttons)) byId(id).disabled = !isPossible;
+}

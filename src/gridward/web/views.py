@@ -1,0 +1,119 @@
+"""The console's page, and what its script fetches. These routes are private to that script."""
+
+import json
+from collections.abc import Callable
+from typing import Any
+
+from fastapi import APIRouter, Request
+from fastapi.responses import HTMLResponse, Response
+from jinja2 import ChoiceLoader, PackageLoader
+
+from gridward.api.serve import LOG_NAME, Console
+from gridward.api.situation import Dispatched, Scored, Situation
+from gridward.formats.documents.records import Document
+from gridward.report import columns
+from gridward.report.assets import content_policy, script, styles
+from gridward.report.assumptions import setting_facts
+from gridward.report.pages import SECURE, TRADITIONAL, run_values
+from gridward.report.render import COMMON_STYLES, environment
+from gridward.report.studies import attack_values, weights_values
+from gridward.web.models import WeightsRequest, status_of
+from gridward.web.routes import json_response
+
+_DECISIONS_SHOWN = 200
+_templates = environment().overlay(
+    loader=ChoiceLoader([PackageLoader("gridward.web"), PackageLoader("gridward.report")])
+)
+
+
+def view_routes(console: Console) -> APIRouter:
+    views = APIRouter(include_in_schema=False)
+    made: dict[str, tuple[int, str]] = {}
+
+    @views.get("/")
+    def console_page() -> HTMLResponse:
+        code = script("web/static/console.js")
+        style = styles(*COMMON_STYLES, "web/static/console.css")
+        policy = content_policy(code, style, may_call_home=True)
+        text = _render("console.html", script=code, style=style, policy=policy)
+        return HTMLResponse(text, headers={"Content-Security-Policy": policy})
+
+    @views.get("/view")
+    def news(request: Request) -> Response:
+        """The status, and each part whose version is not the one in the query."""
+        situation, busy = console.now()
+        status = status_of(console, situation, busy).model_dump()
+        texts = {"status": json.dumps(status), "versions": json.dumps(situation.versions)}
+        for name, version in situation.versions.items():
+            if request.query_params.get(name) == str(version):
+                continue
+            if (kept := made.get(name)) is None or kept[0] != version:
+                kept = made[name] = (
+                    version,
+                    json.dumps(_PARTS[name](situation), separators=(",", ":")),
+                )
+            texts[name] = kept[1]
+        body = ",".join(f'"{name}":{text}' for name, text in texts.items())
+        return Response(f"{{{body}}}", media_type="application/json")
+
+    @views.post("/view/weights")
+    def weights(request: WeightsRequest) -> Response:
+        document = console.weigh(request.spread, request.examples)
+        values, fit = weights_values(document), document["fit"]
+        doubts = [note for note in document["warnings"] if note not in console.scored().warnings]
+        html = _render("weights_tab.html", document=document, doubts=doubts, **values)
+        fitted = fit and {row["factor"]: row["fitted"] for row in fit["weights"]}
+        return json_response({"html": html, "fitted": fitted})
+
+    @views.get("/view/log")
+    def log() -> Response:
+        entries, warnings = console.decisions()
+        values = {"entries": entries[::-1], "shown": _DECISIONS_SHOWN, "warnings": warnings}
+        html = _render("log_tab.html", path=console.folder / LOG_NAME, **values)
+        return json_response({"html": html})
+
+    return views
+
+
+def _render(template: str, **values: Any) -> str:
+    return _templates.get_template(template).render(values)
+
+
+def _network(scored: Scored) -> Document:
+    state = scored.state_part()
+    return {"columns": columns.network_columns(state), "state": columns.state_columns(state)}
+
+
+def _scores(scored: Scored) -> Document:
+    part, settings = scored.scores_part(), scored.opened.study.settings.score
+    return {
+        "title": TRADITIONAL,
+        "subtitle": columns.subtitle(part),
+        "scores": columns.score_columns(part["scores"], settings.rho, settings.weights),
+        "restricted": {},
+    }
+
+
+def _dispatch(dispatched: Dispatched, history: tuple[Document, ...]) -> Document:
+    run = dispatched.document
+    values = run_values(run) | {"document": run, "settings": list(setting_facts(run))}
+    return {
+        "side": columns.side_columns(SECURE, run["constrained"], run, is_restricted=True),
+        "decision": _render("decision.html", **values),
+        "dispatch": _render("dispatch_tab.html", history=history, **values),
+        "assumptions": _render("assumptions_tab.html", number=dispatched.number, **values),
+    }
+
+
+def _attack(attack: Document) -> Document:
+    html = _render("attack_tab.html", document=attack, **attack_values(attack))
+    return {"html": html, "dispatch": attack["dispatch"]}
+
+
+_PARTS: dict[str, Callable[[Situation], Document | None]] = {
+    "network": lambda now: now.scored and _network(now.scored),
+    "cyber": lambda now: now.scored and columns.cyber_columns(now.scored.cyber_part()),
+    "scores": lambda now: now.scored and _scores(now.scored),
+    "dispatch": lambda now: now.dispatched and _dispatch(now.dispatched, now.history),
+    "attack": lambda now: _attack(now.attack) if now.attack else None,
+}
