@@ -4,6 +4,7 @@ MATPOWER's cases are compared with PYPOWER on the matrices that powerio reads, w
 them without reservation. pandapower's networks are compared with `runpp`, as objects and as JSON.
 """
 
+import copy
 import logging
 import tempfile
 import warnings
@@ -16,7 +17,7 @@ import numpy as np
 
 import gridward
 from benchmarks.harness import Report, matpower_data
-from gridward.base.errors import GridwardError
+from gridward.base.errors import GridwardError, NoSolutionError
 from gridward.formats.cases.read import read_case
 
 SWEEP = True
@@ -47,17 +48,26 @@ def _pandapower_network(report: Report, name: str, net: Any, path: Path) -> None
     import pandapower
 
     pandapower.to_json(net, str(path))
-    ours = {"object": _solve_and_score(report, name, net), "JSON": _voltages(path)}
+    unsolved = copy.deepcopy(net)
     try:
         pandapower.runpp(net, max_iteration=50)
     except pandapower.LoadflowNotConverged:
-        report.note(f"{name}: runpp does not converge")
+        report.check(f"{name}: no solution, as runpp finds too", _has_no_solution(unsolved))
         return
+    ours = {"object": _solve_and_score(report, name, unsolved), "JSON": _voltages(path)}
     solved = net.res_bus.dropna(subset="vm_pu")
     phasors = solved.vm_pu * np.exp(1j * np.radians(solved.va_degree))
     for form, voltages in ours.items():
         gap = _gap(voltages, phasors.to_dict())
         report.agree(f"{name} as {form}, runpp", gap, within=_VOLTAGE_TOLERANCE_PU)
+
+
+def _has_no_solution(source: Any) -> bool:
+    try:
+        gridward.pf(source)
+    except NoSolutionError:
+        return True
+    return False
 
 
 def _solve_and_score(report: Report, name: str, source: Any) -> dict[int, complex]:

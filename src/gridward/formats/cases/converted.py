@@ -27,6 +27,10 @@ def read_converted(data: bytes, draft: Draft) -> Grid:
         if not isinstance(network, powerio.BalancedNetwork):
             problem = f"it holds a {type(network).__name__}, not one balanced network"
             raise InputError(Fault(draft.source, "", problem, _SUPPORTED))
+        if network.source_format == "cgmes":
+            # powerio's reading of exported IEEE 14 and 118 gives other voltages than their own.
+            problem = "CGMES is not read, because its conversion is not reliable"
+            raise InputError(Fault(draft.source, "", problem, _SUPPORTED))
         # RAW has no costs, and MATPOWER no switches or three-winding transformers.
         has_costs = any(unit["cost"] for unit in network.generators)
         as_matpower = has_costs and not (network.n_transformers_3w or network.n_switches)

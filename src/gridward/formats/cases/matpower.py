@@ -128,11 +128,11 @@ def _matrix(case: Mapping[str, Any], name: str, lines: Ints | None, draft: Draft
 
 
 def _buses(bus: _Matrix, names: Any) -> Buses:
-    number, kind = bus["BUS_I"], bus["BUS_TYPE"]
-    whole = (np.abs(number) < MAX_BUS_NUMBER) & (number == np.round(number))
+    given, kind = bus["BUS_I"], bus["BUS_TYPE"]
+    whole = (np.abs(given) < MAX_BUS_NUMBER) & (given == np.round(given))
     bus.refuse(~whole, "BUS_I", "its bus number is {}", "Give a whole number.")
     bus.refuse(~np.isin(kind, range(5)), "BUS_TYPE", "its type is {}", "Use 1, 2, 3 or 4.")
-    number = np.where(whole, number, -MAX_BUS_NUMBER - bus.row).astype(np.int64)
+    number = np.where(whole, given, -MAX_BUS_NUMBER - bus.row).astype(np.int64)
     bus.draft.warn_of(
         "type 0 is not a bus type, and was read as 2 at these buses", number[kind == 0]
     )

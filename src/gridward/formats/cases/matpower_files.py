@@ -41,8 +41,8 @@ def read_m(text: str, draft: Draft) -> Grid:
         case = {field: variables[name] for field, name in names.items() if name in variables}
         row_lines = {field: lines[name,] for field, name in names.items() if (name,) in lines}
         return _grid(case, row_lines, draft)
-    owner, case = _find_case(variables, outputs[0] if outputs else "mpc", draft)
-    return _grid(case, {path[-1]: at for path, at in lines.items() if path[:-1] == owner}, draft)
+    owner, fields = _find_case(variables, outputs[0] if outputs else "mpc", draft)
+    return _grid(fields, {path[-1]: at for path, at in lines.items() if path[:-1] == owner}, draft)
 
 
 def read_mat(data: bytes, draft: Draft) -> Grid:
@@ -116,4 +116,4 @@ def _is_version_1(case: Mapping[str, Any]) -> bool:
         return False
     if version is None:
         return bool(gen.shape[1] < 21 and branch.shape[1] != 13)
-    return np.ravel(version).tolist() in (["1"], [1])
+    return version.tolist() == [[1]] if isinstance(version, np.ndarray) else version == "1"

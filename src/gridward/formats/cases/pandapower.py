@@ -40,7 +40,7 @@ _APPROXIMATED = (
 
 def grid_from_pandapower(net: Any, source: str = "") -> Grid:
     """The grid that `pandapower.runpp` would solve. `net` is left as it is."""
-    if not (isinstance(net, dict) and hasattr(net.get("bus"), "columns")):
+    if not hasattr(getattr(net, "bus", None), "columns"):
         problem = f"a {type(net).__name__} is not a pandapower network"
         raise InputError(Fault(source, "", problem, "Give a path or a pandapowerNet."))
     draft = Draft(source or str(net.get("name") or "pandapower network"))

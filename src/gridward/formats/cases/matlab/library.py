@@ -60,7 +60,7 @@ def operate(sign: str, left: Floats, right: Floats) -> Any:
 
 def _filled(value: float) -> Callable[..., Floats]:
     def fill(*sizes: Floats) -> Floats:
-        rows, columns = np.resize(np.concatenate([size.ravel() for size in sizes] or [[1]]), 2)
+        rows, columns = np.resize([length for size in sizes for length in size.flat] or [1], 2)
         check_size(rows, columns)
         return np.full((int(rows), int(columns)), value)
 
@@ -81,7 +81,7 @@ def _extreme(pairwise: np.ufunc) -> Callable[..., Any]:
     return extreme
 
 
-def _find(values: Floats) -> Floats:
+def _find(values: Floats) -> Any:
     found = np.flatnonzero(values.T) + 1.0
     return found[None, :] if len(values) == 1 else found[:, None]
 

@@ -236,7 +236,7 @@ class Workspace:
                 chosen = np.ones((1, length), bool) if node == ("all",) else self._value(node)
             finally:
                 self._ends.pop()
-            at = numeric(chosen).ravel("F")
+            at: Any = numeric(chosen).ravel("F")
             if chosen.dtype == bool:
                 at = np.flatnonzero(at) + 1.0
             if not ((at >= 1) & (at == np.round(at))).all():
@@ -259,6 +259,11 @@ class Workspace:
     def _with_part(self, old: Floats, nodes: Sequence[Node], part: Floats | None) -> Floats:
         """`old` with a part replaced, growing as needed. A `part` of None is deleted."""
         self._spend(old.size)
+        if len(nodes) == 1 and min(old.shape) > 1 and part is not None:
+            column = self._with_part(
+                old.reshape(-1, 1, order="F"), nodes, part.reshape(-1, 1, order="F")
+            )
+            return column.reshape(old.shape, order="F")
         if len(nodes) == 1 and min(old.shape) <= 1:
             first = ("number", 1.0)
             nodes = [nodes[0], first] if len(old) > 1 else [first, nodes[0]]

@@ -21,8 +21,7 @@ def add_dc_lines(raw: RawFile, network: Network) -> None:
     lines = [(record, _line_commutated) for record in raw.sections["two-terminal DC"]]
     lines += [(record, _voltage_source) for record in raw.sections["VSC DC"]]
     for row, (record, terminals_of) in enumerate(lines, 1):
-        with np.errstate(all="ignore"):
-            terminals = terminals_of(record, network)
+        terminals = terminals_of(record, network)
         if terminals and all(terminal["bus"] >= 0 for terminal in terminals):
             _add(record, row, network, *terminals)
 

@@ -35,8 +35,9 @@ def read_raw(text: str, draft: Draft) -> Grid:
         for record in raw.sections[section]:
             add(record, network)
     try:
-        add_transformers(raw, network)
-        add_dc_lines(raw, network)
+        with np.errstate(all="ignore"):  # the grid's checks name any value that is not finite
+            add_transformers(raw, network)
+            add_dc_lines(raw, network)
     except ArithmeticError:
         problem = "a transformer or DC line has values too large or too small to work with"
         draft.refuse("", problem, "Look for a wrong exponent.")
