@@ -1,6 +1,6 @@
 """From the rows of inventory and link tables to devices, with the defaults for what is left out."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Sequence
 from typing import Any, NamedTuple
 
@@ -146,6 +146,11 @@ def _warnings(
         notes.append(
             f"These names stand at several buses, and are taken as a separate device at each, "
             f"called NAME@BUS: {listing(repeated)}. For one shared device, leave its bus empty."
+        )
+    spellings = Counter((device.name.casefold(), device.bus) for device in devices)
+    if twins := [at.name for at in devices if spellings[at.name.casefold(), at.bus] > 1]:
+        notes.append(
+            f"These names differ only in case, and are taken as separate devices: {listing(twins)}."
         )
     controlled = {bus for device in devices for bus in device.controls}
     housing = {device.bus for device in devices if device.bus is not None}

@@ -2,6 +2,7 @@
 
 import ipaddress
 import re
+import unicodedata
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
@@ -98,7 +99,8 @@ class ProductIndex:
 
 @lru_cache(maxsize=2**16)
 def _words(name: str) -> tuple[str, ...]:
-    return tuple(word for word in _WORD.findall(name.casefold()) if word not in _FILLER_WORDS)
+    plain = unicodedata.normalize("NFKC", re.sub("[™®]", "", name)).casefold()
+    return tuple(word for word in _WORD.findall(plain) if word not in _FILLER_WORDS)
 
 
 @lru_cache(maxsize=2**16)

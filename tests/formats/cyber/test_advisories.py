@@ -92,7 +92,7 @@ def test_products_match_by_vendor_name_and_version(joined):
     expected = {
         "EGD,EGD-700,2.3": "yes",
         "Example,egd 700 feeder relay,v2.0": "yes",
-        ",EGD-700,2.1": "yes",
+        ",EGD-700™,2.1": "yes",
         "EGD,EGD-700,2.4": "no",
         "EGD,EGD-700A,2.3": "no",
         "EGD,EGD-70,2.3": "no",

@@ -86,6 +86,7 @@ def test_faults_name_their_place_and_cure(joined, contents, message):
     [
         ([f"bus,device,cvs\n1,a,{OPEN}\n"], "not used: 'cvs'"),
         (["bus,device,cve\n1,a,CVE-2099-0001\n"], "may be far too low: CVE-2099-0001"),
+        (["bus,device\n1,rtu a\n1,RTU\u00a0a\n"], "differ only in case"),
         (["bus,device\n,a\n"], "affect no score: a"),
         (["bus,device\n1,a\n1,b\n", "from,to\na,b\nb,a\n"], "No device controls bus 1"),
         ([f"bus,device,cvss\n1,a,5.0 ({OPEN}/S:U/C:H/I:H/A:H)\n"], "row 2 (5 against 9.8)"),

@@ -138,6 +138,12 @@ def test_csv_dialects(read, content, rating):
     assert ("decimal point" in "".join(scan.warnings)) == (rating == 9.8)
 
 
+def test_a_total_row_is_no_finding(read):
+    scan = read("Plugin ID,Host,CVSS\n1,h,7.5E+00\nTotal,,7.5\n")
+    assert summary(scan) == [("", 7.5)]
+    assert "neither a host nor a CVE were passed over: row 3" in scan.warnings[0]
+
+
 def test_an_unreadable_vector_falls_back_on_the_score(read):
     scan = read("Plugin ID,Host,CVSS3 Vector,CVSS3 Base Score\n1,h,AV:Q,7.5\n")
     assert summary(scan) == [("", 7.5)]

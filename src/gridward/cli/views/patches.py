@@ -23,7 +23,7 @@ def show_patches(document: dict[str, Any]) -> None:
                 step["device"],
                 _holes(step),
                 number(step["exposed_mw_removed"], 2),
-                number(step["cost_saved"], 0),
+                number(step["cost_saved"], 0) + ("" if step["caps_met"] else "*"),
                 listing(step["buses_cleared"], 3),
                 "yes" if step["kev"] else "",
                 number(step["epss"], 3),
@@ -38,6 +38,10 @@ def show_patches(document: dict[str, Any]) -> None:
         say("+N: that many more holes, as bad, must be closed with it for the step to pay.", "dim")
     if any(step["possibly_affected"] for step in steps):
         say("?: possibly affected; check the device's version against the advisory.", "dim")
+    if not all(step["caps_met"] for step in steps):
+        say(
+            "*: the caps cannot all be met here, so the saving is rough and can be negative.", "dim"
+        )
     if isolated := [step["device"] for step in steps if step["action"] == "isolate"]:
         say(f"!: no fix exists, so isolate {listing(dict.fromkeys(isolated))}.", "yellow")
     if before["redispatch_cost"] or after["redispatch_cost"]:

@@ -18,7 +18,7 @@ from gridward.formats.tables.cells import (
     quoted,
 )
 from gridward.formats.tables.read import TableFile
-from gridward.formats.tables.table import Table
+from gridward.formats.tables.table import Column, Table
 from gridward.grid.model import Grid
 
 BUS = ("bus", "bus_number")
@@ -46,7 +46,7 @@ def read_inventory_table(file: TableFile, grid: Grid | None) -> Evidence:
     rows = list(
         map(
             AssetRow,
-            table.texts(DEVICE, required=True),
+            _device_names(table, DEVICE),
             buses,
             records,
             _findings(table, records, rater),
@@ -70,10 +70,15 @@ def read_inventory_table(file: TableFile, grid: Grid | None) -> Evidence:
 
 def read_links_table(file: TableFile) -> Evidence:
     table = file.table(*LINK_COLUMNS)
-    starts, ends = (table.texts(column, required=True) for column in LINK_COLUMNS)
+    starts, ends = (_device_names(table, column) for column in LINK_COLUMNS)
     table.raise_faults()
     links = list(map(LinkRow, starts, ends, map(table.place, range(len(table)))))
     return Evidence(file.source, "links", len(links), links=links, warnings=table.warnings)
+
+
+def _device_names(table: Table, column: Column) -> list[str]:
+    """A pasted no-break space or line break must not make one device into two."""
+    return [" ".join(name.split()) for name in table.texts(column, required=True)]
 
 
 def _buses(table: Table, grid: Grid | None) -> list[int | None]:

@@ -3,6 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Iterable
+from contextlib import suppress
 from typing import NamedTuple
 
 from gridward.base.wording import listing
@@ -88,8 +89,9 @@ class Rater:
         text = "" if stored is None else str(stored).strip().replace(",", ".")
         if text.lower() in ("", "n/a", "null", "none"):
             return None
-        if re.fullmatch(r"\d*\.?\d+", text) and float(text) <= 10:
-            return float(text)
+        with suppress(ValueError):
+            if 0 <= (score := float(text)) <= 10:
+                return score
         self.note("a score is not from 0 to 10, and was passed over", f"{record} ({text[:20]!r})")
         return None
 

@@ -73,7 +73,9 @@ def read_scan_table(table: Table, kind: str) -> Evidence:
         table.refuse(None, None, problem, "Export the scan with those columns.")
     table.raise_faults()
     for row, (check, names, state) in enumerate(rows):
-        if state.lower() == "fixed" or check.severity.lower() == "false positive":
+        if not (any(names) or check.cves):
+            scan.rater.note("rows with neither a host nor a CVE were passed over", table.place(row))
+        elif state.lower() == "fixed" or check.severity.lower() == "false positive":
             scan.add_closed(table.place(row))
         else:
             scan.add(check, names, table.place(row))

@@ -50,6 +50,7 @@ def _step(rank: int, step: Step, inventory: Inventory) -> Document:
         "exposed_mw_after": after.exposed_mw,
         "buses_cleared": sorted(cleared),
         "cost_saved": step.cost_saved,
+        "caps_met": before.caps_met and after.caps_met,
         "probability_before": patch.before.probability,
         "probability_after": patch.after.probability,
         "kev": any(hole.is_exploited for hole in holes),
