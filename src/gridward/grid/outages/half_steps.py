@@ -99,7 +99,7 @@ def performance_indices(
             for at in range(0, 6, 2):
                 ranges = outages.unrated[begin + lane]
                 for branch in range(ranges[at], ranges[at + 1]):
-                    tables.counts[branch] &= ~(1 << lane)
+                    tables.counts[branch] &= _ALL_LANES ^ (1 << lane)
         index = only(~wild, _overload(wiring, exponent, tables))
         if wild:
             _active_half(base, outages.push, begin, buses, active, tables)
@@ -153,8 +153,8 @@ def _reactive_mismatch(
         for at in range(wiring.first[bus], wiring.first[bus + 1]):
             y, row = wiring.admittance[at], 2 * wiring.column[at]
             e, f = load(voltage, row), load(voltage, row + 1)
-            real += y.real * e - y.imag * f
-            imaginary += y.real * f + y.imag * e
+            real = real + y.real * e - y.imag * f
+            imaginary = imaginary + y.real * f + y.imag * e
         q = load(voltage, 2 * bus + 1) * real - load(voltage, 2 * bus) * imaginary
         store(mismatch, factors.row_of[bus], (base.q_pu[bus] - q) * (1 / base.vm_pu[bus]))
     # Y still has the branch, so give back what it would take.

@@ -1,11 +1,13 @@
 """The N-1 screen: a performance index for the outage of every branch, by the 1P1Q method."""
 
+import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from gridward.base import progress
 from gridward.base.arrays import Bools, Complexes, Floats, Ints, phasors, read_only
 from gridward.base.kernels import map_in_threads
 from gridward.base.wording import listing
@@ -110,6 +112,7 @@ def _run(
     active, reactive, count = group.active.factors, group.reactive.factors, len(group.branches)
     blocks = np.arange(-(-count // WIDTH))
     result, runaway = lane_table(len(blocks)), np.zeros_like(blocks)
+    finished, say = itertools.count(1), progress.counter("Screening outages", count)
 
     def work(job: Ints) -> None:
         tables = Tables(
@@ -122,6 +125,8 @@ def _run(
         performance_indices(
             plan.wiring, base, outages, active, reactive, exponent, job, tables, result, runaway
         )
+        if len(blocks) > _BLOCKS_A_JOB:
+            say(min(count, next(finished) * _BLOCKS_A_JOB * WIDTH))
 
     map_in_threads(work, (blocks[at : at + _BLOCKS_A_JOB] for at in blocks[::_BLOCKS_A_JOB]))
     return result.ravel()[:count], (runaway[:, None] >> np.arange(WIDTH) & 1).ravel()[:count] == 1
