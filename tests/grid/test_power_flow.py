@@ -203,7 +203,7 @@ def test_conflicting_set_points_and_passed_limits_are_named():
     conflict, active, reactive = result.warnings
     assert result.state.vm_pu[1] == 1.05
     assert "different voltage set points" in conflict
-    assert "generator 1 at bus 1 gives 50.0 MW" in active
+    assert "generator 1 at bus 1 gives 50.00 MW" in active
     assert "reactive limits at bus 2" in reactive
 
 

@@ -110,7 +110,7 @@ def _on_limits(settled: Settled, state: State) -> Iterator[str]:
     beyond = np.maximum(state.p_mw - units.p_max_mw, units.p_min_mw - state.p_mw)
     if (found := np.flatnonzero(moved & (beyond > _SLIGHT))).size:
         named = (
-            f"{grid.describe_generator(unit)} gives {state.p_mw[unit]:,.1f} MW "
+            f"{grid.describe_generator(unit)} gives {state.p_mw[unit]:,.2f} MW "
             f"({units.p_min_mw[unit]:,.6g} to {units.p_max_mw[unit]:,.6g})"
             for unit in found[np.argsort(-beyond[found], kind="stable")].tolist()
         )
