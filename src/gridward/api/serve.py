@@ -228,7 +228,8 @@ class Console:
             self._tried = read.study, _baseline_or_failure(read.study, is_first=old is None)
         outcome = self._tried[1]
         if isinstance(outcome, Baseline):
-            return self._show(read, outcome)
+            self._show(read, outcome)
+            return
         # Measurements that fail must not hide news of the devices.
         if old and baseline_holds(old.read.study, (older := _measured_as(read, old.read)).study):
             self._show(older, old.scoring.baseline)

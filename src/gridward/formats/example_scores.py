@@ -26,7 +26,7 @@ def read_example_scores(path: Path, grid: Grid, factor_names: tuple[str, ...]) -
     numbers, at = table.bus_numbers(BUS, grid), table.bus_positions(BUS, grid)
     columns = {name: table.numbers(name) for name in factor_names}
     scores = table.numbers(_SCORE, required=True)
-    for column, values in [(_SCORE, scores), *columns.items()]:
+    for column, values in [(table.heading(_SCORE), scores), *columns.items()]:
         for row in np.flatnonzero((values < 0) | (values > 1)).tolist():
             table.refuse(
                 row, column, f"{values[row]:g} is outside 0 to 1", "Scale it to that range."

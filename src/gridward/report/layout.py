@@ -1,7 +1,7 @@
 """Positions for the buses of a grid that has no coordinates.
 
 The distance between two buses on the page should be their distance in branches. Pivot MDS (Brandes
-and Pich, 2006) gives a first picture, and sparse stress majorisation (Ortmann, Klimenta and Brandes,
+and Pich, 2006) gives a first picture, and sparse stress majorisation (Ortmann and others,
 2016) refines it: each bus minds its near neighbours exactly, and everything far through a few
 pivots. Nothing is random, so one network always gives one picture. Points are complex numbers.
 """
@@ -15,6 +15,8 @@ from gridward.base.arrays import Complexes, Floats, Ints, Sparse
 _ALL_PAIRS_UP_TO = 400
 _PIVOTS = 48
 _MOST_NEAR_PAIRS_A_BUS = 40
+_GAP = 0.7
+_MESH = 96
 _PANE_SHAPE, _MOST_STRETCH = 1.3, 1.3
 _GOLDEN_ANGLE = np.pi * (3 - np.sqrt(5))
 
@@ -75,7 +77,7 @@ def _connected_layout(graph: Sparse) -> Complexes:
         np.minimum(stands_for, np.maximum(hops**2 / 4, 1)) / np.maximum(hops, 1) ** 2 * (hops > 0)
     )
     points = _majorise(points, near, pivots, hops, pull, rounds=200 if is_small else 40)
-    return _turned(_spread(points, gap=0.7 if is_small else 0.4))
+    return _turned(_spread(points if is_small else _thinned(points, graph)))
 
 
 def _pivots(graph: Sparse, wanted: int) -> tuple[Ints, Floats]:
@@ -139,15 +141,44 @@ def _majorise(
     return points
 
 
-def _spread(points: Complexes, gap: float) -> Complexes:
-    """Push apart nodes that are closer than `gap`."""
+def _thinned(points: Complexes, graph: Sparse) -> Complexes:
+    """Let crowded regions swell and push their surroundings aside, as if they were a liquid."""
+    steps = np.fft.fftfreq(2 * _MESH, 1 / (2 * _MESH))
+    offsets = steps[:, None] + 1j * steps
+    # The flow from a source of one cell's area, in two dimensions.
+    outflow = np.fft.fft2(offsets / (2 * np.pi * np.maximum(np.abs(offsets), 1) ** 2))
+    degree = graph.sum(axis=1)
+    # Swelling stretches the branches; a fading pull of each node to its neighbours draws them in.
+    for pull in np.r_[np.full(24, 0.5), np.linspace(0.4, 0, 6), np.zeros(4)]:
+        points = points + pull * (graph @ points / degree - points)
+        corner = points.real.min() + 1j * points.imag.min()
+        cell = max(np.ptp(points.real) / (_MESH - 2), np.ptp(points.imag) / (_MESH - 2), 2 * _GAP)
+        cells, shares = _mesh_shares((points - corner) / cell)
+        crowding = np.bincount(cells.ravel(), shares.ravel(), (2 * _MESH) ** 2) * (_GAP / cell) ** 2
+        swelling = np.log(np.maximum(crowding, 1)).reshape(2 * _MESH, -1)
+        flow = np.fft.ifft2(np.fft.fft2(swelling) * outflow).ravel()
+        points = points + 0.7 * cell * (flow[cells] * shares).sum(axis=0)
+    return points
+
+
+def _mesh_shares(points: Complexes) -> tuple[Ints, Floats]:
+    """The four mesh points round each point, and its bilinear share in each."""
+    (right, x), (up, y) = np.modf(points.real), np.modf(points.imag)
+    cells = (x * 2 * _MESH + y).astype(np.int64) + np.c_[[0, 1, 2 * _MESH, 2 * _MESH + 1]]
+    return cells, np.array([one * other for one in (1 - right, right) for other in (1 - up, up)])
+
+
+def _spread(points: Complexes) -> Complexes:
+    """Push apart nodes that are too close."""
     from scipy.spatial import KDTree
 
+    # Twins, which have the same neighbours, may have met on one spot.
+    points = points + 0.01 * _spiral(np.arange(len(points)))
     for _ in range(12):
         plane = np.column_stack([points.real, points.imag])
-        distance, nearest = KDTree(plane).query(plane, k=[2, 3, 4], distance_upper_bound=gap)
+        distance, nearest = KDTree(plane).query(plane, k=[2, 3, 4], distance_upper_bound=_GAP)
         away = points[:, None] - points[np.minimum(nearest, len(points) - 1)]
-        push = np.maximum(gap - distance, 0) * away / (np.abs(away) + 1e-9)
+        push = np.maximum(_GAP - distance, 0) * away / (np.abs(away) + 1e-9)
         points = points + 0.4 * push.sum(axis=1)
     return points
 

@@ -93,7 +93,7 @@ def _standard_errors(weights: Floats, factors: Floats, misses: Floats) -> Floats
     step, count = 1e-6, len(weights)
     nudged = [_scores(weights + step * unit, factors) for unit in np.eye(count)]
     slopes = (np.array(nudged) - _scores(weights, factors)) / step
-    variance = max(misses @ misses / max(len(misses) - count, 1), _LEAST_SCORE_ERROR**2)
+    variance = max(float(misses @ misses) / max(len(misses) - count, 1), _LEAST_SCORE_ERROR**2)
     return np.sqrt(np.diag(np.linalg.inv(slopes @ slopes.T / variance + np.eye(count))))
 
 

@@ -46,19 +46,18 @@ class Guard:
                 message = {**message, "headers": [*message["headers"], *_HEADERS]}
             await send(message)
 
-        if scope["type"] != "http":
-            return
-        if objection := self._objection(scope):
-            return await objection(scope, receive, send_with_headers)
-        if (body := await _bounded_body(receive)) is None:
-            too_large = refusal(413, f"A request may have {MAX_BODY_BYTES:,} bytes at most.")
-            return await too_large(scope, receive, send_with_headers)
+        if scope["type"] == "http":
+            await (self._objection(scope) or self._if_small)(scope, receive, send_with_headers)
+
+    async def _if_small(self, scope: Scope, receive: Receive, send: Send) -> None:
+        body = await _bounded_body(receive)
         unread: list[Message] = [{"type": "http.request", "body": body}]
 
         async def receive_again() -> Message:
             return unread.pop() if unread else await receive()
 
-        await self._app(scope, receive_again, send_with_headers)
+        too_large = refusal(413, f"A request may have {MAX_BODY_BYTES:,} bytes at most.")
+        await (too_large if body is None else self._app)(scope, receive_again, send)
 
     def _objection(self, scope: Scope) -> JSONResponse | None:
         headers = Headers(scope=scope)

@@ -1,7 +1,6 @@
 """The console's page, and what its script fetches. These routes are private to that script."""
 
 import json
-from collections.abc import Callable
 from typing import Any
 
 from fastapi import APIRouter, Request
@@ -50,7 +49,7 @@ def view_routes(console: Console) -> APIRouter:
             if (kept := made.get(name)) is None or kept[0] != version:
                 kept = made[name] = (
                     version,
-                    json.dumps(_PARTS[name](situation), separators=(",", ":")),
+                    json.dumps(_part(name, situation), separators=(",", ":")),
                 )
             texts[name] = kept[1]
         body = ",".join(f'"{name}":{text}' for name, text in texts.items())
@@ -84,6 +83,10 @@ def _network(scored: Scored) -> Document:
     return {"columns": columns.network_columns(state), "state": columns.state_columns(state)}
 
 
+def _cyber(scored: Scored) -> Document:
+    return columns.cyber_columns(scored.cyber_part())
+
+
 def _scores(scored: Scored) -> Document:
     part, settings = scored.scores_part(), scored.opened.study.settings.score
     return {
@@ -110,10 +113,13 @@ def _attack(attack: Document) -> Document:
     return {"html": html, "dispatch": attack["dispatch"]}
 
 
-_PARTS: dict[str, Callable[[Situation], Document | None]] = {
-    "network": lambda now: now.scored and _network(now.scored),
-    "cyber": lambda now: now.scored and columns.cyber_columns(now.scored.cyber_part()),
-    "scores": lambda now: now.scored and _scores(now.scored),
-    "dispatch": lambda now: now.dispatched and _dispatch(now.dispatched, now.history),
-    "attack": lambda now: _attack(now.attack) if now.attack else None,
-}
+def _part(name: str, now: Situation) -> Document | None:
+    if name == "dispatch":
+        return _dispatch(now.dispatched, now.history) if now.dispatched else None
+    if name == "attack":
+        return _attack(now.attack) if now.attack else None
+    return (
+        {"network": _network, "cyber": _cyber, "scores": _scores}[name](now.scored)
+        if now.scored
+        else None
+    )

@@ -11,7 +11,10 @@ const STRONG = { font: `600 11.5px ${FONT}`, colour: INK };
 const PLAIN = { font: `11px ${FONT}`, colour: "#4d5b69" };
 const LOADING = { font: `italic 10px ${FONT}`, colour: "#5b6875" };
 // Pixels between neighbouring buses from which each kind of detail is drawn.
-const ROOM = { marks: 14, numbers: 25, details: 30 };
+const ROOM = { marks: 14, details: 30 };
+const HALO = "#14587f38";
+// From this size on, a bus's own lines are hard to tell from those that pass it.
+const TANGLED_FROM_BUSES = 100;
 const MOST_LABELS_WHEN_CROWDED = 12;
 
 // `frame` is { width, height, x, y, room }, with the pixel position of every node.
@@ -28,9 +31,11 @@ export function drawSide(context, frame, grid, side, selected) {
   const radiusOf = (node) => radii[classOf(node)];
   const scene = { context, frame, grid, side, nodes, radiusOf, selected, numbersInside };
 
+  const isSmall = grid.network.bus.length < TANGLED_FROM_BUSES;
   drawLines(scene);
   if (selected >= 0) {
-    drawRing(context, x[selected], y[selected], radiusOf(selected) + 5, "#14587f38", 10);
+    if (!isSmall) traceNeighbours(scene);
+    drawRing(context, x[selected], y[selected], radiusOf(selected) + 5, HALO, 10);
   }
   BUSES.forEach((look, kind) => {
     for (const node of nodes) {
@@ -66,6 +71,15 @@ function drawLines({ context, frame, grid, side }) {
   strokeAs(context, DC_LINE);
 }
 
+function traceNeighbours({ context, frame: { x, y }, grid, selected }) {
+  context.beginPath();
+  for (const other of grid.neighbours[selected]) {
+    context.moveTo(x[selected], y[selected]);
+    context.lineTo(x[other], y[other]);
+  }
+  strokeAs(context, { colour: HALO, width: 7, dash: [] });
+}
+
 function drawMarks({ context, frame: { x, y, room }, grid, side, nodes, radiusOf }) {
   const size = Math.max(3.5, Math.min(room / 7, 6));
   for (const node of nodes) {
@@ -94,7 +108,7 @@ function drawLabels(scene) {
   const { scores, restricted } = side;
   const { bus } = grid.network;
   const labels = new Labels(context, frame.width, frame.height);
-  const isRoomy = room >= ROOM.numbers;
+  const isRoomy = room >= ROOM.details;
   const isUrgent = (node) => node === selected || bus[node] in restricted || scores?.compromised[node];
   const rank = (node) => 4 * (node === selected) + 2 * Boolean(isUrgent(node)) + (scores?.cq[node] ?? 0);
   const shown = isRoomy ? nodes : nodes.filter((node) => isUrgent(node) || scores?.flagged[node]);
@@ -107,7 +121,7 @@ function drawLabels(scene) {
     const isNear = (other) => Math.hypot(x[other] - x[node], y[other] - y[node]) < 45;
     if (room < ROOM.marks && !isUrgent(node) && labelled.some(isNear)) continue;
     const look = isUrgent(node) ? URGENT : scores?.flagged[node] ? STRONG : PLAIN;
-    const isDetailed = look !== PLAIN && room >= ROOM.details;
+    const isDetailed = look !== PLAIN && isRoomy;
     // A long label passes other buses, so it must say whose it is.
     const isBare = numbersInside && !(bus[node] in restricted);
     const words = [
@@ -120,7 +134,7 @@ function drawLabels(scene) {
     const place = (text) => labels.place(text, x[node], y[node], look, gap, angles);
     if (words.length && (place(words.join(" · ")) || place(words[0]))) labelled.push(node);
   }
-  if (room >= ROOM.details) labelLines(scene, labels);
+  if (isRoomy) labelLines(scene, labels);
 }
 
 function labelLines({ frame: { x, y }, grid, side, nodes }, labels) {

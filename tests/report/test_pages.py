@@ -1,0 +1,142 @@
+import csv
+import json
+import re
+from html.parser import HTMLParser
+
+import pytest
+from builders import RTS24
+
+import gridward
+from gridward.report.charts import Series, line_chart
+from gridward.report.pages import page
+
+SCRIPT = "<script>alert(1)</script>"
+
+
+class Page(HTMLParser):
+    def __init__(self, document):
+        super().__init__()
+        self.tags, self.links, self.words, self.data, self._inside = [], [], [], None, None
+        self.feed(page(document))
+        self.text = " ".join(" ".join(self.words).split())
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.append(tag)
+        self.links += [value for name, value in attributes if name in ("href", "src")]
+        self._inside = (tag, dict(attributes).get("id"))
+
+    def handle_endtag(self, tag):
+        self._inside = None
+
+    def handle_data(self, text):
+        if self._inside == ("script", "data"):
+            self.data = json.loads(text)
+        elif not self._inside or self._inside[0] not in ("script", "style"):
+            self.words.append(text)
+
+
+@pytest.fixture
+def hostile(tmp_path):
+    path = tmp_path / "inventory.csv"
+    door = "AV:N/AC:L/PR:N/UI:N"
+    path.write_text(f"bus,device,cvss\n16,{SCRIPT},{door}\n15,=1+1,{door}\n")
+    return path
+
+
+def test_the_report_leads_with_the_papers_decision():
+    found = Page(gridward.run("rts24").document)
+    opening = found.text.partition("Network")[0]
+    for words in (
+        "Cap generation at bus 16",
+        "7 of 24 buses flagged",
+        "Cap bus 16 at 54.3 MW (now 155.0 MW)",
+        "+3,718 $/h (+7.4%)",
+        "falls from 184.7 to 140.9 MW",
+    ):
+        assert words in opening
+    assert "155.0 54.3 −100.7" in found.text
+    assert all(link.startswith(("#", "data:")) for link in found.links)
+    assert [side["restricted"] for side in found.data["sides"]] == [{}, {"16": "cap 54.3 MW"}]
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"rho": 0.9}, "No generator needs restricting"),
+        ({"action": "disconnect"}, "Disconnect 1 generator at bus 16"),
+        ({"rho": 0, "select": "all"}, "No dispatch keeps every cap"),
+        (
+            {"settings": {"attacker.blind_buses": [1], "policy.hold_at": "traditional"}},
+            "Hold bus 1",
+        ),
+        ({"settings": {"outages.confirm": 0}}, "No outage was confirmed"),
+        ({"settings": {"attacker.compromised": ["plant-16-rtu"]}}, "compromised device controls"),
+    ],
+)
+def test_each_outcome_is_put_into_words(options, words):
+    assert words in Page(gridward.run("rts24", **options).document).text
+
+
+def test_every_warning_is_in_the_report():
+    result = gridward.run(RTS24, weights={"vdi": 0.5})
+    assert len(result.warnings) >= 3
+    assert all(warning in Page(result.document).text for warning in result.warnings)
+
+
+@pytest.mark.parametrize("verb", ["run", "score", "patches"])
+def test_names_stay_text_in_the_page_the_tables_and_the_terminal(verb, hostile, cli, tmp_path):
+    status, output, _ = cli(verb, RTS24, "--cyber", hostile, "--out", tmp_path / "out")
+    found = Page(json.loads((tmp_path / "out" / f"{verb}.json").read_text()))
+    assert status == 0 and SCRIPT in found.text and "=1+1" in found.text
+    assert found.tags.count("script") == (0 if verb == "patches" else 2)
+    assert SCRIPT not in (tmp_path / "out" / f"{verb}.html").read_text(encoding="utf-8")
+    tables = [path.read_text(encoding="utf-8-sig") for path in (tmp_path / "out").glob("*.csv")]
+    cells = {cell for text in tables for row in csv.reader(text.splitlines()) for cell in row}
+    assert "'=1+1" in cells and "=1+1" not in cells
+    assert verb != "patches" or (SCRIPT in output and "=1+1" in output)
+
+
+def test_the_other_studies_have_their_figures_on_their_pages():
+    frontier = gridward.frontier("rts24", budget_percent=2).document
+    assert f"{frontier['for_budget']['exposed_mw']:,.1f} MW exposed" in Page(frontier).text
+    outages = gridward.n1("rts24").document
+    assert f"{outages['confirmed'][0]['pi']:.3f}" in Page(outages).text
+    weights = gridward.weights("rts24", examples={16: 0.4})
+    assert f"{weights.fitted_weights['qcr']:.3f}" in Page(weights.document).text
+    assert page(gridward.check("rts24").document) is None
+
+
+def positions(document):
+    network = Page(document).data["network"]
+    return dict(zip(network["bus"], zip(network["x"], network["y"], strict=True), strict=True))
+
+
+def test_the_layout_does_not_depend_on_the_order_of_the_file():
+    document = gridward.pf("rts24").document
+    turned = document | {key: document[key][::-1] for key in ("buses", "branches")}
+    assert positions(turned) == positions(document)
+
+
+def test_coordinates_are_used_with_north_up_and_shared_ones_fanned_out(tmp_path):
+    rows = [f"{bus},{10 + bus % 5},{60 + bus // 5}" for bus in range(1, 23)] + ["23,11,60"]
+    (table := tmp_path / "places.csv").write_text("\n".join(["bus,lon,lat", *rows]))
+    document = gridward.pf("rts24", coordinates=table).document
+    at = positions(document)
+    east, north = at[8][0] - at[7][0], at[7][1] - at[12][1]
+    assert east / north == pytest.approx(0.47, abs=0.02)  # the cosine of 62°
+    assert len(set(at.values())) == 24
+    assert "1 bus" in Page(document).data["network"]["placement"]
+
+
+def test_a_chart_puts_values_on_its_axes_and_leaves_gaps():
+    chart = line_chart("y", "x", [Series("", [0, 1, 2, 3, 4], [59.5, 60, None, 60.1, 59.9])])
+    (line,) = chart.lines
+    assert re.findall("[ML]", line.path) == list("MLML")
+    ticks = {text: pixel for pixel, text in chart.y.labels}
+    assert [y for _, y in line.dots] == [ticks[text] for text in ("59.5", "60.0", "60.1", "59.9")]
+
+
+@pytest.mark.parametrize("values", [[None, None], [0, 0], [5e4, 5e4 + 1e-9], [-1e-7, 3e9]])
+def test_a_chart_of_flat_or_missing_values_has_distinct_ticks(values):
+    labels = [text for _, text in line_chart("y", "x", [Series("", [1, 1], values)]).y.labels]
+    assert 2 <= len(set(labels)) == len(labels) <= 10

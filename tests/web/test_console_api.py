@@ -1,0 +1,198 @@
+import json
+import signal
+import subprocess
+import sys
+import threading
+
+import pytest
+
+import gridward
+from gridward.api import serve as serve_module
+from gridward.formats.output import write_atomically
+
+httpx = pytest.importorskip("httpx")
+
+SCRIPT = "<script>alert(1)</script>"
+
+
+def cq(document):
+    return {row["bus"]: row["cq"] for row in document["scores"]}
+
+
+def change(client, **choices):
+    answer = client.patch("/api/settings", json=choices)
+    assert answer.status_code == 200, answer.text
+    return answer.json()
+
+
+def dispatch(client):
+    assert client.post("/api/dispatch").status_code == 202
+    assert client.status_when()["failure"] is None
+    return client.get("/api/dispatch").json()
+
+
+def add_to(path, text):
+    write_atomically(path, path.read_text() + text)
+
+
+def test_choices_rescore_as_the_library_does_without_a_new_optimum(client, study, monkeypatch):
+    weights = {"qcr": 0.9, "crpi": 0.1, "bc": 0.3}
+    marks = {"attacker": {"compromised": ["=1+1"], "patched": [SCRIPT]}}
+    expected = gridward.score(study, rho=0.1, weights=weights, settings=marks).document
+    monkeypatch.setattr(serve_module, "traditional_baseline", None)
+    change(client, weights=weights, devices={"=1+1": "compromised"})
+    status = change(client, rho=0.1, devices={SCRIPT: "patched"})
+    assert status["changed"] and status["outdated_by"] == "settings" and not status["busy"]
+    found = client.get("/api/scores").json()
+    assert cq(found) == pytest.approx(cq(expected), abs=1e-9)
+    assert found["exposed_mw"] == pytest.approx(expected["exposed_mw"])
+    status = client.delete("/api/settings").json()
+    assert not status["changed"] and status["outdated_by"] is None
+
+
+def test_the_saved_study_repeats_the_dispatch(client):
+    generators = {"7": {"action": "keep"}, "3": {"action": "cap", "cap_mw": 100}}
+    change(client, rho=0.22, generators=generators, devices={"=1+1": "compromised"})
+    change(client, action="fixed", alpha=0.9)
+    shown = dispatch(client)
+    assert {action["bus"] for action in shown["actions"]} == {7, 23}
+    again = gridward.run(client.post("/api/study").json()["path"]).document
+    assert again["provenance"]["settings"] == shown["provenance"]["settings"]
+    assert again["constrained"]["cost"] == pytest.approx(shown["constrained"]["cost"], rel=1e-9)
+    assert cq(again["constrained"]) == pytest.approx(cq(shown["constrained"]), abs=1e-7)
+
+
+def test_a_bad_choice_is_explained_and_changes_nothing(client):
+    before = client.get("/api/status").json()
+    bodies = {
+        '{"rho": 2}': "score.rho",
+        '{"rho": NaN}': "finite",
+        '{"weights": {"qcr": 1}}': "below 1",
+        '{"weights": {}}': "score.weights",
+        '{"weights": {"qrc": 0.5}}': "Did you mean 'qcr'",
+        '{"rho": 0.3, "devices": {"nobody": "patched"}}': "no device 'nobody'",
+        '{"generators": {"99": {"action": "keep"}}}': "no generator 99",
+        '{"generators": {"7": {"action": "keep", "cap_mw": 5}}}': "only with the action 'cap'",
+        '{"generators": {"7": {"action": "cap", "cap_mw": -5}}}': "cap_mw",
+        "[1]": "the request",
+        "{": "the request",
+    }
+    for body, words in bodies.items():
+        headers = {"Content-Type": "application/json"}
+        answer = client.patch("/api/settings", content=body, headers=headers)
+        assert (answer.status_code, answer.json()["status"]) == (400, "bad_input"), body
+        assert words in answer.json()["message"]
+    assert "bus 3" in client.post("/api/attack", json={"bus": 3}).json()["message"]
+    assert client.get("/api/attack").status_code == 409
+    assert client.get("/api/status").json() == before
+
+
+def test_only_the_dispatch_on_offer_can_be_accepted(client, serving, study):
+    change(client, rho=0.3)
+    assert client.post("/api/decisions", json={"dispatch": 1}).status_code == 409
+    shown = dispatch(client)
+    assert client.post("/api/decisions", json={"dispatch": 1}).status_code == 409
+    assert client.post("/api/decisions", json={"dispatch": 2, "note": "a\nb"}).status_code == 201
+    with serving(study) as later:
+        (entry,) = later.get("/api/decisions").json()["decisions"]
+    assert (entry["version"], entry["note"], entry["inputs_changed"]) == (1, "a\nb", False)
+    assert entry["constrained"]["cost"] == shown["constrained"]["cost"]
+    assert entry["provenance"] == shown["provenance"]
+
+
+def test_it_follows_the_files_and_keeps_the_operators_choices(client, study):
+    change(client, rho=0.21, devices={SCRIPT: "patched"})
+    add_to(study, '[attacker]\ncompromised = ["=1+1"]\n')
+    status = client.status_when(lambda status: status["dispatch"] == 2)
+    assert status["settings"]["score"]["rho"] == 0.21 and status["outdated_by"] is None
+    assert status["settings"]["attacker"]["patched"] == [SCRIPT]
+    assert 23 in [action["bus"] for action in client.get("/api/dispatch").json()["actions"]]
+
+
+def test_a_bad_file_leaves_the_last_good_scores_marked_stale(client, study):
+    inventory = study.with_name("inventory.csv")
+    good, before = inventory.read_text(), cq(client.get("/api/scores").json())
+    add_to(inventory, "99,lost,AV:N/AC:L/PR:N/UI:N\n")
+    assert "no bus 99" in client.status_when(lambda s: s["stale_reasons"])["stale_reasons"][0]
+    assert cq(client.get("/api/scores").json()) == before
+    assert client.post("/api/decisions", json={"dispatch": 1}).json()["inputs_changed"]
+    write_atomically(inventory, good + "18,found,AV:N/AC:L/PR:N/UI:N\n")
+    client.status_when(lambda status: not status["stale_reasons"])
+    assert cq(client.get("/api/scores").json())[18] > before[18] + 0.05
+
+
+def test_a_mark_on_a_device_that_has_gone_is_not_dropped_in_silence(client, study):
+    change(client, devices={SCRIPT: "compromised"})
+    inventory = study.with_name("inventory.csv")
+    write_atomically(inventory, inventory.read_text().replace(SCRIPT, "new-name"))
+    assert SCRIPT in client.status_when(lambda s: s["stale_reasons"])["stale_reasons"][0]
+    change(client, devices={SCRIPT: "unmarked"})
+    client.status_when(lambda status: not status["stale_reasons"])
+    assert client.get("/api/scores").json()["cyber"]["devices"][0]["name"] == "new-name"
+
+
+def test_a_case_without_an_optimum_is_explained_until_it_is_mended(serving, study):
+    case = study.with_name("rts24.m")
+    good = case.read_text()
+    case.write_text(good + "\nmpc.bus(1, 3) = 9000;\n")
+    with serving(study) as client:
+        status = client.status_when(lambda status: status["stale_reasons"])
+        assert status["settings"] is None
+        assert client.get("/api/scores").status_code == 409
+        write_atomically(case, good)
+        assert not client.status_when(lambda status: status["dispatch"] == 1)["stale_reasons"]
+
+
+def test_it_answers_during_a_solve_whose_result_is_then_outdated(client, monkeypatch):
+    started, may_end, solve = threading.Event(), threading.Event(), serve_module.secure_dispatch
+
+    def slow_solve(*arguments):
+        started.set()
+        may_end.wait(60)
+        return solve(*arguments)
+
+    monkeypatch.setattr(serve_module, "secure_dispatch", slow_solve)
+    client.post("/api/dispatch")
+    assert started.wait(60)
+    assert change(client, rho=0.5)["busy"]
+    assert not any(row["flagged"] for row in client.get("/api/scores").json()["scores"])
+    may_end.set()
+    assert client.status_when(lambda status: status["dispatch"] == 2)["outdated_by"] == "settings"
+
+
+def test_a_dispatch_that_fails_says_why_and_the_next_one_works(client, monkeypatch):
+    def no_solution(*arguments):
+        raise gridward.NoSolutionError("No dispatch exists.", ["too little capacity"])
+
+    with monkeypatch.context() as patch:
+        patch.setattr(serve_module, "secure_dispatch", no_solution)
+        client.post("/api/dispatch")
+        assert "too little capacity" in client.status_when()["failure"]
+    assert dispatch(client)["dispatch"] == 2
+
+
+def test_help_with_weights_is_that_of_the_library(client, study):
+    found = client.post("/api/weights", json={"examples": {"16": 0.4, "3": 0.35}}).json()
+    expected = gridward.weights(study, examples={16: 0.4, 3: 0.35})
+    assert [row["verdict"] for row in found["buses"]] == list(expected.buses["verdict"])
+    assert found["fit"]["weights"] == expected.document["fit"]["weights"]
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="it sends a POSIX signal")
+def test_the_command_prints_its_address_and_stops_cleanly(tmp_path):
+    command = [sys.executable, "-m", "gridward", "serve", "rts24", "--port", "0"]
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    # A shell starts its background jobs with Ctrl+C ignored, and children inherit that.
+    earlier = signal.signal(signal.SIGINT, signal.default_int_handler)
+    with subprocess.Popen(command, cwd=tmp_path, **pipes) as server:
+        signal.signal(signal.SIGINT, earlier)
+        try:
+            url = server.stdout.readline().strip()
+            answer = httpx.get(url.replace("/?", "/api/status?"), trust_env=False, timeout=120)
+            server.send_signal(signal.SIGINT)
+            rest, errors = server.communicate(timeout=300)
+        finally:
+            server.kill()
+    assert json.loads(answer.text)["case"] == "rts24.m"
+    assert (server.returncode, rest) == (0, "") and "Traceback" not in errors
+    assert list(tmp_path.iterdir()) == []

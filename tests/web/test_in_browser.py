@@ -1,0 +1,200 @@
+"""The `page` fixture also fails a test on any console error, dialog or outside request."""
+
+import json
+from pathlib import Path
+
+import pytest
+from builders import pglib_case
+
+import gridward
+from gridward.formats.output import write_atomically
+
+expect = pytest.importorskip("playwright.sync_api").expect
+
+SCRIPT, IMAGE = "<script>alert(1)</script>", "<img src=x onerror=alert(1)>"
+# The middle of the patch of colour that only flagged buses have.
+FLAGGED_SPOT = """canvas => {
+  const copy = new OffscreenCanvas(canvas.width, canvas.height).getContext("2d");
+  copy.drawImage(canvas, 0, 0);
+  const { data } = copy.getImageData(0, 0, canvas.width, canvas.height);
+  let [count, x, y] = [0, 0, 0];
+  for (let at = 0; at < data.length / 4; at++) {
+    if (data[4 * at] === 0xf2 && data[4 * at + 1] === 0xa9 && data[4 * at + 2] === 0x3b) {
+      [count, x, y] = [count + 1, x + (at % canvas.width), y + Math.floor(at / canvas.width)];
+    }
+  }
+  return count ? { x: x / count, y: y / count } : null;
+}"""
+
+
+def open_report(page, result, folder):
+    (path,) = (path for path in result.write(folder) if path.suffix == ".html")
+    page.goto(path.as_uri())
+    page.wait_for_selector("#diagram[data-drawn]")
+
+
+def find(page, text):
+    page.get_by_label("Find a bus or device").fill(text)
+    page.keyboard.press("Enter")
+
+
+def column(table, number):
+    return table.locator(f"tbody td:nth-child({number})")
+
+
+def after_drawing(page, action):
+    before = page.get_attribute("#diagram", "data-drawn")
+    action()
+    expect(page.locator("#diagram")).not_to_have_attribute("data-drawn", before)
+
+
+def test_the_report_sorts_finds_and_keeps_names_as_text(page, study, tmp_path):
+    result = gridward.run(study, rho=0.155)
+    open_report(page, result, tmp_path / "report")
+    expect(page.locator("h1")).to_have_text("Cap generation at bus 16")
+    expect(page.locator("#bus")).to_contain_text(SCRIPT)
+    table, scores = page.locator("#bus-table"), result.traditional.scores
+    expect(column(table, 2)).to_have_text([f"{cq:.3f}" for cq in sorted(scores["cq"])[::-1]])
+    table.get_by_role("button", name="SVSI").click()
+    expect(column(table, 1).first).to_have_text(str(scores["parts.svsi"].idxmax()))
+    table.get_by_label("Filter the buses").fill("flagged")
+    expect(column(table, 1)).to_have_count(len(result.traditional.flagged))
+    find(page, "=1+1")
+    expect(page.locator("#bus h3")).to_contain_text("Bus 23")
+    expect(page.locator("#bus ol .name")).to_have_text([IMAGE, "=1+1"])
+    find(page, "99")
+    expect(page.locator("#diagram")).to_contain_text("Nothing of that name or number.")
+    assert page.locator("img").count() == 0
+    assert page.evaluate("document.documentElement.scrollWidth") <= 1366
+    assert page.pdf().startswith(b"%PDF")
+
+
+def test_the_diagram_pans_and_zooms_and_a_click_picks_the_bus_under_it(page, study, tmp_path):
+    open_report(page, gridward.run(study, rho=0.4), tmp_path / "report")
+    canvas = page.locator(".panes canvas").first
+    canvas.scroll_into_view_if_needed()
+    after_drawing(page, lambda: find(page, "7"))
+    spot, box = canvas.evaluate(FLAGGED_SPOT), canvas.bounding_box()
+
+    def drag():
+        page.mouse.move(box["x"] + 100, box["y"] + 100)
+        page.mouse.down()
+        page.mouse.move(box["x"] + 140, box["y"] + 70)
+        page.mouse.up()
+
+    after_drawing(page, drag)
+    moved = {"x": spot["x"] + 40, "y": spot["y"] - 30}
+    assert canvas.evaluate(FLAGGED_SPOT) == pytest.approx(moved, abs=1.5)
+    canvas.hover(position=moved)
+    after_drawing(page, lambda: page.mouse.wheel(0, -300))
+    assert canvas.evaluate(FLAGGED_SPOT) == pytest.approx(moved, abs=3)
+    expect(page.locator("#bus h3")).to_contain_text("Bus 7")
+    canvas.click(position=moved)
+    expect(page.locator("#bus h3")).to_contain_text("Bus 3")
+
+
+@pytest.mark.parametrize("verb", ["score", "pf", "opf"])
+def test_pages_of_one_dispatch(page, tmp_path, verb):
+    open_report(page, getattr(gridward, verb)(pglib_case("118_ieee")), tmp_path)
+    expect(page.locator(".panes canvas")).to_have_count(1)
+    page.get_by_role("button", name="Next").click()
+    expect(page.locator("#bus-table")).to_contain_text("26–50 of 118 buses")
+    find(page, "bus 69")
+    expect(page.locator("#bus")).to_contain_text("Generator 30")
+
+
+def test_the_console_from_a_weight_to_the_saved_study(page, client, study):
+    page.goto(client.console.url)
+    expect(page.locator("#decision")).to_contain_text("Cap generation at bus 16")
+    panel = page.locator("#bus")
+    expect(panel).to_contain_text(SCRIPT)
+
+    page.locator("#weight-qcr-slider").fill("0.9")
+    page.locator("#rho-value").fill("0.25")
+    page.keyboard.press("Enter")
+    expected = gridward.score(study, rho=0.25, settings={"score.weights.qcr": 0.9})
+    wanted = [f"{cq:.3f}" for cq in sorted(expected.scores["cq"])[::-1]]
+    expect(column(page.locator("#buses-tab"), 2)).to_have_text(wanted)
+    expect(page.locator("figcaption").first).to_contain_text(f"{len(expected.flagged)} flagged")
+    expect(page.locator("#accept")).to_be_disabled()
+
+    panel.get_by_label(f"Mark {SCRIPT}").select_option("patched")
+    expect(panel).to_contain_text("Probability of a takeover 0.041")
+    page.click("#tab-devices")
+    page.locator("#devices-tab").get_by_label(f"Mark {IMAGE}").select_option("compromised")
+    expect(page.locator("#marks")).to_contain_text(f"{IMAGE}: compromised")
+    page.locator("#marks").get_by_label(f"Undo: {IMAGE}").click()
+    find(page, "7")
+    panel.get_by_label("Generator 3", exact=True).select_option("cap")
+    panel.get_by_label("Cap of generator 3").fill("100")
+    page.click("#dispatch")
+    expect(page.locator("#decision")).to_contain_text("Cap generation at bus 7")
+    page.click("#tab-dispatch")
+    expect(page.locator("#dispatch-tab table").first.locator("tbody tr")).to_have_count(2)
+
+    page.fill("#note", SCRIPT)
+    page.get_by_role("button", name="Accept dispatch 2").click()
+    page.click("#tab-log")
+    expect(page.locator("#log-tab")).to_contain_text(SCRIPT)
+    with page.expect_download() as download:
+        page.click("#download-report")
+    assert "Cap generation at bus 7" in Path(download.value.path()).read_text(encoding="utf-8")
+    page.click("#save-study")
+    expect(page.locator("#notice")).to_contain_text("console-study.toml")
+
+    again = gridward.run(client.console.folder / "console-study.toml")
+    entry = json.loads((client.console.folder / "decisions.jsonl").read_text())
+    assert again.document["provenance"]["settings"]["attacker"]["patched"] == [SCRIPT]
+    assert again.actions[["bus", "limit_mw"]].values.tolist() == [[7, 100]]
+    assert again.constrained.cost == pytest.approx(entry["constrained"]["cost"], rel=1e-9)
+    assert page.locator("img").count() == 0
+    page.goto("about:blank")
+
+
+def test_the_console_fits_weights_follows_files_and_shows_a_refusal(page, client, study):
+    page.goto(client.console.url)
+    expect(page.locator("#accept")).to_be_enabled()
+    page.fill("#example", "0.45")
+    page.click("#tab-weights")
+    page.click("#weigh")
+    expect(page.locator("#weights-result")).to_contain_text("flags survive a 20% change")
+    page.click("#use-fit")
+    expect(page.locator("#bus table").first.locator("td").last).to_have_text("0.450")
+    page.select_option("#add-factor", "bc")
+    expect(page.locator("#buses-tab")).to_contain_text("BC")
+    page.click("#reset")
+    expect(page.locator("#weight-bc-slider")).to_have_count(0)
+
+    page.fill("#rho-value", "7")
+    page.keyboard.press("Enter")
+    expect(page.locator("#notice")).to_contain_text("less than or equal to 1")
+    expect(page.locator("#rho-value")).to_have_value("0.2")
+    assert "400" in page.troubles.pop()
+
+    inventory = study.with_name("inventory.csv")
+    good = inventory.read_text()
+    write_atomically(inventory, good + "99,<b>lost</b>,9.8\n")
+    expect(page.locator("#alerts")).to_contain_text("no bus 99")
+    write_atomically(inventory, good.replace("AV:N/AC:L", "AV:P/AC:H"))
+    expect(page.locator("#decision")).to_contain_text("No generator needs restricting")
+    expect(page.locator("#alerts")).to_be_empty()
+    page.goto("about:blank")
+
+
+def test_the_console_simulates_an_attack(page, serving, study):
+    pytest.importorskip("andes")
+    brief = {"dynamics": {"start_s": 0.5, "duration_s": 2, "follow_s": 1}}
+    with serving(study, settings=brief) as client:
+        page.goto(client.console.url)
+        page.click("#tab-attack")
+        page.click("#simulate")
+        page.wait_for_selector("#attack-result .chart")
+        attack = client.get("/api/attack").json()
+        for side in ("traditional", "constrained"):
+            expect(page.locator("#attack-result")).to_contain_text(
+                f"{attack[side]['f_min_hz']:.3f}"
+            )
+        assert attack["traditional"]["f_min_hz"] < attack["constrained"]["f_min_hz"] < 60
+        page.click("#dispatch")
+        expect(page.locator("#attack-outdated")).to_be_visible()
+        page.goto("about:blank")
