@@ -45,10 +45,13 @@ class Attacker:
             for unit in self.machines:
                 self._falsify_voltage(unit, settings.falsified_by)
 
-    def before_step(self) -> None:
+    def before_step(self, step_s: float) -> None:
         """Keep withdrawn governors from answering the frequency: their reference follows it."""
+        dae = self._network.system.dae
         for governor, row, offset in self._deaf_governors:
-            governor.wref0.v[row] = governor.omega.v[row] + offset
+            speed = governor.omega.a[row]
+            expected = dae.x[speed] + step_s * dae.f[speed] / dae.Tf[speed]
+            governor.wref0.v[row] = expected + offset
 
     def end(self) -> None:
         for values, row, original in reversed(self._originals):
@@ -102,5 +105,6 @@ def _droop(governor: Any, row: int) -> float:
     if gain_name := {"IEEEG1": "K", "IEESGO": "K1"}.get(governor.class_name):
         gain = governor.params[gain_name].v[row]
         return 1 / gain if gain else 0.0
-    turbine_gain = governor.At.v[row] if governor.class_name == "HYGOV" else 1.0
-    return governor.R.v[row] / turbine_gain
+    if governor.class_name == "HYGOV":
+        return governor.R.v[row] / governor.At.v[row]
+    return 1 / (1 / governor.R.v[row] + governor.Dt.v[row])

@@ -117,7 +117,7 @@ class _Builder:
         for role in missing - devices.keys():
             if role != Role.GOVERNOR or turbine_pu > 0:
                 devices[role] = Device(*typical_model(role, self.typical, turbine_pu), assumed=True)
-        self._drop_controls_without_exciter(devices, records)
+        self._drop_stabiliser_without_exciter(devices, records)
         return Machine(rating, {role: devices[role] for role in Role if role in devices})
 
     def _from_records(
@@ -169,16 +169,15 @@ class _Builder:
             values["xd1"] = self.typical.xd_transient_pu
             self._note("GENCLS has no source reactance in the case, so X'd is assumed", generator)
 
-    def _drop_controls_without_exciter(
+    def _drop_stabiliser_without_exciter(
         self, devices: dict[Role, Device], records: list[Record]
     ) -> None:
-        """Stabilisers and compensators act through an exciter; the typical one takes neither."""
+        """A stabiliser is tuned for its own exciter, so it does not go on the typical one."""
         if Role.EXCITER in devices and not devices[Role.EXCITER].assumed:
             return
         for record in records:
-            role = role_of(record.model)
-            if role in (Role.COMPENSATOR, Role.STABILISER):
-                del devices[role]
+            if role_of(record.model) == Role.STABILISER:
+                del devices[Role.STABILISER]
                 self.unsupported.append(Unsupported(record, "left out, for want of its exciter"))
 
     def _note(self, note: str, generator: int) -> None:

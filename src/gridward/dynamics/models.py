@@ -16,7 +16,6 @@ class Role(StrEnum):
     MACHINE = "machine"
     GOVERNOR = "governor"
     EXCITER = "exciter"
-    COMPENSATOR = "compensator"
     STABILISER = "stabiliser"
 
 
@@ -59,7 +58,6 @@ _AS_ROUND = "as a round rotor (GENROU)"
 
 _EXCITERS = {
     "ESAC1A": f"TR TB TC KA TA VAMAX VAMIN TE KF TF KC KD KE {_SATURATION} VRMAX VRMIN",
-    "ESDC1A": _DC_1992,
     "ESDC2A": _DC_1992,
     "ESST1A": "UELc VOSc TR VIMAX VIMIN TC TB TC1 TB1 KA TA VAMAX VAMIN VRMAX VRMIN KC KF TF KLR "
     "ILR",
@@ -100,13 +98,16 @@ SUPPORTED: dict[str, Model] = {
         "in ANDES's form, whose integral gain does not follow the reset time Tr",
     ),
     **{name: Model(Role.EXCITER, name, values) for name, values in _EXCITERS.items()},
+    # ANDES 2.0's own ESDC1A fails to initialise.
+    "ESDC1A": Model(
+        Role.EXCITER, "ESDC2A", _DC_1992, "as ESDC2A, whose regulator limits follow the voltage"
+    ),
     "SCRX": Model(
         Role.EXCITER,
         "SEXS",
         "TATB TB K TE EMIN EMAX _CSWITCH _RC",
         "as SEXS, without bus feeding and negative field current",
     ),
-    "IEEEVC": Model(Role.COMPENSATOR, "IEEEVC", "rc xc"),
     **{name: Model(Role.STABILISER, name, values) for name, values in _STABILISERS.items()},
 }
 

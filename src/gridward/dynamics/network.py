@@ -23,16 +23,12 @@ from gridward.grid.elements import UnitKind
 from gridward.grid.model import Grid
 from gridward.grid.state import State
 
+_NOT_AT_REST = "The dynamic models cannot start at rest from this dispatch."
 _LARGEST_MISMATCH_PU = 1e-4
 _ADDED_TO_IMPEDANCE_PU = 1e-8  # by ANDES, to every r and x
 _ANY_KV = 110.0  # ANDES's default for every device, so that it rescales nothing
 _LOAD_SHARES = {"impedance": ("p2z", "q2z"), "current": ("p2i", "q2i"), "power": ("p2p", "q2q")}
-_OWNER = {
-    Role.GOVERNOR: "syn",
-    Role.EXCITER: "syn",
-    Role.COMPENSATOR: "avr",
-    Role.STABILISER: "avr",
-}
+_OWNER = {Role.GOVERNOR: "syn", Role.EXCITER: "syn", Role.STABILISER: "avr"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,7 +70,11 @@ def build_network(state: State, fleet: Fleet, bus: int, settings: DynamicsSettin
         _add_machine(system, state, unit, machine)
     notes = list(_replaced_values(system, grid, machines))
     load_code(system)
-    notes += _initialise(system, grid, machines)
+    try:
+        notes += _initialise(system, grid, machines)
+    except (ArithmeticError, LookupError, TypeError, ValueError) as error:
+        # How ANDES refuses values, such as a stabiliser's mode that it does not know.
+        raise NoSolutionError(_NOT_AT_REST, [f"ANDES says: {error}"]) from error
     return Network(
         system, state, np.flatnonzero(inside), machines, np.flatnonzero(holding), tuple(notes)
     )
@@ -195,12 +195,10 @@ def _initialise(system: System, grid: Grid, machines: Mapping[int, Machine]) -> 
         raise NoSolutionError("ANDES does not find the dispatch to be a solved power flow.")
 
     given = [(m, name, value.v.copy()) for m in models for name, value in m.num_params.items()]
+    _widen_gate_limits(system)
     system.TDS.init()
     if not system.TDS.test_ok:
-        raise NoSolutionError(
-            "The dynamic models cannot start at rest from this dispatch.",
-            _restless(system, grid),
-        )
+        raise NoSolutionError(_NOT_AT_REST, _restless(system, grid))
     notes = []
     for model, name, before in given:
         if len(moved := np.flatnonzero(np.abs(model.params[name].v - before) > 1e-4)):
@@ -212,12 +210,25 @@ def _initialise(system: System, grid: Grid, machines: Mapping[int, Machine]) -> 
     return notes
 
 
+def _widen_gate_limits(system: System) -> None:
+    """ANDES moves the other models' limits to the dispatch, but not HYGOV's."""
+    hydro = system.HYGOV
+    for row, unit in enumerate(hydro.idx.v):
+        p, q, vm = (system.PV.get(name, unit) for name in ("p0", "q0", "v0"))
+        turbine = p + system.SynGen.get("ra", unit) * (p**2 + q**2) / vm**2
+        gate = turbine / hydro.At.v[row] + hydro.qNL.v[row]
+        hydro.GMIN.v[row], hydro.GMAX.v[row] = (
+            min(hydro.GMIN.v[row], gate),
+            max(hydro.GMAX.v[row], gate),
+        )
+
+
 def _restless(system: System, grid: Grid) -> list[str]:
     dae, found = system.dae, defaultdict(list)
     for place in np.flatnonzero(~(np.abs(dae.fg) < system.TDS.config.tol)).tolist():
         variables, address = (dae.x_map, place) if place < dae.n else (dae.y_map, place - dae.n)
         model, variable = variables[address]
-        if model.group in ("SynGen", "TurbineGov", "Exciter", "PSS", "VoltComp"):
+        if model.group in ("SynGen", "TurbineGov", "Exciter", "PSS"):
             found[model.class_name].append(model.idx.v[list(variable.a).index(address)])
     return [
         f"Check the values and the machine base of {name} for "

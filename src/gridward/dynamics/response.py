@@ -14,6 +14,7 @@ Outcome = Literal[
 
 # Grid codes and relays measure the rate of change of frequency over such a window.
 _ROCOF_WINDOW_S = 0.5
+_NO_RESERVE_MW = 0.01
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,8 @@ class Figures:
     plant_mw: float  # before the attack
     max_plant_change_mw: float
     reserve_mw: float
+    governors: int  # outside the plant
+    governors_at_limit: int
     f_min_hz: float
     f_max_hz: float
     f_final_hz: float
@@ -48,7 +51,7 @@ class Response:
     nominal_hz: float
     band_hz: float
     start_s: float
-    reserve_mw: float  # what the governors of the other plants could add before the attack
+    reserves_mw: Floats  # what each governor outside the plant could add before the attack
     bus_numbers: Ints
     time_s: Floats
     frequency_hz: Floats  # of the centre of inertia of the machines that are connected
@@ -79,7 +82,9 @@ class Response:
             simulated_s=float(time_s[-1]),
             plant_mw=float(self.plant_mw[0]),
             max_plant_change_mw=float(np.abs(self.plant_mw - self.plant_mw[0]).max()),
-            reserve_mw=self.reserve_mw,
+            reserve_mw=float(self.reserves_mw.sum()),
+            governors=len(self.reserves_mw),
+            governors_at_limit=int((self.reserves_mw < _NO_RESERVE_MW).sum()),
             f_min_hz=float(frequency.min()),
             f_max_hz=float(frequency.max()),
             f_final_hz=float(frequency[-1]),

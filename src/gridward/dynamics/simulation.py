@@ -42,7 +42,7 @@ def simulate(state: State, fleet: Fleet, bus: int, settings: DynamicsSettings) -
     with np.errstate(all="ignore"):
         network = build_network(state, fleet, bus, settings)
         attacker = Attacker(network, bus, settings)
-        reserve_mw = _reserve_mw(network, attacker)
+        reserves_mw = _reserves_mw(network, attacker)
         run = _Run(network, attacker)
         outcome: Outcome = "completed"
         reason = None
@@ -62,7 +62,7 @@ def simulate(state: State, fleet: Fleet, bus: int, settings: DynamicsSettings) -
         nominal_hz=fleet.frequency_hz,
         band_hz=settings.band_hz,
         start_s=settings.start_s,
-        reserve_mw=reserve_mw,
+        reserves_mw=read_only(reserves_mw),
         bus_numbers=read_only(list(named)),
         time_s=read_only(time_s),
         frequency_hz=read_only(frequency_hz),
@@ -82,6 +82,9 @@ class _Run:
         self._output = self._addresses("Pe")[self._is_attacked]
         self._inertia = np.array(network.system.SynGen.get("M", self._units), float)
         self._first_angle = self._dae.x[self._angle]
+        self._terminal = self._addresses("a")
+        load_angle = self._first_angle - self._dae.y[self._terminal]
+        self._whole_turns = load_angle - np.angle(np.exp(1j * load_angle))
         self._time_s, self._last_step_s, self._halvings = 0.0, 0.0, 0
         network.system.TDS.config.tol = _TOLERANCE
         self.samples: list[tuple[float, float, float, float, float]] = []
@@ -110,7 +113,7 @@ class _Run:
 
     def _step_to(self, time_s: float) -> None:
         step_s, stepper = time_s - self._time_s, self._network.system.TDS
-        self._attacker.before_step()
+        self._attacker.before_step(step_s)
         self._dae.set_t(time_s)
         stepper.h, stepper.busted, stepper.chatter = step_s, False, False
         # The factorised Jacobian is reused, but holds for one length of step only.
@@ -143,10 +146,17 @@ class _Run:
             (self._time_s, mean_speed, plant_mw, swing_deg, np.ptp(speed[connected]))
         )
         self.voltages.append(self._dae.y[system.Bus.v.a])
+        self._stop_if_lost(mean_speed, moved_deg, swing_deg)
 
+    def _stop_if_lost(self, mean_speed: float, moved_deg: Floats, swing_deg: float) -> None:
+        system, grid, connected = self._network.system, self._network.state.grid, self._inertia > 0
+        # A rotor that slips half a turn can lock in again with its field reversed.
+        load_angle = self._dae.x[self._angle] - self._dae.y[self._terminal] - self._whole_turns
+        apart_deg = np.degrees(np.abs(load_angle))
         if swing_deg > _POLE_SLIP_DEG:
-            apart = np.abs(moved_deg - np.average(moved_deg, weights=self._inertia)) * connected
-            unit = grid.describe_generator(self._units[int(apart.argmax())])
+            apart_deg = np.abs(moved_deg - np.average(moved_deg, weights=self._inertia))
+        if max(swing_deg, apart_deg[connected].max()) > _POLE_SLIP_DEG:
+            unit = grid.describe_generator(self._units[int((apart_deg * connected).argmax())])
             raise _Stop("lost_synchronism", f"{unit} lost synchronism")
         if abs(mean_speed - 1) > _COLLAPSE_PU:
             limit_hz = system.config.freq * (1 + np.sign(mean_speed - 1) * _COLLAPSE_PU)
@@ -156,16 +166,16 @@ class _Run:
         return np.array(self._network.system.SynGen.get(variable, self._units, "a"), np.int64)
 
 
-def _reserve_mw(network: Network, attacker: Attacker) -> float:
-    reserve_pu = 0.0
-    for unit in network.machines.keys() - attacker.machines:
+def _reserves_mw(network: Network, attacker: Attacker) -> Floats:
+    reserves_pu = []
+    for unit in sorted(network.machines.keys() - attacker.machines):
         if found := network.device(unit, Role.GOVERNOR):
             governor, row = found
             most = governor.params[VALVE_LIMITS[governor.class_name][1]].v[row]
             if governor.class_name == "HYGOV":
                 most = governor.At.v[row] * (most - governor.qNL.v[row])
-            reserve_pu += max(most - governor.tm0.v[row], 0.0)
-    return reserve_pu * network.state.grid.base_mva
+            reserves_pu.append(max(most - governor.tm0.v[row], 0.0))
+    return np.array(reserves_pu) * network.state.grid.base_mva
 
 
 def _unsettled(

@@ -63,7 +63,7 @@ def _frequency(attack: Attack, document: Document) -> "Figure":
     _limits(top, nominal - band, nominal + band, f"Limits, {nominal:g} ± {band:g} Hz")
     top.set_ylabel("Centre-of-inertia frequency (Hz)")
     bottom.set_ylabel("Plant (MW)")
-    bottom.update_datalim([(attack.settings.start_s, 0.0)])
+    bottom.axhline(0, color="0.35", linewidth=0.6)
     _time_axes(attack, top, bottom)
     return figure
 

@@ -45,6 +45,19 @@ def show_attack(document: dict[str, Any]) -> None:
             say(f"{label} dispatch: stays in synchronism, but leaves {band}.")
         else:
             say(f"{label} dispatch: stays in synchronism and within {band}.")
+    _show_spent_governors(document, list(sides.values())[-1])
+
+
+def _show_spent_governors(document: dict[str, Any], side: dict[str, Any]) -> None:
+    """The usual reason for a deep nadir: a cheap dispatch leaves few governors any room."""
+    falls = side["f_min_hz"] < document["nominal_hz"] - document["band_hz"]
+    if falls and 2 * side["governors_at_limit"] > side["governors"]:
+        say(
+            f"{side['governors_at_limit']:,} of the {side['governors']:,} other governors start "
+            "at their upper limit, and cannot make up the loss."
+        )
+        if document["assumed"]:
+            say("Typical governors stop at Pmax times the setting dynamics.typical.valve_limit_pu.")
 
 
 def show_sweep(document: dict[str, Any]) -> None:
