@@ -76,7 +76,9 @@ def decode(data: bytes, source: str) -> Text:
         )
     content = content.lstrip("\ufeff").rstrip("\0" + _DOS_END_OF_FILE)
     if "\0" in content:
-        raise InputError(Fault(source, "", "this is not a text file", _SAVE_AS_UTF8))
+        line = content.count("\n", 0, content.index("\0")) + 1
+        problem = "there is a NUL byte, so this is not a text file"
+        raise InputError(Fault(source, f"line {line}", problem, _SAVE_AS_UTF8))
     if "\r" in content:
         content = content.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     return Text(content, source, warnings)

@@ -132,6 +132,13 @@ def test_what_is_not_clearly_a_number_is_refused(cell, delimiter, problem):
     assert problem in table.faults[0].problem
 
 
+def test_another_column_settles_a_decimal_mark_but_never_makes_thousands():
+    assert table_of("x\ty\n1,234\t0,5\n", "x").numbers("x").tolist() == [1.234]
+    table = table_of('x,ports\n1.234,"22,80"\n', "x")
+    assert np.isnan(table.numbers("x")).all()
+    assert "could be 1.234 or 1234" in table.faults[0].problem
+
+
 @pytest.mark.parametrize(
     "cell",
     [

@@ -16,6 +16,7 @@ from gridward.grid.elements import Buses, DcLines, Generators
 from gridward.grid.islands import label_islands
 from gridward.grid.model import Grid
 
+_MAX_BUS_INDEX = 100_000_000  # pandapower makes an array as long as the largest
 _NOT_MODELLED = ("svc", "tcsc", "ssc", "vsc", "vsc_stacked", "vsc_bipolar", "line_dc")
 _BUS_COLUMNS = ("bus", "from_bus", "to_bus", "hv_bus", "mv_bus", "lv_bus")
 _ELEMENTS = (
@@ -97,8 +98,10 @@ def _check(net: Any, draft: Draft) -> None:
         for index in net[element].index[flags(net[element], "in_service", True)]:
             cure = "Take it out of service, or replace it with a shunt, an impedance or a dcline."
             draft.refuse(f"{element} {index}", "this kind of element is not modelled", cure)
-    for index in net.bus.index[net.bus.index.duplicated() | (net.bus.index < 0)]:
-        draft.refuse(f"bus {index}", "this index is negative or used twice", "Reindex the buses.")
+    indices = net.bus.index
+    for index in indices[indices.duplicated() | (indices < 0) | (indices > _MAX_BUS_INDEX)]:
+        problem = f"this index is used twice, or is outside 0 to {_MAX_BUS_INDEX:,}"
+        draft.refuse(f"bus {index}", problem, "Reindex the buses.")
     for index in net.bus.index[~(numbers(net.bus, "vn_kv", 0) > 0)]:
         draft.refuse(f"bus {index}", "its vn_kv is not positive", "Give its rated voltage in kV.")
     if not (flags(net.ext_grid, "in_service", True).any() or _slack_generators(net).any()):

@@ -19,6 +19,8 @@ def read_factor_table(path: Path, grid: Grid) -> tuple[dict[str, Floats], tuple[
     names = [name for name in table.columns if name not in (*BUS, *DESCRIPTIONS)]
     if not names:
         table.refuse(None, None, "there is no factor beside 'bus'", "Add a column for each factor.")
+    if not len(table):
+        table.refuse(None, None, "there are no rows under the header", "Add a row for each bus.")
     factors, joined = {}, set()
     for name in names:
         values = table.numbers(name)

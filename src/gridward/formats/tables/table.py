@@ -185,7 +185,9 @@ class Table:
 
     def numbers(self, column: Column, required: bool = False) -> Floats:
         texts = self.texts(column)
-        if self._table_decimal_mark == "." and "_" not in "".join(texts):
+        shown, delimiter = self._marks_shown, self._sheet.delimiter
+        point_is_decimal = shown == {"."} or (delimiter != ";" and shown != {","})
+        if point_is_decimal and "_" not in "".join(texts):
             with suppress(ValueError):
                 if np.isfinite(plain := np.array(texts, dtype=float)).all():
                     return plain
@@ -229,24 +231,19 @@ class Table:
     def decimal_mark(self, column: Column) -> str | None:
         """The mark that the column shows, or else the table. None where that is not clear."""
         texts = set(self.texts(column))
-        marks = cells.decimal_marks(texts)
-        if marks:
+        if marks := cells.decimal_marks(texts):
             return marks.pop() if len(marks) == 1 else None
-        if self._marks_shown:
-            return self._table_decimal_mark
-        usual, other = ",." if self._sheet.delimiter == ";" else ".,"
-        return None if any(other in text for text in texts) else usual
+        usual, other = (",", ".") if self._sheet.delimiter == ";" else (".", ",")
+        if self._marks_shown == {usual}:
+            return usual
+        # Another column may only look like numbers (ports "22,80"), so it never makes thousands.
+        mark, unused = (other, usual) if self._marks_shown == {other} else (usual, other)
+        return None if any(unused in text for text in texts) else mark
 
     @cached_property
     def _marks_shown(self) -> set[str]:
         first_rows = self._rows[:_ROWS_TO_TELL_DECIMAL_MARK]
         return cells.decimal_marks({cell.strip() for row in first_rows for cell in row})
-
-    @property
-    def _table_decimal_mark(self) -> str | None:
-        if not self._marks_shown:
-            return None if self._sheet.delimiter == ";" else "."
-        return next(iter(self._marks_shown)) if len(self._marks_shown) == 1 else None
 
     def _index(self, column: Column) -> int | None:
         keys = (column_key(name) for name in names_of(column))

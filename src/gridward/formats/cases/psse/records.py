@@ -119,7 +119,9 @@ def _version(header: Record, line: str, bus_field_count: int) -> int:
     if not version and (noted := re.search(r"(?:PSS\S{0,5}E-|rawd)(\d\d)", line, re.IGNORECASE)):
         version = int(noted[1])
     # Version 30 does not state its number, and is the last whose buses have 11 fields.
-    version = version or (30 if bus_field_count == 11 else 0)
+    if not version and bus_field_count == 11:
+        version = 30
+        header.draft.warn("it states no RAW version, and was read as 30, which its buses fit.")
     if version not in VERSIONS:
         stated = f"RAW version {version:g} is not read" if version else "it states no RAW version"
         header.refuse(stated, _SAVE_AS)
