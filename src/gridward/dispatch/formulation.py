@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gridward.base.arrays import Floats, Ints
+from gridward.base.arrays import Floats, Ints, polar
 from gridward.dispatch.objective import with_objective
 from gridward.dispatch.problem import Network, Problem, Rows
 from gridward.dispatch.settings import OpfSettings
@@ -16,7 +16,7 @@ from gridward.grid.model import Grid
 
 @dataclass(frozen=True, eq=False)
 class OutputLimit:
-    """Σ weights · P ≤ limit_mw, with a weight for each generator."""
+    """Σ weights · max(P, 0) ≤ limit_mw, with a weight of zero or more for each generator."""
 
     weights: Floats
     limit_mw: float
@@ -28,7 +28,12 @@ def formulate(
     price_per_mw: Floats | None = None,
     output_limits: Sequence[OutputLimit] = (),
 ) -> Problem:
-    problem = with_objective(constraints_of(grid, settings), grid, price_per_mw)
+    problem = with_objective(constraints_of(grid, settings), grid)
+    if price_per_mw is not None:
+        problem, units, columns = _with_generation(problem, price_per_mw)
+        cost = problem.cost.copy()
+        cost[1, columns] += price_per_mw[units] * grid.base_mva
+        problem = replace(problem, cost=cost)
     return with_output_limits(problem, grid, output_limits)
 
 
@@ -53,14 +58,29 @@ def constraints_of(grid: Grid, settings: OpfSettings) -> Problem:
 def with_output_limits(problem: Problem, grid: Grid, limits: Sequence[OutputLimit]) -> Problem:
     """Each sum becomes a bounded variable, because a long inequality would condense densely."""
     for limit in limits:
-        units = np.flatnonzero(limit.weights)
-        problem, total = problem.with_variables(
-            -np.inf, limit.limit_mw / grid.base_mva, np.zeros(1)
-        )
+        problem, units, columns = _with_generation(problem, limit.weights)
+        bound = limit.limit_mw / grid.base_mva
+        problem, total = problem.with_variables(-np.inf, bound, np.zeros(1))
+        row = len(problem.equalities)
         rows = problem.equalities.with_rows(np.zeros(1), (total, -1.0))
-        rows = rows.with_terms(len(rows) - 1, problem.p.start + units, limit.weights[units])
-        problem = replace(problem, equalities=rows)
+        # The zeros show a solver's ordering which buses the row touches through its helpers.
+        rows = rows.with_terms(row, problem.p.start + units[columns >= problem.q.stop], 0.0)
+        problem = replace(problem, equalities=rows.with_terms(row, columns, limit.weights[units]))
     return problem
+
+
+def _with_generation(problem: Problem, weights: Floats) -> tuple[Problem, Ints, Ints]:
+    """The weighted units that can generate, and for each a column that stands for max(P, 0).
+
+    That is P itself, or for a unit that can also draw power a helper that is no less than either.
+    """
+    units = np.flatnonzero((weights != 0) & (problem.upper[problem.p] > 0))
+    columns = problem.p.start + units
+    draws = problem.lower[columns] < 0
+    zeros, first = np.zeros(draws.sum()), len(problem.lower)
+    problem = problem.with_hinges(columns[draws], 1.0, zeros, zeros)
+    columns[draws] = np.arange(first, len(problem.lower))
+    return problem, units, columns
 
 
 def constant_power_factors(grid: Grid) -> tuple[Ints, Floats]:
@@ -89,7 +109,9 @@ def _network(grid: Grid, settings: OpfSettings) -> Network:
         lines.from_bus,
         lines.to_bus,
         np.column_stack(branch_admittances(lines)),
+        polar(lines.tap, lines.shift_deg),
         shunt_admittances(grid),
+        grid.island,
         rated,
         lines.rating_mva[rated] / grid.base_mva,
         settings.branch_limit == "current",

@@ -26,7 +26,7 @@ def cost_of(state: State) -> float:
     return float(cost[grid.generators.in_service].sum())
 
 
-def with_objective(problem: Problem, grid: Grid, price_per_mw: Floats | None) -> Problem:
+def with_objective(problem: Problem, grid: Grid) -> Problem:
     """A piecewise-linear curve enters as its first slope, and a hinge wherever that rises."""
     raise_faults(
         Fault(
@@ -41,10 +41,6 @@ def with_objective(problem: Problem, grid: Grid, price_per_mw: Floats | None) ->
     problem = _with_costs(problem, grid, _active_costs(grid), problem.p)
     if grid.reactive_costs is not None:
         problem = _with_costs(problem, grid, grid.reactive_costs, problem.q)
-    if price_per_mw is not None:
-        cost = problem.cost.copy()
-        cost[1, problem.p] += price_per_mw * grid.base_mva
-        problem = replace(problem, cost=cost)
     return replace(problem, typical_price=_typical_price(problem))
 
 
@@ -65,8 +61,10 @@ def objective_warnings(grid: Grid) -> tuple[str, ...]:
 
 
 def marginal_costs(problem: Problem) -> Floats:
-    """|Slope| of the cost of each variable that has one and can move, at the middle of its range."""
-    middle = (problem.lower.clip(-1e2, 1e2) + problem.upper.clip(-1e2, 1e2)) / 2
+    """|Slope| of the cost of each variable that has one and can move, in mid-range."""
+    # A range far beyond the whole load, such as 0 to 9999, says nothing of the output.
+    reach = np.abs(problem.equalities.bound).sum() or 1.0
+    middle = (problem.lower.clip(-reach, reach) + problem.upper.clip(-reach, reach)) / 2
     slope = np.zeros(len(middle))
     for power in range(len(problem.cost) - 1, 0, -1):
         slope = slope * middle + power * problem.cost[power]

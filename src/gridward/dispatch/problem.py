@@ -25,7 +25,9 @@ class Network:
     from_bus: Ints
     to_bus: Ints
     admittances: Complexes  # a row for each branch: ff, ft, tf, tt
+    ratio: Complexes  # of each branch's transformer; the admittances include it
     shunts: Complexes  # by bus
+    island: Ints  # by bus
     rated: Ints  # the branches that have a rating
     rating: Floats  # of each of those
     limits_current: bool
@@ -78,6 +80,8 @@ class Problem:
     inequalities: Rows
     # The size of an ordinary marginal cost, per unit. Solvers scale the objective by it.
     typical_price: float
+    # A guess at the price of power, where a penalty may lift it far above the typical.
+    first_price: float | None = None
 
     @property
     def bus_count(self) -> int:

@@ -42,7 +42,7 @@ def max_violation(
 def checks(
     state: State, settings: OpfSettings, output_limits: Sequence[OutputLimit] = ()
 ) -> list[Check]:
-    totals = np.array([limit.weights @ state.p_mw for limit in output_limits])
+    totals = np.array([limit.weights @ state.p_mw.clip(min=0) for limit in output_limits])
     limits = np.array([limit.limit_mw for limit in output_limits])
     return [
         *_bus_checks(state),

@@ -1,0 +1,1 @@
+"""An interior-point solver made for the AC optimal power flow."""

@@ -1,0 +1,217 @@
+"""The Newton equations of the barrier problem, with the inequalities condensed.
+
+With equalities c(x) = 0, and inequalities h(x) + s = 0 that include the bounds, a step solves
+
+    ⎡ H + Gᵀ Σ G + δ   Aᵀ ⎤ ⎡ dx ⎤   ⎡ top    ⎤        A = ∇c,  G = ∇h,  Σ ≈ z / s
+    ⎣ A               −ε  ⎦ ⎣ dλ ⎦ = ⎣ bottom ⎦
+
+G's rows join only what a branch or a unit already joins, so the matrix has the network's pattern.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gridward.base.arrays import Floats, Ints
+from gridward.base.kernels import kernel, vector_kernel
+from gridward.dispatch.interior.block_ldl import SIZE, BlockLdl, Indices, fill_reducing_order
+from gridward.dispatch.interior.derivatives import NetworkTerms
+from gridward.dispatch.problem import Problem
+from gridward.grid.topology_store import remember
+
+# On the diagonal, this holds a variable still without changing the pattern.
+HELD = 1e40
+# Keeps the factors regular where equations repeat each other. Refinement takes it out again.
+_LEAST_PIVOT = 1e-11
+
+
+class Point(NamedTuple):
+    """The unknowns of the method, or a step in them."""
+
+    x: Floats
+    prices: Floats  # λ, the multipliers of the equalities
+    slack: Floats  # s
+    z: Floats  # the multipliers of the inequalities
+
+
+class Triplets(NamedTuple):
+    row: Indices
+    column: Indices
+    value: Floats
+
+    @property
+    def transposed(self) -> "Triplets":
+        return Triplets(self.column, self.row, self.value)
+
+    def after(self, count: int) -> "Triplets":
+        return Triplets(self.row[count:], self.column[count:], self.value[count:])
+
+
+class NewtonSystem:
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self._terms = problem, NetworkTerms(problem.network)
+        terms, equal, below = self._terms, problem.equalities, problem.inequalities
+        self.free = problem.lower < problem.upper
+        floors = np.flatnonzero(self.free & (problem.lower > -np.inf))
+        ceilings = np.flatnonzero(self.free & (problem.upper < np.inf))
+        # The variable of each bound's row, and −1 for a lower bound or 1 for an upper.
+        self.bounded = np.concatenate([floors, ceilings])
+        self.sides = np.repeat([-1.0, 1.0], [len(floors), len(ceilings)])
+        self._limits = np.concatenate(
+            [below.bound, -problem.lower[floors], problem.upper[ceilings]]
+        )
+        self.a = _triplets(
+            [terms.balance_rows, equal.row], [terms.balance_columns, equal.column], [equal.value]
+        )
+        self.g = _triplets(
+            [terms.flow_rows, below.row, np.arange(len(below), len(self._limits))],
+            [terms.flow_columns, below.column, self.bounded],
+            [below.value, self.sides],
+        )
+        self._h = _triplets([terms.hessian_rows], [terms.hessian_columns], [])
+        self._linear_a = self.a.after(len(terms.balance_rows))
+        self._linear_g = self.g.after(len(terms.flow_rows))
+        self._lay_out()
+
+    def _lay_out(self) -> None:
+        a, g, h, count = self.a, self.g, self._h, len(self.free)
+        blocks, at = _positions(self.problem)
+        self._pairs = _pairs(g.row, np.argsort(g.row, kind="stable"))
+        paired = at.take(g.column).take(self._pairs)
+        rows = np.concatenate([at.take(h.row), at[count:].take(a.row), paired[0]])
+        columns = np.concatenate([at.take(h.column), at.take(a.column), paired[1]])
+        self._ldl = BlockLdl(blocks, rows, columns)
+        self._position, self._places = at, self._ldl.places(rows, columns)
+        self._held = np.where(self.free, 0.0, HELD)
+        self._off_diagonal = h.row != h.column
+
+    def evaluate(self, x: Floats) -> tuple[Floats, Floats]:
+        """c(x) and h(x). The Jacobians `a` and `g` are brought to x too."""
+        equations, limits = -self.problem.equalities.bound, -self._limits
+        add_product(*self._linear_a, x, equations)
+        add_product(*self._linear_g, x, limits)
+        self._terms.evaluate(x, equations, limits, self.a.value, self.g.value)
+        return equations, limits
+
+    def set_hessian(self, point: Point) -> None:
+        """Of the constraints, at the point last evaluated."""
+        self._terms.hessian(point.x, point.prices, point.z, self._h.value)
+
+    def factor(self, added: Floats, weights: Floats, softness: float) -> bool:
+        """Factor with `added` on H's diagonal, and this Σ and ε. True at a minimum's inertia."""
+        rows = len(self.problem.equalities)
+        self._weights, self._diagonal = weights, np.concatenate([added, np.full(rows, -softness)])
+        diagonal = self._diagonal.copy()
+        diagonal[:-rows] += self._held
+        diagonal[-rows:] -= _LEAST_PIVOT
+        self._ldl.reset(self._position, diagonal)
+        g = self.g
+        matrix, h, a = self._ldl.values, self._h.value, self.a.value
+        _assemble(matrix, self._places, h, a, self._pairs, g.row, g.value, weights)
+        return self._ldl.factor() == rows
+
+    def solve(self, right: Floats) -> Floats:
+        """dx then dλ, for `top` then `bottom`."""
+        step = self._ldl.solve(self._position, right)
+        step[: len(self.free)] *= self.free
+        return step
+
+    def residual(self, right: Floats, step: Floats) -> Floats:
+        """What the step leaves of `right`. Taken from the matrix's parts, which are more exact."""
+        count, a, g, h = len(self.free), self.a, self.g, self._h
+        dx, product, moved = step[:count], self._diagonal * step, np.zeros(len(self._weights))
+        add_product(*g, dx, moved)
+        add_product(*g.transposed, moved * self._weights, product)
+        add_product(*a.transposed, step[count:], product)
+        add_product(*a, dx, product[count:])
+        add_product(*h, dx, product)
+        add_product(h.column, h.row, h.value * self._off_diagonal, dx, product)
+        return right - product
+
+    def solve_for_voltages(
+        self, rows: Ints, columns: Ints, values: Floats, right: Floats
+    ) -> Floats:
+        """Solve other equations in the angles and magnitudes, given as one triangle's triplets."""
+        at, ldl = self._position[: len(right)], self._ldl
+        ldl.reset(at, np.zeros(len(at)))
+        np.add.at(ldl.values, ldl.places(at[rows], at[columns]), values)
+        ldl.factor()
+        return ldl.solve(at, right)
+
+
+def _triplets(rows: list[Ints], columns: list[Ints], constants: list[Floats]) -> Triplets:
+    """The constants are the last values. The first are written at each point."""
+    row, column = (np.concatenate(part).astype(np.uint32) for part in (rows, columns))
+    changing = np.zeros(len(row) - sum(map(len, constants)))
+    return Triplets(row, column, np.concatenate([changing, *constants]))
+
+
+def _positions(problem: Problem) -> tuple[int, Indices]:
+    """The number of blocks, and where each variable, then each equality, lies in the matrix.
+
+    Helper variables and units are eliminated first. They add no fill between buses, and leave each
+    bus's block with all that makes it regular. Equalities other than the balances are ordered with
+    the buses, as nodes that touch their units' buses.
+    """
+    network, rows, buses = problem.network, problem.equalities, problem.bus_count
+    units, helpers = problem.unit_count, len(problem.lower) - problem.q.stop
+    is_balance = rows.row < 2 * buses
+    bus_of = np.full(len(problem.lower), -1)
+    bus_of[rows.column[is_balance]] = rows.row[is_balance] % buses
+    linked = ~is_balance & (bus_of[rows.column] >= 0)
+    graph = (
+        len(rows) - buses,
+        np.concatenate([network.from_bus, rows.row[linked] - buses]),
+        np.concatenate([network.to_bus, bus_of[rows.column[linked]]]),
+    )
+    rank = remember("opf-order", graph, lambda: np.argsort(fill_reducing_order(*graph)))
+    node = SIZE * (helpers + units + rank)
+    bus, unit, helper = node[:buses], SIZE * (helpers + np.arange(units)), SIZE * np.arange(helpers)
+    places = [bus, bus + 1, unit, unit + 1, helper, bus + 2, bus + 3, node[buses:]]
+    return helpers + units + len(rank), np.concatenate(places).astype(np.uint32)
+
+
+@kernel
+def _pairs(rows: Indices, order: Ints) -> Indices:
+    """Every two entries of one row, and every entry with itself: the terms of Gᵀ Σ G."""
+    pairs = np.empty((2, 0), np.uint32)
+    for counting in (True, False):
+        count, row_start = 0, 0
+        for at in range(len(order)):
+            if rows[order[at]] != rows[order[row_start]]:
+                row_start = at
+            for other in range(row_start, at + 1):
+                if not counting:
+                    pairs[0, count], pairs[1, count] = order[at], order[other]
+                count += 1
+        if counting:
+            pairs = np.empty((2, count), np.uint32)
+    return pairs
+
+
+@vector_kernel
+def add_product(rows: Indices, columns: Indices, values: Floats, x: Floats, total: Floats) -> None:
+    """total += matrix · x"""
+    for entry in range(len(values)):
+        total[rows[entry]] += values[entry] * x[columns[entry]]
+
+
+@vector_kernel
+def _assemble(
+    matrix: Floats,
+    places: Indices,
+    h: Floats,
+    a: Floats,
+    pairs: Indices,
+    g_rows: Indices,
+    g: Floats,
+    weights: Floats,
+) -> None:
+    """Add H, A and Gᵀ Σ G, whose entries' places follow each other in that order."""
+    for entry in range(len(h)):
+        matrix[places[entry]] += h[entry]
+    for entry in range(len(a)):
+        matrix[places[len(h) + entry]] += a[entry]
+    for pair in range(pairs.shape[1]):
+        first, second = pairs[0, pair], pairs[1, pair]
+        matrix[places[len(h) + len(a) + pair]] += weights[g_rows[first]] * g[first] * g[second]

@@ -1,0 +1,109 @@
+"""Where the iterations begin: at an earlier solution, or where no branch carries an absurd flow.
+
+A flat start does not do. Across a tap, a phase shifter or unequal voltage limits, a branch of tiny
+impedance then carries thousands of per unit, and the first steps go nowhere.
+"""
+
+import numpy as np
+
+from gridward.base.arrays import Floats
+from gridward.dispatch.interior.newton import HELD, NewtonSystem, Point
+from gridward.dispatch.problem import Problem, Solution
+
+# A cold start keeps this part of each range, or of 1 pu if less, from every limit.
+_MARGIN = 0.1
+# The admittance that draws a voltage with a range of 0.2 pu to its middle; more for a narrower.
+_PULL_PU = 10.0
+# A warm start's barrier parameter is this part of the mean mismatch at a bus, within these bounds.
+_WARM_PART, _WARM_LEAST, _WARM_MOST = 0.15, 1e-7, 0.1
+
+
+def cold_point(system: NewtonSystem) -> Point:
+    """A centred point, with power at one price everywhere."""
+    problem, x = system.problem, plausible_variables(system)
+    price = problem.first_price / problem.typical_price if problem.first_price else 1.0
+    flows, rows = 2 * len(problem.network.rated), len(problem.inequalities)
+    slack = np.abs(system.evaluate(x)[1])
+    least = np.concatenate([problem.network.rating, problem.network.rating, np.ones(rows - flows)])
+    slack[:rows] = np.maximum(slack[:rows], _MARGIN * least)
+    helpers = np.flatnonzero(system.bounded >= problem.q.stop)
+    slopes = problem.cost[1, system.bounded[helpers]] / problem.typical_price
+    slack[rows + helpers] = price / np.maximum(slopes, price)
+    prices = np.zeros(len(problem.equalities))
+    prices[: problem.bus_count] = price
+    return Point(x, prices, slack, price / slack)
+
+
+def warm_point(system: NewtonSystem, warm: Solution, price_level: float) -> Point:
+    """The earlier solution, eased off its limits by as much as the problem has changed."""
+    problem, scale = system.problem, system.problem.typical_price
+    count, rows = len(problem.lower), len(problem.inequalities)
+    same_helpers = len(warm.x) == count and len(warm.inequality_multipliers) == rows
+    kept = count if same_helpers else problem.q.stop
+    x = _padded(warm.x[:kept], count).clip(problem.lower, problem.upper)
+    by_bound = np.concatenate([warm.bound_multipliers[:kept], -problem.cost[1, kept:]])
+    by_row = _padded(warm.inequality_multipliers, rows)
+    z = np.concatenate([by_row, system.sides * by_bound[system.bounded]]).clip(min=0) / scale
+    equations, limits = system.evaluate(x)
+    change = (np.abs(equations).sum() + limits.clip(min=0).sum()) / problem.bus_count
+    barrier = min(max(_WARM_PART * change, _WARM_LEAST), _WARM_MOST) * price_level
+    slack = np.maximum(np.abs(limits), barrier / np.maximum(z, np.sqrt(barrier * price_level)))
+    prices = _padded(warm.equality_multipliers, len(equations)) / scale
+    return Point(x, prices, slack, np.maximum(z, barrier / slack))
+
+
+def plausible_variables(system: NewtonSystem) -> Floats:
+    """Outputs that cover the load and voltages that carry it, inside their bounds."""
+    problem = system.problem
+    lower, upper = problem.lower, problem.upper
+    x = np.zeros(len(lower))
+    x[problem.vm] = 1.0
+    x = x.clip(lower, upper)
+    # The middle of a huge range, such as 0 to 9999, is no guide.
+    narrow = upper - lower < 10.0
+    narrow[problem.vm] = upper[problem.vm] - lower[problem.vm] < 0.45
+    x[narrow] = (lower[narrow] + upper[narrow]) / 2
+    x[problem.p] = _shares_of_load(problem)
+    x[: problem.vm.stop] = _voltages(system, x)
+    margin = _MARGIN * np.minimum(upper - lower, 1.0)
+    margin[problem.q.stop :] = 0.0
+    return x.clip(lower + margin, upper - margin)
+
+
+def _padded(values: Floats, length: int) -> Floats:
+    return np.concatenate([values[:length], np.zeros(max(length - len(values), 0))])
+
+
+def _shares_of_load(problem: Problem) -> Floats:
+    """Every unit at the same part of its range. No range counts for much more than the load."""
+    load = -problem.equalities.bound[: problem.bus_count].sum()
+    reach, upper = abs(load) + 1, problem.upper[problem.p]
+    lower = np.maximum(problem.lower[problem.p], np.minimum(-reach, upper))
+    span = np.minimum(upper - lower, 2 * reach)
+    part = (1.02 * load - lower.sum()) / max(span.sum(), 1e-9)
+    return lower + min(max(part, _MARGIN), 1 - _MARGIN) * span
+
+
+def _voltages(system: NewtonSystem, x: Floats) -> Floats:
+    """Angles from a DC power flow, and magnitudes near those in x that follow the taps.
+
+    Both minimise the squared drops over the series admittances, so one Laplacian gives both.
+    """
+    problem, network, count = system.problem, system.problem.network, system.problem.bus_count
+    size, tap = np.abs(network.admittances[:, 1]), np.abs(network.ratio)
+    start, end, shifted = network.from_bus, network.to_bus, size * np.angle(network.ratio)
+    widths = (problem.upper[problem.vm] - problem.lower[problem.vm]).clip(0.01, 1)
+    pull = np.concatenate([np.zeros(count), _PULL_PU * (0.2 / widths) ** 2])
+    pull[~system.free[: 2 * count]] = HELD
+    surplus = (problem.equalities.bound - problem.equalities.times(x))[:count]
+    surplus -= (np.bincount(network.island, surplus) / np.bincount(network.island))[network.island]
+    right = pull * x[: 2 * count]
+    right[:count] += surplus + np.bincount(start, shifted, count) - np.bincount(end, shifted, count)
+    every = np.arange(2 * count)
+    a, b = np.concatenate([start, count + start]), np.concatenate([end, count + end])
+    return system.solve_for_voltages(
+        np.concatenate([every, a, b, a]),
+        np.concatenate([every, a, b, b]),
+        np.concatenate([pull, size, size / tap, size, size * tap, -size, -size]),
+        right,
+    )
