@@ -65,6 +65,6 @@ def _pass_on(diagnostics: Iterable[Any], draft: Draft) -> None:
     draft.stop_at_faults()
     for code, messages in by_code.items():
         # Every kind of record that was lost is named; lesser notes only by their first few.
-        shown = 20 if "RECORD" in code else 3
+        shown = 20 if "RECORD" in code or "SECTION" in code else 3
         more = f"; and {len(messages) - shown:,} more" if len(messages) > shown else ""
         draft.warn(f"powerio says ({code}): {'; '.join(messages[:shown])}{more}.")

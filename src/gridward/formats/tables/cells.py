@@ -101,6 +101,8 @@ class BusFinder:
 
     def number(self, cell: str, decimal_mark: str | None = ".") -> int:
         """The bus's number. It may be an alias, or one of the grid's dead buses."""
+        if cell.isdecimal() and len(cell) < 16 and int(cell) in self._numbers:
+            return int(cell)
         key = _name_key(cell)
         digits = re.sub(r"^bus[ _#]*", "", key)
         named = self._named.get(key, [])

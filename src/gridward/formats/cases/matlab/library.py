@@ -60,7 +60,8 @@ def operate(sign: str, left: Floats, right: Floats) -> Any:
 
 def _filled(value: float) -> Callable[..., Floats]:
     def fill(*sizes: Floats) -> Floats:
-        rows, columns = np.resize([length for size in sizes for length in size.flat] or [1], 2)
+        lengths = [float(length) for size in sizes for length in size.flat] or [1.0]
+        rows, columns = lengths * 2 if len(lengths) == 1 else lengths
         check_size(rows, columns)
         return np.full((int(rows), int(columns)), value)
 

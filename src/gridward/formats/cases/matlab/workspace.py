@@ -124,7 +124,8 @@ class Workspace:
             deletes = source[0] == "plain" and not value.size
             path = _path(target[1])
             old = _lookup(self.variables, path, np.zeros((0, 0)))
-            value = self._with_part(numeric(old), target[2], None if deletes else numeric(value))
+            new = self._with_part(numeric(old), target[2], None if deletes else numeric(value))
+            value = _same_kind(new, [old, value])
         else:
             path = _path(target)
             self.row_lines = {k: v for k, v in self.row_lines.items() if k[: len(path)] != path}
@@ -161,7 +162,8 @@ class Workspace:
             case ("index", ("name", name), arguments) if name not in self.variables:
                 return self._call(name, arguments)
             case ("index", owner, subscripts):
-                return self._part(numeric(self._value(owner)), subscripts)
+                whole = self._value(owner)
+                return _same_kind(self._part(numeric(whole), subscripts), [whole])
             case ("unary", sign, operand):
                 value = self._value(operand)
                 values = numeric(value)
@@ -197,7 +199,7 @@ class Workspace:
         blocks = [(line, self._row(line, cells)) for line, cells in rows]
         if blocks and all(isinstance(block, str) for _, block in blocks):
             return blocks[0][1] if len(blocks) == 1 else [block for _, block in blocks], []
-        blocks = [(line, numeric(block)) for line, block in blocks if numeric(block).size]
+        blocks = [(line, block) for line, block in blocks if numeric(block).size]
         if not blocks:
             return np.zeros((0, 0)), []
         width = Counter(block.shape[1] for _, block in blocks).most_common(1)[0][0]
@@ -210,7 +212,7 @@ class Workspace:
                 self._draft.refuse_line(line, problem, "Give every row the same columns.")
             values[at : at + len(block), : block.shape[1]] = block[:, :width]
             at += len(block)
-        return values, lines
+        return _same_kind(values, [block for _, block in blocks]), lines
 
     def _row(self, line: int, cells: Sequence[Node]) -> Any:
         parts = []
@@ -224,7 +226,7 @@ class Workspace:
             return "".join(parts)
         filled = [part for part in map(numeric, parts) if part.size]
         check_size(sum(part.size for part in filled))
-        return np.hstack(filled) if filled else np.zeros((0, 0))
+        return _same_kind(np.hstack(filled), parts) if filled else np.zeros((0, 0))
 
     def _subscripts(self, shape: Sequence[int], nodes: Sequence[Node]) -> list[Ints]:
         if len(nodes) not in (1, 2):
@@ -286,6 +288,12 @@ class Workspace:
             part = part.reshape(len(rows), len(columns))
         new[np.ix_(rows, columns)] = part
         return new
+
+
+def _same_kind(values: Floats, sources: Sequence[Any]) -> Any:
+    """What is made of truth values stays so: as a subscript it is a mask, not positions."""
+    kinds = {source.dtype.kind for source in sources if source.size}
+    return values.astype(bool) if kinds == {"b"} else values
 
 
 def _path(target: Node) -> tuple[str, ...]:
