@@ -64,6 +64,7 @@ def _read_and_score(report: Report, size: int, scan: str) -> Measurement[Assessm
     devices = result.value.inventory.devices
     scanned = sum(f.matched_by == "host" for device in devices for f in device.findings)
     report.time(f"{len(devices):,} devices, {scan} of {megabytes:,.0f} MB", result)
+    report.note(f"processor time: {result.cpu_seconds:.2f} s")
     report.check(f"all {scanned:,} findings joined", scanned == len(devices) * FINDINGS_A_DEVICE)
     report.check("every bus is exact", not any(bus.error for bus in result.value.buses.values()))
     return result

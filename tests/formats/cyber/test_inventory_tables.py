@@ -122,7 +122,7 @@ def test_a_folder_is_read_whole_and_each_file_once(tmp_path, rts24):
     packed = tmp_path / "deep" / "assets.csv.gz"
     packed.write_bytes(gzip.compress(SMALLEST.encode("utf-16")))
     (tmp_path / "README").write_text("Scans of this year.\n")
-    (tmp_path / "logo.png").write_bytes(b"\x89PNG\0\0\1")
+    (tmp_path / "logo.png").write_bytes(b"\x89PNG" + b"\0\0\1" * 6_000_000)
     (tmp_path / ".hidden").write_text("{")
     inventory = read_inventory([tmp_path, packed], rts24)
     assert (inventory.files, len(inventory.devices[0].findings)) == ((packed,), 1)

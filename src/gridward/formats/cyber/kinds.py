@@ -45,17 +45,16 @@ def read_file(path: Path, source: str, grid: Grid | None) -> list[Evidence]:
         except ShapeError as error:
             raise InputError(shape_fault(source, "", error)) from None
         return [replace(evidence, warnings=warnings + evidence.warnings)]
-    if is_large(stream) and (kind := scan_tables.scanner_of(head_of(stream))):
+    if is_large(stream) and (kind := scan_tables.scanner_of(_table_file(head_of(stream), source))):
         required = (scan_tables.MARKS[kind], scan_tables.HOSTS)
         table = slim_table(stream, required, scan_tables.USED_COLUMNS)
         return [scan_tables.read_scan_table(table, kind)]
-    return _read_tables(_table_file(stream), grid)
+    return _read_tables(_table_file(stream.whole(MAX_TABLE_BYTES), source), grid)
 
 
-def _table_file(stream: Stream) -> TableFile:
-    data = stream.whole(MAX_TABLE_BYTES)
+def _table_file(data: bytes, source: str) -> TableFile:
     try:
-        return TableFile(data, stream.source)
+        return TableFile(data, source)
     except InputError as error:
         raise UnknownKindError(*error.faults) from None
 

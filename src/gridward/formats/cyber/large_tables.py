@@ -9,7 +9,6 @@ from itertools import accumulate, chain
 
 from gridward.base.errors import Fault, InputError
 from gridward.formats.cyber.streams import MAX_SCAN_BYTES, MEGABYTE, Stream
-from gridward.formats.tables.read import TableFile
 from gridward.formats.tables.sheets import sheets_of
 from gridward.formats.tables.table import Column, Table, column_key, names_of
 
@@ -24,15 +23,11 @@ def is_large(stream: Stream) -> bool:
     return not is_workbook and any(size > LARGE_BYTES for size in sizes)
 
 
-def head_of(stream: Stream) -> TableFile:
-    return TableFile(_head(stream), stream.source)
-
-
 def slim_table(stream: Stream, required: Sequence[Column], used: Sequence[str]) -> Table:
     """The table under the first row with the required columns, cut down to the used ones."""
     sheet, header_at, keys = next(
         (sheet, at, keys)
-        for sheet in sheets_of(_head(stream), stream.source)[0]
+        for sheet in sheets_of(head_of(stream), stream.source)[0]
         for at, keys in enumerate([list(map(column_key, row)) for row in sheet.head])
         if all({*map(column_key, names_of(column))}.intersection(keys) for column in required)
     )
@@ -60,7 +55,8 @@ def slim_table(stream: Stream, required: Sequence[Column], used: Sequence[str]) 
     return Table(stream.source, replace(sheet, rows=lambda: rows), header_at, ())
 
 
-def _head(stream: Stream) -> bytes:
+def head_of(stream: Stream) -> bytes:
+    """The first rows, as UTF-8."""
     return next(_texts(stream), "").encode()
 
 
