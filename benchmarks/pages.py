@@ -43,7 +43,8 @@ _PAN = """async () => {
   const gaps = [];
   for (let step = 0; step < 40; step++) {
     const start = performance.now();
-    canvas.dispatchEvent(new KeyboardEvent("keydown", { key: step % 2 ? "ArrowLeft" : "ArrowRight" }));
+    const key = step % 2 ? "ArrowLeft" : "ArrowRight";
+    canvas.dispatchEvent(new KeyboardEvent("keydown", { key }));
     await new Promise(requestAnimationFrame);
     gaps.push((performance.now() - start) / 1000);
   }

@@ -14,6 +14,7 @@ from gridward.formats.documents.records import Document
 from gridward.formats.documents.scores import score_document, scores_part
 from gridward.formats.documents.state import dispatch_document
 from gridward.formats.documents.threats import threat_document
+from gridward.formats.documents.weights import weighted_part
 from gridward.studies.scoring import Baseline, Scoring, score_study
 from gridward.studies.secure_dispatch import SecureDispatch
 
@@ -31,16 +32,10 @@ class Scored:
     def of(
         cls, read: OpenStudy, choices: Choices, baseline: Baseline, earlier: "Scored | None"
     ) -> "Scored":
-        opened, old = choices.applied_to(read), earlier and earlier.scoring
-        study, threat = opened.study, None
-        if (
-            old
-            and old.baseline is baseline
-            and old.study.inventory is study.inventory
-            and old.study.settings.attacker == study.settings.attacker
-        ):
-            threat = old.threat
-        return cls(read, choices, opened, score_study(study, baseline, threat))
+        opened, threat = choices.applied_to(read), None
+        if earlier and earlier.read is read and earlier.choices.devices == choices.devices:
+            threat = earlier.scoring.threat
+        return cls(read, choices, opened, score_study(opened.study, baseline, threat))
 
     @property
     def dispatch(self) -> Dispatch:
@@ -65,8 +60,11 @@ class Scored:
         return threat_document(assessment.inventory, assessment, assessment.buses)
 
     def scores_part(self) -> Document:
+        return scores_part(self.scoring.scores, self.scoring.threat)
+
+    def weighted_part(self) -> Document:
         price = {"cost": float(self.dispatch.cost), "objective": self.dispatch.objective}
-        return price | scores_part(self.scoring.scores, self.scoring.threat)
+        return price | weighted_part(self.scoring.scores)
 
 
 @dataclass(frozen=True, eq=False)

@@ -16,7 +16,7 @@ _BASES = {
     "compromised": "1 because a device is known to be compromised",
     "unreachable": "0 because no path leads there",
     "bad_data": "raised because of bad measurements",
-    "assumed": "assumed, for want of information on a device",
+    "assumed": "wholly or partly assumed, for want of information on a device",
 }
 _ACTIONS = {
     "minimum": "capped at their minimum output",

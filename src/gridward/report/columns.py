@@ -1,6 +1,6 @@
 """Documents as the columns that the pages' scripts draw from."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -58,18 +58,39 @@ def state_columns(state: Document) -> Document:
     }
 
 
-def score_columns(scores: Sequence[Document], rho: float, weights: Mapping[str, float]) -> Document:
-    nested = {key: [row[key] for row in scores] for key in ("factors", "parts")}
+def threat_columns(scores: Sequence[Document], factor_names: Iterable[str]) -> Document:
+    """The part of the scores that the weights and ρ leave alone."""
+    factors = [row["factors"] for row in scores]
     return {
-        "rho": rho,
-        "weights": weights,
-        # With more digits, so that rounding twice does not make the page differ from the terminal.
-        "cq": _figures(scores, "cq", decimals=9),
-        **{key: _figures(scores, key) for key in ("probability", "cyber_contribution")},
-        **{key: [int(row[key]) for row in scores] for key in ("flagged", "compromised", "blind")},
+        "probability": _figures(scores, "probability"),
         "probability_basis": [row["probability_basis"] for row in scores],
-        **{key: {name: _figures(nested[key], name) for name in weights} for key in nested},
+        **{key: [int(row[key]) for row in scores] for key in ("compromised", "blind")},
+        "factors": {name: _figures(factors, name) for name in factor_names},
     }
+
+
+def weighted_columns(part: Document) -> Document:
+    """The rest of the scores, from the columns of `documents.weights.weighted_part`."""
+    return {
+        "rho": part["rho"],
+        "weights": part["weights"],
+        # With more digits, so that rounding twice does not make the page differ from the terminal.
+        "cq": _rounded(part["cq"], decimals=9),
+        "flagged": np.array(part["flagged"], int).tolist(),
+        "cyber_contribution": _rounded(part["cyber_contribution"]),
+        "parts": {name: _rounded(values) for name, values in part["parts"].items()},
+    }
+
+
+def _score_columns(scores: Sequence[Document], context: Document) -> Document:
+    weights = {row["factor"]: row["weight"] for row in context["weights"]}
+    part = {
+        "rho": context["rho"],
+        "weights": weights,
+        **{key: [row[key] for row in scores] for key in ("cq", "flagged", "cyber_contribution")},
+        "parts": {name: [row["parts"][name] for row in scores] for name in weights},
+    }
+    return threat_columns(scores, weights) | weighted_columns(part)
 
 
 def cyber_columns(cyber: Document) -> Document:
@@ -93,13 +114,10 @@ def side_columns(
     title: str, state: Document, context: Document, is_restricted: bool = False
 ) -> Document:
     """One pane of the diagram. `context` is the whole document, with ρ and the weights."""
-    scores = None
-    if "scores" in state:
-        weights = {row["factor"]: row["weight"] for row in context["weights"]}
-        scores = score_columns(state["scores"], context["rho"], weights)
+    scores = _score_columns(state["scores"], context) if "scores" in state else None
     return {
         "title": title,
-        "subtitle": subtitle(state),
+        "subtitle": subtitle(state, scores),
         "state": state_columns(state),
         "scores": scores,
         "restricted": _restrictions(context) if is_restricted else {},
@@ -115,16 +133,20 @@ def _restrictions(run: Document) -> dict[int, str]:
     return {bus: text + ", not met" * (bus in unmet) for bus, text in texts.items()}
 
 
-def subtitle(state: Document) -> str:
+def subtitle(state: Document, scores: Document | None) -> str:
     facts = [cost_of(state)] if "cost" in state else []
-    if "scores" not in state:
+    if scores is None:
         return " · ".join([*facts, f"{number(state['losses_mw'])} MW of losses"])
-    flagged = sum(row["flagged"] for row in state["scores"])
+    flagged = sum(scores["flagged"])
     return " · ".join([*facts, f"{number(state['exposed_mw'])} MW exposed", f"{flagged:,} flagged"])
 
 
-def _figures(rows: Sequence[Document], key: str, decimals: int = 6) -> list[Any]:
-    return plain(np.array([row[key] for row in rows], float).round(decimals))
+def _figures(rows: Sequence[Document], key: str) -> list[Any]:
+    return _rounded([row[key] for row in rows])
+
+
+def _rounded(values: Sequence[float | None], decimals: int = 6) -> list[Any]:
+    return plain(np.array(values, float).round(decimals))
 
 
 def _positions(state: Document, numbers: Ints, start: Ints, end: Ints) -> tuple[Complexes, str]:

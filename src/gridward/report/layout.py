@@ -17,6 +17,7 @@ _PIVOTS = 48
 _MOST_NEAR_PAIRS_A_BUS = 40
 _GAP = 0.7
 _MESH = 96
+_HUB_DEGREE = 20
 _PANE_SHAPE, _MOST_STRETCH = 1.3, 1.3
 _GOLDEN_ANGLE = np.pi * (3 - np.sqrt(5))
 
@@ -148,9 +149,11 @@ def _thinned(points: Complexes, graph: Sparse) -> Complexes:
     # The flow from a source of one cell's area, in two dimensions.
     outflow = np.fft.fft2(offsets / (2 * np.pi * np.maximum(np.abs(offsets), 1) ** 2))
     degree = graph.sum(axis=1)
+    # The many neighbours of a hub would crowd closer than the mesh can see.
+    give = np.minimum(1, (_HUB_DEGREE * degree / (graph @ degree)) ** 2)
     # Swelling stretches the branches; a fading pull of each node to its neighbours draws them in.
     for pull in np.r_[np.full(24, 0.5), np.linspace(0.4, 0, 6), np.zeros(4)]:
-        points = points + pull * (graph @ points / degree - points)
+        points = points + pull * give * (graph @ points / degree - points)
         corner = points.real.min() + 1j * points.imag.min()
         cell = max(np.ptp(points.real) / (_MESH - 2), np.ptp(points.imag) / (_MESH - 2), 2 * _GAP)
         cells, shares = _mesh_shares((points - corner) / cell)

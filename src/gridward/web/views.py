@@ -84,17 +84,17 @@ def _network(scored: Scored) -> Document:
 
 
 def _cyber(scored: Scored) -> Document:
-    return columns.cyber_columns(scored.cyber_part())
+    scores = scored.scores_part()["scores"]
+    return {
+        "columns": columns.cyber_columns(scored.cyber_part()),
+        "scores": columns.threat_columns(scores, scores[0]["factors"]),
+    }
 
 
 def _scores(scored: Scored) -> Document:
-    part, settings = scored.scores_part(), scored.opened.study.settings.score
-    return {
-        "title": TRADITIONAL,
-        "subtitle": columns.subtitle(part),
-        "scores": columns.score_columns(part["scores"], settings.rho, settings.weights),
-        "restricted": {},
-    }
+    part = scored.weighted_part()
+    scores = columns.weighted_columns(part)
+    return {"title": TRADITIONAL, "subtitle": columns.subtitle(part, scores), "scores": scores}
 
 
 def _dispatch(dispatched: Dispatched, history: tuple[Document, ...]) -> Document:
@@ -118,8 +118,5 @@ def _part(name: str, now: Situation) -> Document | None:
         return _dispatch(now.dispatched, now.history) if now.dispatched else None
     if name == "attack":
         return _attack(now.attack) if now.attack else None
-    return (
-        {"network": _network, "cyber": _cyber, "scores": _scores}[name](now.scored)
-        if now.scored
-        else None
-    )
+    make = {"network": _network, "cyber": _cyber, "scores": _scores}[name]
+    return make(now.scored) if now.scored else None

@@ -4,6 +4,7 @@ import numpy as np
 
 from gridward.formats.documents.records import Document, records
 from gridward.formats.documents.state import reported_buses
+from gridward.metric.score import Scores
 from gridward.studies.scoring import Scoring
 from gridward.studies.weights import VARIATIONS, Robustness
 from gridward.studies.weights_fit import Fit
@@ -40,6 +41,20 @@ def weights_document(scoring: Scoring, robustness: Robustness, fit: Fit | None) 
         "buses": records({"bus": numbers} | {key: values[at] for key, values in by_bus.items()}),
         "fit": fit and _fit(fit),
         "warnings": (*scoring.warnings, *(fit.warnings if fit else ())),
+    }
+
+
+def weighted_part(scores: Scores) -> Document:
+    """All that a change of weight changes. In columns: records would take too long to make."""
+    _, at = reported_buses(scores.physical.state.grid)
+    return {
+        "rho": scores.settings.rho,
+        "weights": scores.settings.weights,
+        "exposed_mw": scores.exposed_mw,
+        "cq": scores.cq[at],
+        "flagged": scores.flagged[at],
+        "cyber_contribution": scores.cyber_contribution[at],
+        "parts": {name: values[at] for name, values in scores.parts.items()},
     }
 
 

@@ -33,7 +33,12 @@ export function statusOf(grid, node) {
 }
 
 function figures(label, values, decimals, title) {
-  return { label, title, value: (node) => values[node], cell: (node) => number(values[node], decimals) };
+  return {
+    label,
+    title,
+    value: (node) => values[node],
+    cell: (node) => number(values[node], decimals),
+  };
 }
 
 function scoreColumns(grid) {
@@ -44,12 +49,19 @@ function scoreColumns(grid) {
     key: swatch(name),
   }));
   return [
-    { ...figures("CQ", scores.cq, 3), cell: (node) => element("b", {}, number(scores.cq[node], 3)) },
+    {
+      ...figures("CQ", scores.cq, 3),
+      cell: (node) => element("b", {}, number(scores.cq[node], 3)),
+    },
     after && !after.isStale && figures("CQ after", after.scores.cq, 3, "Under the secure dispatch"),
     { label: "Split", isText: true, cell: (node) => scoreBar(scores, node, longest) },
     ...parts,
     figures("P", scores.probability, 3, "The probability that an attacker controls the bus"),
-    { label: "Status", isText: true, cell: (node) => statusOf(grid, node).map((pair) => tag(...pair)) },
+    {
+      label: "Status",
+      isText: true,
+      cell: (node) => statusOf(grid, node).map((pair) => tag(...pair)),
+    },
   ].filter(Boolean);
 }
 

@@ -33,11 +33,23 @@ export function showDevices(table, devices, control) {
     cell: (row) => cell(devices[row]),
     value: value && ((row) => value(devices[row])),
   });
-  const name = (device) => [element("span", { className: "name" }, device.name), deviceTags(device)];
+  const name = (device) => [
+    element("span", { className: "name" }, device.name),
+    deviceTags(device),
+  ];
   const columns = [
     column("Device", name, (device) => device.name),
-    column("Bus", (device) => device.bus ?? "shared", (device) => device.bus ?? -1),
-    column("P", (device) => number(device.probability, 3), (device) => device.probability, false),
+    column(
+      "Bus",
+      (device) => device.bus ?? "shared",
+      (device) => device.bus ?? -1,
+    ),
+    column(
+      "P",
+      (device) => number(device.probability, 3),
+      (device) => device.probability,
+      false,
+    ),
     column("Rests on", deviceEvidence),
     control && column("Mark as", control),
   ].filter(Boolean);

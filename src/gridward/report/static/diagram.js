@@ -1,9 +1,9 @@
 // The network diagram: a canvas for each dispatch, all looking through one camera.
 
 import { button, element, fill, number } from "./dom.js";
-import { drawSide } from "./drawing.js";
 import { listenForGestures } from "./gestures.js";
 import { showLegend } from "./legend.js";
+import { Picture } from "./picture.js";
 
 const MARGIN = 30;
 const SLOW_FRAME_MS = 25;
@@ -11,12 +11,12 @@ const SETTLE_MS = 140;
 // Pixels between neighbouring buses, which are one unit apart.
 const CLOSE_UP_ROOM = 48;
 const MOST_ROOM_AT_FIT = 150;
-const PRINT_SHARPNESS = 3;
+// About the size of the diagram on paper, so that its labels are not shrunk.
+const PRINTED = { clientWidth: 800, clientHeight: 350, sharpness: 4 };
 
 export class Diagram {
   selected = -1;
   #panes = [];
-  #frameMs = 0;
   #frame = 0;
   #settling = 0;
 
@@ -27,7 +27,7 @@ export class Diagram {
     this.note = element("p", { className: "note" });
     fill(host, this.#toolbar(), this.stage, this.legend, this.note);
     new ResizeObserver(() => this.#schedule()).observe(this.stage);
-    addEventListener("beforeprint", () => this.#draw(PRINT_SHARPNESS));
+    addEventListener("beforeprint", () => this.#draw(PRINTED));
     addEventListener("afterprint", () => this.#draw());
   }
 
@@ -36,7 +36,10 @@ export class Diagram {
     const { sides, network } = this.grid;
     if (this.#panes.length !== sides.length) {
       this.#panes = sides.map((_, at) => this.#pane(at));
-      fill(this.stage, this.#panes.map((pane) => pane.figure));
+      fill(
+        this.stage,
+        this.#panes.map((pane) => pane.figure),
+      );
       this.only.hidden = sides.length === 1;
       this.only.value = "";
     }
@@ -106,8 +109,8 @@ export class Diagram {
   #pane(side) {
     const canvas = element("canvas", { tabIndex: 0, role: "img" });
     const caption = element("figcaption");
-    const window = element("div", { className: "window" }, canvas);
-    const pane = { canvas, caption, figure: element("figure", {}, caption, window) };
+    const figure = element("figure", {}, caption, canvas);
+    const pane = { side, canvas, caption, figure, picture: new Picture(canvas) };
     listenForGestures(canvas, {
       pan: (dx, dy) => this.#pan(dx, dy, canvas),
       zoom: (factor, x, y) => this.#zoom(factor, canvas, x, y),
@@ -126,10 +129,12 @@ export class Diagram {
 
   #describe(node, { scores }) {
     const { bus, name } = this.grid.network;
-    return `Bus ${bus[node]} ${name[node]}`.trim() + (scores ? `: CQ ${number(scores.cq[node], 3)}` : "");
+    return (
+      `Bus ${bus[node]} ${name[node]}`.trim() + (scores ? `: CQ ${number(scores.cq[node], 3)}` : "")
+    );
   }
 
-  #nodeAt({ frame }, x, y) {
+  #nodeAt({ picture: { frame } }, x, y) {
     let [nearest, least] = [-1, 14 ** 2];
     for (let node = 0; frame && node < this.grid.network.bus.length; node++) {
       const distance = (frame.x[node] - x) ** 2 + (frame.y[node] - y) ** 2;
@@ -149,7 +154,10 @@ export class Diagram {
 
   #fitScale({ clientWidth, clientHeight }) {
     const [width, height] = this.extent.map((length) => Math.max(length, 1e-6));
-    const scale = Math.min((clientWidth - 2 * MARGIN) / width, (clientHeight - 2 * MARGIN) / height);
+    const scale = Math.min(
+      (clientWidth - 2 * MARGIN) / width,
+      (clientHeight - 2 * MARGIN) / height,
+    );
     return Math.min(scale, MOST_ROOM_AT_FIT);
   }
 
@@ -172,19 +180,12 @@ export class Diagram {
   // Where a frame is slow to draw, the last picture slides and scales until the gesture pauses.
   #moveTo(camera) {
     this.camera = camera;
-    if (this.#frameMs < SLOW_FRAME_MS) return this.#schedule();
+    const panes = this.#visiblePanes();
+    const frameMs = panes.reduce((sum, pane) => sum + pane.picture.fullDrawMs, 0);
+    if (frameMs < SLOW_FRAME_MS) return this.#schedule();
     clearTimeout(this.#settling);
     this.#settling = setTimeout(() => this.#schedule(), SETTLE_MS);
-    for (const { canvas, still, drawnWith } of this.#visiblePanes()) {
-      if (!drawnWith) continue;
-      const scale = camera.zoom * this.#fitScale(canvas) * (canvas.width / canvas.clientWidth);
-      const [width, height] = [still.width, still.height].map((s) => (s * camera.zoom) / drawnWith.zoom);
-      const left = (canvas.width - width) / 2 + (drawnWith.x - camera.x) * scale;
-      const top = (canvas.height - height) / 2 + (drawnWith.y - camera.y) * scale;
-      const context = canvas.getContext("2d");
-      context.clearRect(0, 0, canvas.width, canvas.height);
-      context.drawImage(still, left, top, width, height);
-    }
+    for (const { canvas, picture } of panes) picture.slideTo(this.#view(canvas));
   }
 
   #visiblePanes() {
@@ -196,32 +197,19 @@ export class Diagram {
     this.#frame = requestAnimationFrame(() => this.#draw());
   }
 
-  #draw(sharpness = devicePixelRatio) {
-    const started = performance.now();
-    for (const pane of this.#visiblePanes()) {
-      const { canvas } = pane;
-      const frame = (pane.frame = this.#project(canvas));
-      const still = (pane.still ??= element("canvas"));
-      still.width = canvas.width = Math.round(frame.width * sharpness);
-      still.height = canvas.height = Math.round(frame.height * sharpness);
-      // Drawn in memory: a browser without a graphics card is far slower at its own kind of canvas.
-      const context = still.getContext("2d", { willReadFrequently: true });
-      context.scale(sharpness, sharpness);
-      drawSide(context, frame, this.grid, this.grid.sides[this.#panes.indexOf(pane)], this.selected);
-      canvas.getContext("2d").drawImage(still, 0, 0);
-      pane.drawnWith = this.camera;
+  #draw(paper) {
+    const panes = this.#visiblePanes();
+    for (const { canvas, picture, side } of panes) {
+      const size = paper ? { ...paper, clientWidth: paper.clientWidth / panes.length } : canvas;
+      picture.draw(this.#view(size), this.grid, this.grid.sides[side], this.selected);
     }
-    this.#frameMs = performance.now() - started;
-    if (this.#panes.length) this.host.dataset.drawn = +(this.host.dataset.drawn ?? 0) + 1;
+    if (panes.length) this.host.dataset.drawn = +(this.host.dataset.drawn ?? 0) + 1;
   }
 
-  #project(canvas) {
-    const { network } = this.grid;
-    const { clientWidth: width, clientHeight: height } = canvas;
-    const scale = this.camera.zoom * this.#fitScale(canvas);
-    const x = network.x.map((at) => width / 2 + (at - this.camera.x) * scale);
-    const y = network.y.map((at) => height / 2 + (at - this.camera.y) * scale);
-    return { width, height, x, y, room: scale };
+  #view(size) {
+    const { x, y, zoom } = this.camera;
+    const { clientWidth: width, clientHeight: height, sharpness = devicePixelRatio } = size;
+    return { width, height, sharpness, x, y, scale: zoom * this.#fitScale(size) };
   }
 }
 

@@ -44,11 +44,19 @@ export function button(text, onclick, properties = {}) {
 // A table of a few rows. The first column is text and the others are numbers.
 export function smallTable(headings, rows) {
   const cells = (name, row) =>
-    element("tr", {}, row.map((cell, at) => element(name, { className: at ? "number" : "" }, cell)));
+    element(
+      "tr",
+      {},
+      row.map((cell, at) => element(name, { className: at ? "number" : "" }, cell)),
+    );
   return element(
     "table",
     {},
     element("thead", {}, cells("th", headings)),
-    element("tbody", {}, rows.map((row) => cells("td", row))),
+    element(
+      "tbody",
+      {},
+      rows.map((row) => cells("td", row)),
+    ),
   );
 }

@@ -15,14 +15,16 @@ const ROOM = { marks: 14, details: 30 };
 const HALO = "#14587f38";
 // From this size on, a bus's own lines are hard to tell from those that pass it.
 const TANGLED_FROM_BUSES = 100;
+const FEW_BUSES = 40;
 const MOST_LABELS_WHEN_CROWDED = 12;
 
 // `frame` is { width, height, x, y, room }, with the pixel position of every node.
-export function drawSide(context, frame, grid, side, selected) {
+export function drawBuses(context, frame, grid, side, selected) {
   const { width, height, x, y, room } = frame;
   const numbersInside = room >= ROOM.details && grid.digits <= 3;
   const radius = numbersInside ? 10 : Math.max(0.8, Math.min(room / 5, 7));
-  const inView = (node) => x[node] > -9 && x[node] < width + 9 && y[node] > -9 && y[node] < height + 9;
+  const inView = (node) =>
+    x[node] > -9 && x[node] < width + 9 && y[node] > -9 && y[node] < height + 9;
   const nodes = [...grid.network.bus.keys()].filter(inView);
   const classOf = (node) => (side.scores ? busClass(side.scores, node) : 1);
   const radii = BUSES.map(({ size, least }) =>
@@ -32,7 +34,6 @@ export function drawSide(context, frame, grid, side, selected) {
   const scene = { context, frame, grid, side, nodes, radiusOf, selected, numbersInside };
 
   const isSmall = grid.network.bus.length < TANGLED_FROM_BUSES;
-  drawLines(scene);
   if (selected >= 0) {
     if (!isSmall) traceNeighbours(scene);
     drawRing(context, x[selected], y[selected], radiusOf(selected) + 5, HALO, 10);
@@ -48,14 +49,16 @@ export function drawSide(context, frame, grid, side, selected) {
   drawLabels(scene);
 }
 
-function drawLines({ context, frame, grid, side }) {
+export function drawLines(context, frame, grid, side) {
   const { width, height, x, y, room } = frame;
   const { from, to, dc_lines } = grid.network;
   const thinning = Math.max(0.4, Math.min(room / 36, 1));
   const trace = (start, end) => {
     const isOutside =
-      Math.max(x[start], x[end]) < 0 || Math.min(x[start], x[end]) > width ||
-      Math.max(y[start], y[end]) < 0 || Math.min(y[start], y[end]) > height;
+      Math.max(x[start], x[end]) < 0 ||
+      Math.min(x[start], x[end]) > width ||
+      Math.max(y[start], y[end]) < 0 ||
+      Math.min(y[start], y[end]) > height;
     if (isOutside) return;
     context.moveTo(x[start], y[start]);
     context.lineTo(x[end], y[end]);
@@ -108,9 +111,11 @@ function drawLabels(scene) {
   const { scores, restricted } = side;
   const { bus } = grid.network;
   const labels = new Labels(context, frame.width, frame.height);
-  const isRoomy = room >= ROOM.details;
-  const isUrgent = (node) => node === selected || bus[node] in restricted || scores?.compromised[node];
-  const rank = (node) => 4 * (node === selected) + 2 * Boolean(isUrgent(node)) + (scores?.cq[node] ?? 0);
+  const isRoomy = room >= ROOM.details || (room >= ROOM.marks && nodes.length <= FEW_BUSES);
+  const isUrgent = (node) =>
+    node === selected || bus[node] in restricted || scores?.compromised[node];
+  const rank = (node) =>
+    4 * (node === selected) + 2 * Boolean(isUrgent(node)) + (scores?.cq[node] ?? 0);
   const shown = isRoomy ? nodes : nodes.filter((node) => isUrgent(node) || scores?.flagged[node]);
   for (const node of shown) labels.reserve(x[node], y[node], radiusOf(node));
 
@@ -121,18 +126,16 @@ function drawLabels(scene) {
     const isNear = (other) => Math.hypot(x[other] - x[node], y[other] - y[node]) < 45;
     if (room < ROOM.marks && !isUrgent(node) && labelled.some(isNear)) continue;
     const look = isUrgent(node) ? URGENT : scores?.flagged[node] ? STRONG : PLAIN;
-    const isDetailed = look !== PLAIN && isRoomy;
-    // A long label passes other buses, so it must say whose it is.
-    const isBare = numbersInside && !(bus[node] in restricted);
-    const words = [
-      !isBare && `${bus[node]}`,
-      isDetailed && scores && `${isBare ? "" : "CQ "}${number(scores.cq[node], 2)}`,
-      isDetailed && restricted[bus[node]],
-    ].filter(Boolean);
+    const score = look !== PLAIN && isRoomy && scores && number(scores.cq[node], 2);
+    const name = `${bus[node]}`;
+    // Of these texts, the first that has room.
+    const texts = numbersInside ? [score] : [score && `${name} · CQ ${score}`, name];
     const gap = radiusOf(node) + (look === URGENT ? 7 : 3);
     const angles = grid.neighbours[node].map((to) => Math.atan2(y[to] - y[node], x[to] - x[node]));
     const place = (text) => labels.place(text, x[node], y[node], look, gap, angles);
-    if (words.length && (place(words.join(" · ")) || place(words[0]))) labelled.push(node);
+    if (texts.filter(Boolean).some(place)) labelled.push(node);
+    // This label is long enough to pass other buses, so it says whose it is.
+    if (isRoomy && restricted[name]) place(`${name}: ${restricted[name]}`);
   }
   if (isRoomy) labelLines(scene, labels);
 }

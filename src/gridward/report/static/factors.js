@@ -15,7 +15,8 @@ const MEANINGS = {
 const KNOWN = Object.keys(MEANINGS);
 
 export const factorLabel = (name) => (KNOWN.includes(name) ? name.toUpperCase() : name);
-export const factorMeaning = (name) => (KNOWN.includes(name) ? MEANINGS[name] : "A factor of your own");
+export const factorMeaning = (name) =>
+  KNOWN.includes(name) ? MEANINGS[name] : "A factor of your own";
 
 // Cyber risk first, so that its part of every bar starts at the same edge.
 export function inOrder(names) {

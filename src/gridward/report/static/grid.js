@@ -36,7 +36,9 @@ export class Grid {
   // The bus that most deserves a look: a restricted one, or else the one with the highest score.
   mostUrgent() {
     const { cq } = this.sides[0].scores;
-    const restricted = Object.keys(this.sides.at(-1).restricted).map((bus) => this.nodeOf.get(+bus));
+    const restricted = Object.keys(this.sides.at(-1).restricted).map((bus) =>
+      this.nodeOf.get(+bus),
+    );
     const nodes = restricted.length ? restricted : [...cq.keys()];
     return nodes.reduce((best, node) => (cq[node] > cq[best] ? node : best));
   }

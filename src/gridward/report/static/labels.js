@@ -48,7 +48,8 @@ export class Labels {
   }
 
   #isFree(left, top, width, height, allowed) {
-    if (left < 0 || top < 0 || left + width > this.width || top + height > this.height) return false;
+    if (left < 0 || top < 0 || left + width > this.width || top + height > this.height)
+      return false;
     return this.#cells(left, top, width, height).every((cell) => this.taken[cell] <= allowed);
   }
 

@@ -14,7 +14,11 @@ export function showLegend(host, grid) {
   const lines = grid.network.dc_lines.length ? [...LINES, DC_LINE] : LINES;
   fill(
     host,
-    scores && group("Score", BUSES.map((look) => bus(look, false))),
+    scores &&
+      group(
+        "Score",
+        BUSES.map((look) => bus(look, false)),
+      ),
     group("Bus", [
       bus(BUSES[1], true, "has a plant"),
       scores && [mark("vulnerable", "vulnerable", 6), mark("compromised", "compromised", 5.5)],

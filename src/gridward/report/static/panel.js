@@ -54,18 +54,28 @@ function cyberBlock(grid, node, controls) {
     .filter((device) => !onPath.includes(device))
     .sort((one, other) => other.probability - one.probability);
   const list = (name, devices) =>
-    element(name, { className: "devices" }, devices.map((device) => deviceItem(device, controls)));
+    element(
+      name,
+      { className: "devices" },
+      devices.map((device) => deviceItem(device, controls)),
+    );
+  const isPartly =
+    onPath.length > 1 && ["assumed", "estimated"].includes(scores.probability_basis[node]);
+  const basis = `${isPartly ? "with a device on the way " : ""}${BASES[scores.probability_basis[node]]}`;
   const probability = element("b", {}, number(scores.probability[node], 3));
   return block(
     "Devices",
-    element("p", {}, "Probability of a takeover ", probability, `, ${BASES[scores.probability_basis[node]]}.`),
+    element("p", {}, "Probability of a takeover ", probability, `, ${basis}.`),
     path && [element("h5", {}, "Likeliest attack path"), list("ol", onPath)],
     others.length > 0 && [
       path && element("h5", {}, "Other devices here"),
       list("ul", others.slice(0, MOST_DEVICES)),
     ],
-    others.length > MOST_DEVICES && `And ${number(others.length - MOST_DEVICES)} more, in the table of devices.`,
-    !path && !others.length && element("p", { className: "note" }, "The inventory has no device here."),
+    others.length > MOST_DEVICES &&
+      `And ${number(others.length - MOST_DEVICES)} more, in the table of devices.`,
+    !path &&
+      !others.length &&
+      element("p", { className: "note" }, "The inventory has no device here."),
   );
 }
 
@@ -82,7 +92,10 @@ function deviceItem(device, controls) {
 
 function stateBlock(grid, node, controls) {
   const { network, sides } = grid;
-  const row = (label, pick, decimals) => [label, ...sides.map((side) => number(pick(side), decimals))];
+  const row = (label, pick, decimals) => [
+    label,
+    ...sides.map((side) => number(pick(side), decimals)),
+  ];
   const units = (grid.unitsAt.get(network.bus[node]) ?? []).filter((unit) => unit.in_service);
   const unitRow = (unit) => {
     const kind = unit.controllable_load ? "Controllable load" : "Generator";

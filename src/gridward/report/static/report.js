@@ -19,10 +19,14 @@ const diagram = new Diagram(byId("diagram"), grid, select);
 diagram.refresh();
 if (isScored) select(grid.mostUrgent());
 
-showBuses(new SortableTable(byId("bus-table"), "buses", isScored ? "CQ" : "Load, MW"), grid, (node) => {
-  select(node, true);
-  byId("network").scrollIntoView();
-});
+showBuses(
+  new SortableTable(byId("bus-table"), "buses", isScored ? "CQ" : "Load, MW"),
+  grid,
+  (node) => {
+    select(node, true);
+    byId("network").scrollIntoView();
+  },
+);
 if (byId("device-table")) {
   showDevices(new SortableTable(byId("device-table"), "devices", "P"), grid.cyber.devices);
 }

@@ -50,7 +50,10 @@ export class SortableTable {
     this.order = rows
       .filter((row) => !wanted || this.words(row).toLowerCase().includes(wanted))
       .sort((one, other) => sign * compare(keys[one], keys[other]));
-    fill(this.head, this.columns.map((column) => this.#heading(column)));
+    fill(
+      this.head,
+      this.columns.map((column) => this.#heading(column)),
+    );
     this.#turnTo(page);
   }
 
@@ -74,15 +77,22 @@ export class SortableTable {
     const first = this.page * this.size;
     const rows = this.order.slice(first, first + this.size);
     const cells = (row) =>
-      this.columns.map((column) => element("td", { className: alignment(column) }, column.cell(row)));
-    fill(this.body, rows.map((row) => element("tr", {}, cells(row))));
+      this.columns.map((column) =>
+        element("td", { className: alignment(column) }, column.cell(row)),
+      );
+    fill(
+      this.body,
+      rows.map((row) => element("tr", {}, cells(row))),
+    );
     const last = first + rows.length;
     const turn = (text, step, disabled) =>
       button(text, () => this.#turnTo(this.page + step), { disabled, className: "screen-only" });
     this.filter.hidden = this.pager.hidden = this.count <= FEW && !this.filter.value;
     fill(
       this.pager,
-      total ? `${number(first + 1)}–${number(last)} of ${number(total)} ${this.noun}` : `No ${this.noun}`,
+      total
+        ? `${number(first + 1)}–${number(last)} of ${number(total)} ${this.noun}`
+        : `No ${this.noun}`,
       total > this.size && [turn("Previous", -1, first === 0), turn("Next", 1, last === total)],
     );
   }

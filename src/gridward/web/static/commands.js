@@ -22,7 +22,10 @@ export function listenForCommands(link, shownDispatch) {
     notify(`Saved. To repeat the result: gridward run "${path}"`);
   });
   on("attack-form", "submit", () =>
-    call("POST", "/api/attack", { bus: +byId("attack-bus").value, kind: byId("attack-kind").value }),
+    call("POST", "/api/attack", {
+      bus: +byId("attack-bus").value,
+      kind: byId("attack-kind").value,
+    }),
   );
   on("accept-form", "submit", async (dispatch) => {
     await call("POST", "/api/decisions", { dispatch, note: byId("note").value });

@@ -58,8 +58,8 @@ function onNews(news, { afterAction, isSettled }) {
   byId("attack-outdated").hidden = !attack || attack.dispatch === status.dispatch;
   if (news.network) grid.setNetwork(news.network.columns);
   if (news.cyber) {
-    grid.setCyber(news.cyber);
-    showDevices(deviceTable, news.cyber.devices, editors.device);
+    grid.setCyber(news.cyber.columns);
+    showDevices(deviceTable, grid.cyber.devices, editors.device);
   }
   if (news.scores) weighing.forget();
   if (news.scores || "dispatch" in news) showGrid();
@@ -77,8 +77,15 @@ function hasChanged(key, value) {
 }
 
 function showGrid() {
-  const { network, scores, dispatch, status } = known;
-  grid.sides = [{ ...scores, state: network.state }];
+  const { network, cyber, scores, dispatch, status } = known;
+  grid.sides = [
+    {
+      ...scores,
+      scores: { ...cyber.scores, ...scores.scores },
+      state: network.state,
+      restricted: {},
+    },
+  ];
   if (dispatch) {
     const subtitle = OUTDATED[status.outdated_by] ?? dispatch.side.subtitle;
     grid.sides.push({ ...dispatch.side, subtitle, isStale: Boolean(status.outdated_by) });
@@ -109,7 +116,8 @@ function keepingFocus(host, redraw, isSameBus) {
   const old = isSameBus && host.contains(document.activeElement) && document.activeElement;
   if (old) old.onchange = null;
   redraw();
-  const fresh = old && [...host.querySelectorAll("input, select")].find((one) => nameOf(one) === nameOf(old));
+  const fresh =
+    old && [...host.querySelectorAll("input, select")].find((one) => nameOf(one) === nameOf(old));
   if (!fresh) return;
   if (old.tagName === "INPUT" && fresh.value !== old.value) {
     fresh.value = old.value;

@@ -16,7 +16,11 @@ export function deviceEditor(device, attacker, choose) {
   );
   select.value = mark ?? "unmarked";
   if (device.compromised && mark !== "compromised") {
-    Object.assign(select, { value: "compromised", disabled: true, title: "The inventory says so." });
+    Object.assign(select, {
+      value: "compromised",
+      disabled: true,
+      title: "The inventory says so.",
+    });
   }
   return select;
 }
@@ -46,5 +50,10 @@ export function unitEditor(unit, overrides, choose) {
     "aria-label": `Cap of generator ${unit.generator}, MW`,
     onchange: send,
   });
-  return element("div", { className: "row" }, select, own?.action === "cap" && element("label", {}, cap, " MW"));
+  return element(
+    "div",
+    { className: "row" },
+    select,
+    own?.action === "cap" && element("label", {}, cap, " MW"),
+  );
 }

@@ -45,14 +45,18 @@ export class Link {
   // Runs `action` after all that was asked for before it, and then shows what has changed.
   act(action) {
     clearTimeout(this.#timer);
-    this.#queue = this.#queue.then(async () => {
-      try {
-        await action?.();
-      } catch (error) {
-        this.listener.onRefusal(error instanceof Refusal ? error.message : "That did not get through.");
-      }
-      await this.#refresh(Boolean(action));
-    }).catch(reportError);
+    this.#queue = this.#queue
+      .then(async () => {
+        try {
+          await action?.();
+        } catch (error) {
+          this.listener.onRefusal(
+            error instanceof Refusal ? error.message : "That did not get through.",
+          );
+        }
+        await this.#refresh(Boolean(action));
+      })
+      .catch(reportError);
   }
 
   async #refresh(afterAction) {
@@ -61,7 +65,9 @@ export class Link {
       news = await call("GET", `/view?${new URLSearchParams(this.#versions)}`);
       this.#versions = news.versions;
     } catch (error) {
-      this.listener.onSilence(error instanceof Refusal ? error.message : "The server does not answer.");
+      this.listener.onSilence(
+        error instanceof Refusal ? error.message : "The server does not answer.",
+      );
     }
     clearTimeout(this.#timer);
     this.#timer = setTimeout(() => this.act(), !news ? 3000 : news.status.busy ? 250 : 600);

@@ -12,14 +12,19 @@ export class Settings {
 
   constructor(choose) {
     this.choose = choose;
-    this.rho = slider("rho", "ρ", "A bus is flagged when its CQ reaches this", 0, 1, (rho) => choose({ rho }));
-    this.alpha = slider("alpha", "α", "The part of the capacity that is left", 0, 1, (alpha) => choose({ alpha }));
+    this.rho = slider("rho", "ρ", "A bus is flagged when its CQ reaches this", 0, 1, (rho) =>
+      choose({ rho }),
+    );
+    this.alpha = slider("alpha", "α", "The part of the capacity that is left", 0, 1, (alpha) =>
+      choose({ alpha }),
+    );
     fill(byId("threshold"), this.rho.row);
     fill(byId("alpha"), this.alpha.row);
     for (const key of ["select", "action"]) {
       byId(key).onchange = (event) => choose({ [key]: event.target.value });
     }
-    byId("add-factor").onchange = ({ target }) => this.#weigh({ ...this.#weights, [target.value]: NEW_WEIGHT });
+    byId("add-factor").onchange = ({ target }) =>
+      this.#weigh({ ...this.#weights, [target.value]: NEW_WEIGHT });
   }
 
   show({ settings: { score, policy, attacker }, factors }) {
@@ -28,7 +33,9 @@ export class Settings {
     if (`${names}` !== `${[...this.#sliders.keys()]}`) this.#makeSliders(names);
     for (const [name, control] of this.#sliders) control.set(score.weights[name]);
     const unused = factors.filter((name) => !names.includes(name));
-    const options = unused.map((name) => new Option(`${factorLabel(name)}: ${factorMeaning(name)}`, name));
+    const options = unused.map(
+      (name) => new Option(`${factorLabel(name)}: ${factorMeaning(name)}`, name),
+    );
     fill(byId("add-factor"), new Option("Add a factor…", ""), options);
     byId("add-factor").hidden = unused.length === 0;
     this.rho.set(score.rho);
@@ -47,7 +54,14 @@ export class Settings {
   #makeSliders(names) {
     const make = (name) => {
       const change = (weight) => this.#weigh({ ...this.#weights, [name]: weight });
-      const control = slider(`weight-${name}`, factorLabel(name), factorMeaning(name), 0.01, 0.99, change);
+      const control = slider(
+        `weight-${name}`,
+        factorLabel(name),
+        factorMeaning(name),
+        0.01,
+        0.99,
+        change,
+      );
       const others = () => Object.entries(this.#weights).filter(([other]) => other !== name);
       const remove = () => this.#weigh(Object.fromEntries(others()));
       control.row.firstChild.prepend(swatch(name));
@@ -55,24 +69,38 @@ export class Settings {
       return [name, control];
     };
     this.#sliders = new Map(names.map(make));
-    fill(byId("weights"), [...this.#sliders.values()].map((control) => control.row));
+    fill(
+      byId("weights"),
+      [...this.#sliders.values()].map((control) => control.row),
+    );
   }
 
   #showMarks(attacker, overrides) {
     const item = (text, undo) =>
-      element("li", {}, element("span", {}, text), undo && removeButton(`Undo: ${text}`, () => this.choose(undo)));
+      element(
+        "li",
+        {},
+        element("span", {}, text),
+        undo && removeButton(`Undo: ${text}`, () => this.choose(undo)),
+      );
     const marks = ["compromised", "patched"].flatMap((mark) =>
       attacker[mark].map((name) => [`${name}: ${mark}`, { devices: { [name]: "unmarked" } }]),
     );
     const decisions = overrides.map(({ action, bus, generator, cap_mw }) => {
       const what = cap_mw === null ? action : `cap at ${number(cap_mw, 1)} MW`;
       if (generator === null) return [`Bus ${bus}: ${what}, by the study file`];
-      return [`Generator ${generator}: ${what}`, { generators: { [generator]: { action: "policy" } } }];
+      return [
+        `Generator ${generator}: ${what}`,
+        { generators: { [generator]: { action: "policy" } } },
+      ];
     });
     const all = [...decisions, ...marks];
     const items = all.slice(0, MOST_MARKS).map((entry) => item(...entry));
     if (all.length > MOST_MARKS) items.push(item(`And ${number(all.length - MOST_MARKS)} more`));
-    fill(byId("marks"), all.length ? items : element("li", { className: "note" }, "None. Click a bus to add some."));
+    fill(
+      byId("marks"),
+      all.length ? items : element("li", { className: "note" }, "None. Click a bus to add some."),
+    );
   }
 }
 
@@ -82,9 +110,23 @@ function removeButton(label, onclick) {
 
 function slider(id, label, title, min, max, onChange) {
   const range = element("input", { id: `${id}-slider`, type: "range", min, max, step: 0.01 });
-  const exact = element("input", { id: `${id}-value`, type: "number", min: 0, max: 1, step: "any", "aria-label": `${label}, exactly` });
+  const exact = element("input", {
+    id: `${id}-value`,
+    type: "number",
+    min: 0,
+    max: 1,
+    step: "any",
+    "aria-label": `${label}, exactly`,
+  });
   range.oninput = () => onChange(+(exact.value = range.value));
-  exact.onchange = () => (exact.value === "" ? (exact.value = range.value) : onChange(+exact.value));
-  const row = element("div", { className: "slider", title }, element("label", { htmlFor: range.id }, label), range, exact);
+  exact.onchange = () =>
+    exact.value === "" ? (exact.value = range.value) : onChange(+exact.value);
+  const row = element(
+    "div",
+    { className: "slider", title },
+    element("label", { htmlFor: range.id }, label),
+    range,
+    exact,
+  );
   return { row, set: (value) => (range.value = exact.value = value) };
 }

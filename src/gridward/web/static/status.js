@@ -11,7 +11,10 @@ export function showStatus(status) {
   const { busy, settings, dispatch, outdated_by, stale_reasons, failure, warnings } = status;
   document.title = `${status.case} · gridward console`;
   fill(byId("case"), status.case);
-  showActivity(busy ? `${busy}…` : stale_reasons.length ? "Stale" : "Following the input files", busy);
+  showActivity(
+    busy ? `${busy}…` : stale_reasons.length ? "Stale" : "Following the input files",
+    busy,
+  );
   const staleTitle = settings
     ? "Stale: the newest input files cannot be used, so the last good ones stand in."
     : "There are no scores. The console tries again when an input file changes.";
@@ -21,7 +24,11 @@ export function showStatus(status) {
     failure && callout("That gave no result.", failure.split("\n")),
   );
   fill(byId("warnings"), warnings.length > 0 && callout("Warnings", warnings, ""));
-  fill(byId("tab-assumptions"), "Assumptions", warnings.length > 0 && warningCount(warnings.length));
+  fill(
+    byId("tab-assumptions"),
+    "Assumptions",
+    warnings.length > 0 && warningCount(warnings.length),
+  );
   byId("decision").classList.toggle("outdated", Boolean(outdated_by));
   fill(byId("accept"), dispatch ? `Accept dispatch ${dispatch}` : "Accept dispatch");
   enable({
@@ -41,7 +48,10 @@ export function showSilence(message) {
 }
 
 export function notify(message, isProblem = false) {
-  const close = button("×", () => fill(byId("notice")), { className: "remove", "aria-label": "Close" });
+  const close = button("×", () => fill(byId("notice")), {
+    className: "remove",
+    "aria-label": "Close",
+  });
   const className = `callout ${isProblem ? "alarm" : "done"}`;
   fill(byId("notice"), message && element("p", { className }, element("span", {}, message), close));
 }
@@ -57,7 +67,12 @@ function warningCount(count) {
 
 function callout(title, lines, kind = "alarm") {
   const items = lines.map((line) => element("li", {}, line.replace(/^- /, "")));
-  return element("div", { className: `callout ${kind}` }, element("b", {}, title), element("ul", {}, items));
+  return element(
+    "div",
+    { className: `callout ${kind}` },
+    element("b", {}, title),
+    element("ul", {}, items),
+  );
 }
 
 function enable(buttons) {

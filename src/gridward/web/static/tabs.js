@@ -2,6 +2,7 @@
 
 import { byId } from "../../report/static/dom.js";
 
+const LEAST_ROOM = 300;
 const tabs = [...document.querySelectorAll("[role=tab]")];
 
 export function openTab(name) {
@@ -17,6 +18,8 @@ export function listenForTabs(onOpen) {
     const name = tab.id.replace("tab-", "");
     tab.onclick = () => {
       openTab(name);
+      // On a laptop the tab's content would otherwise lie below the edge of the window.
+      if (innerHeight - tab.getBoundingClientRect().bottom < LEAST_ROOM) tab.scrollIntoView();
       onOpen(name);
     };
   }

@@ -38,15 +38,23 @@ export class Weighing {
     if (text === "") this.#examples.delete(bus);
     else this.#examples.set(bus, +text);
     const tags = [...this.#examples].map(([at, score]) =>
-      button(`bus ${at}: ${score} ×`, () => this.#set(at, ""), { className: "tag", title: "Remove" }),
+      button(`bus ${at}: ${score} ×`, () => this.#set(at, ""), {
+        className: "tag",
+        title: "Remove",
+      }),
     );
     fill(byId("examples"), tags);
-    fill(byId("weigh"), this.#examples.size ? "Fit the weights and test the flags" : "Test the flags");
+    fill(
+      byId("weigh"),
+      this.#examples.size ? "Fit the weights and test the flags" : "Test the flags",
+    );
   }
 
   async #weigh() {
     const examples = Object.fromEntries(this.#examples);
-    const { html, fitted } = await call("POST", "/view/weights", { examples }).finally(() => this.forget());
+    const { html, fitted } = await call("POST", "/view/weights", { examples }).finally(() =>
+      this.forget(),
+    );
     byId("weights-result").innerHTML = html;
     byId("use-fit").hidden = !fitted;
     this.fitted = fitted;
