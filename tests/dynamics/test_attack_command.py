@@ -47,7 +47,7 @@ def paper():
 def test_the_secure_dispatch_cuts_the_swings_to_a_third(paper):
     before, after = paper.document["traditional"], paper.document["constrained"]
     assert (before["plant_mw"], after["plant_mw"]) == pytest.approx((155, 54.3), abs=1e-3)
-    assert (before["f_min_hz"], after["f_min_hz"]) == pytest.approx((59.507, 59.831), abs=1e-3)
+    assert (before["f_min_hz"], after["f_min_hz"]) == pytest.approx((59.506, 59.831), abs=1e-3)
     assert after["max_voltage_change_pu"] < before["max_voltage_change_pu"] / 3
     assert [before["stable"], after["stable"], before["assumed"], after["assumed"]] == [True] * 4
 

@@ -4,13 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from builders import random_grid
+from builders import RTS24, random_grid
 from scipy.integrate import solve_ivp
 
 from gridward.base.errors import InputError, NoSolutionError
+from gridward.dispatch.opf import solve_opf
 from gridward.dynamics.fleet import assemble_fleet
 from gridward.dynamics.settings import DynamicsSettings, TypicalData
 from gridward.dynamics.simulation import simulate
+from gridward.formats.cases.read import read_case
 from gridward.formats.dyr import parse_dyr
 from gridward.formats.text import Text
 from gridward.grid.assemble import assemble
@@ -55,6 +57,28 @@ def test_a_trip_follows_the_swing_equation_and_the_droop(nominal):
     assert nominal - figures.f_final_hz == pytest.approx(nominal * 0.05 * 40 / 700, 1e-3)
     assert figures.stable
     assert (figures.plant_mw, figures.max_plant_change_mw) == pytest.approx((40, 40))
+
+
+def test_rts24_rests_at_its_optimum_and_a_trip_follows_the_droop_with_losses():
+    state = solve_opf(read_case(RTS24)).state
+    grid, (at_7, at_16) = state.as_case(), (2, 6)  # generator positions
+    assert run(grid, 3, follow_s=10).figures.max_frequency_change_hz < 1e-6
+
+    response = run(grid, 16, kind="trip", follow_s=70)
+    stored_mws = 3.0 * ((3405 - 155) / 0.85 + 200)
+    expected = -155 * 60 / (2 * stored_mws)
+    assert response.figures.initial_rocof_hz_per_s == pytest.approx(expected, 0.01)
+
+    # Only buses 7 (300 MW) and 13 (591 MW, the slack) have room to make up the loss.
+    needed_mw, units = 155.0, np.arange(11)
+    for _ in range(6):
+        after = grid.with_generators(
+            p_mw=state.p_mw + (units == at_7) * needed_mw * 300 / 891,
+            in_service=units != at_16,
+            vm_setpoint_pu=response.vm_pu[-1, grid.generators.bus],
+        )
+        needed_mw = 155 + solve_power_flow(after).state.losses_mw - state.losses_mw
+    assert response.figures.f_final_hz == pytest.approx(60 * (1 - 0.05 * needed_mw / 891), abs=1e-4)
 
 
 def test_a_governor_at_its_limit_does_not_help():

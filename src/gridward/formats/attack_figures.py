@@ -55,7 +55,8 @@ def sweep_figures(document: Document) -> Iterator[tuple[str, bytes]]:
 def _frequency(attack: Attack, document: Document) -> "Figure":
     figure, (top, bottom) = _figure(document, f"Frequency, plant at bus {attack.bus}", [2.5, 1])
     for name, response in attack.responses.items():
-        label = f"{_label(document, name)}, nadir {response.figures.f_min_hz:.3f} Hz"
+        nadir = f", nadir {response.figures.f_min_hz:.3f} Hz" if response.stable else ""
+        label = _label(document, name) + nadir
         top.plot(response.time_s, response.frequency_hz, color=_COLOURS[name], label=label)
         bottom.plot(response.time_s, response.plant_mw, color=_COLOURS[name])
         _mark_stop(top, response, response.frequency_hz[-1], _COLOURS[name])
