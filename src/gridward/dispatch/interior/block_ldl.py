@@ -9,7 +9,7 @@ become W = A Mᵀ. The rest of the matrix loses W diag(d)⁻¹ Wᵀ. By Sylveste
 the d are the matrix's inertia.
 """
 
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 import qdldl
@@ -22,6 +22,7 @@ from gridward.base.kernels import kernel, vector_kernel
 # Unsigned, which spares every access in a kernel the test for a negative index.
 Indices: TypeAlias = NDArray[np.uint32]
 Four: TypeAlias = tuple[float, float, float, float]
+Block: TypeAlias = tuple[Four, Four, Four, Four]
 SIZE = 4
 
 
@@ -88,7 +89,8 @@ def _pattern(count: int, rows: Indices, columns: Indices) -> tuple[Indices, Indi
         for row in range(count):
             link = last_link[row]
             while link >= 0:
-                node, link = np.int64(min(rows[link], columns[link]) >> 2), earlier_link[link]
+                node: Any = np.int64(min(rows[link], columns[link]) >> 2)
+                link = earlier_link[link]
                 while node != row and seen[node] != row:
                     if not counting:
                         below[starts[node] + filled[node]] = row
@@ -108,17 +110,24 @@ def _pattern(count: int, rows: Indices, columns: Indices) -> tuple[Indices, Indi
 def _places(starts: Indices, below: Indices, rows: Indices, columns: Indices) -> Indices:
     places = np.empty(len(rows), np.uint32)
     for entry in range(len(rows)):
-        row, column = np.int64(rows[entry]), np.int64(columns[entry])
-        if row < column:
-            row, column = column, row
+        row, column = max(rows[entry], columns[entry]), min(rows[entry], columns[entry])
         block = column >> 2
         if row >> 2 != block:
-            at = np.int64(starts[block])
+            at = starts[block]
             while below[at] != row >> 2:
                 at += 1
             block = len(starts) - 1 + at
         places[entry] = 16 * block + 4 * (row & 3) + (column & 3)
     return places
+
+
+# Rows and blocks are passed as tuples, which the compiler keeps in registers.
+
+
+@vector_kernel
+def _start(block: int) -> int:
+    """Where a block begins. The mask shows the compiler that this is no negative index."""
+    return 16 * (block & 0xFFFFFFFF)
 
 
 @vector_kernel
@@ -134,6 +143,29 @@ def _dot(a: Four, b: Four) -> float:
 @vector_kernel
 def _times(a: Four, b: Four) -> Four:
     return a[0] * b[0], a[1] * b[1], a[2] * b[2], a[3] * b[3]
+
+
+@vector_kernel
+def _block(values: Floats, number: int) -> Block:
+    at = _start(number)
+    return _row(values, at), _row(values, at + 4), _row(values, at + 8), _row(values, at + 12)
+
+
+@vector_kernel
+def _apply(block: Block, x: Four) -> Four:
+    return _dot(block[0], x), _dot(block[1], x), _dot(block[2], x), _dot(block[3], x)
+
+
+@vector_kernel
+def _add_transposed(total: Four, block: Block, x: Four) -> Four:
+    """total + blockᵀ x"""
+    a, b, c, d = block
+    return (
+        total[0] + _dot((a[0], b[0], c[0], d[0]), x),
+        total[1] + _dot((a[1], b[1], c[1], d[1]), x),
+        total[2] + _dot((a[2], b[2], c[2], d[2]), x),
+        total[3] + _dot((a[3], b[3], c[3], d[3]), x),
+    )
 
 
 @vector_kernel
@@ -175,65 +207,35 @@ def _diagonalise(values: Floats, m: int, d: Floats) -> None:
 
 @vector_kernel
 def _factor(starts: Indices, below: Indices, values: Floats, reciprocals: Floats) -> int:
-    count, negative, d = np.uint32(len(starts) - 1), 0, np.empty(16)
+    count, negative, d = len(starts) - 1, 0, np.empty(16)
     for k in range(count):
-        m = 16 * np.int64(np.uint32(k))
-        _diagonalise(values, m, d)
+        _diagonalise(values, _start(k), d)
         for i in range(4):
             if not 0.0 < abs(d[5 * i]) < np.inf:
                 return -1
             reciprocals[4 * k + i] = 1.0 / d[5 * i]
             negative += d[5 * i] < 0
-        scale = _row(reciprocals, 4 * k)
-        first, last = np.int64(starts[k]), np.int64(starts[k + 1])
-        m0, m1, m2, m3 = _block(values, k)
-        for at in range(first, last):
-            w = 16 * np.int64(np.uint32(count + at))
+        scale, m = _row(reciprocals, 4 * k), _block(values, k)
+        for at in range(starts[k], starts[k + 1]):
+            w = _start(count + at)
             for i in range(4):
-                a = _row(values, w + 4 * i)
-                for j, entry in enumerate((_dot(a, m0), _dot(a, m1), _dot(a, m2), _dot(a, m3))):
-                    values[w + 4 * i + j] = entry
-        for at in range(first, last):
+                product = _apply(m, _row(values, w + 4 * i))
+                for j in range(4):
+                    values[w + 4 * i + j] = product[j]
+        for at in range(starts[k], starts[k + 1]):
             w0, w1, w2, w3 = _block(values, count + at)
-            v0, v1 = _times(w0, scale), _times(w1, scale)
-            v2, v3 = _times(w2, scale), _times(w3, scale)
-            block, seek = np.int64(below[at]), starts[below[at]]
-            for other in range(at, last):
+            scaled = _times(w0, scale), _times(w1, scale), _times(w2, scale), _times(w3, scale)
+            target, seek = _start(below[at]), starts[below[at]]
+            for other in range(at, starts[k + 1]):
                 if other > at:
-                    while below[seek] != below[np.uint32(other)]:
+                    while below[seek] != below[other]:
                         seek = np.uint32(seek + 1)
-                    block = np.int64(count + seek)
-                target = 16 * np.int64(np.uint32(block))
-                w = 16 * np.int64(np.uint32(count + other))
+                    target = _start(count + seek)
                 for i in range(4):
-                    a = _row(values, w + 4 * i)
-                    values[target + 4 * i] -= _dot(a, v0)
-                    values[target + 4 * i + 1] -= _dot(a, v1)
-                    values[target + 4 * i + 2] -= _dot(a, v2)
-                    values[target + 4 * i + 3] -= _dot(a, v3)
+                    product = _apply(scaled, _row(values, _start(count + other) + 4 * i))
+                    for j in range(4):
+                        values[target + 4 * i + j] -= product[j]
     return negative
-
-
-@vector_kernel
-def _block(values: Floats, number: int) -> tuple[Four, Four, Four, Four]:
-    at = 16 * np.int64(np.uint32(number))
-    return _row(values, at), _row(values, at + 4), _row(values, at + 8), _row(values, at + 12)
-
-
-@vector_kernel
-def _apply(block: tuple[Four, Four, Four, Four], x: Four) -> Four:
-    return _dot(block[0], x), _dot(block[1], x), _dot(block[2], x), _dot(block[3], x)
-
-
-@vector_kernel
-def _add_transposed(total: Four, block: tuple[Four, Four, Four, Four], x: Four) -> Four:
-    a, b, c, d = block
-    return (
-        total[0] + _dot((a[0], b[0], c[0], d[0]), x),
-        total[1] + _dot((a[1], b[1], c[1], d[1]), x),
-        total[2] + _dot((a[2], b[2], c[2], d[2]), x),
-        total[3] + _dot((a[3], b[3], c[3], d[3]), x),
-    )
 
 
 @vector_kernel
@@ -248,13 +250,13 @@ def _solve(
         y = _times(_apply(_block(values, k), _row(x, 4 * k)), _row(reciprocals, 4 * k))
         x[4 * k], x[4 * k + 1], x[4 * k + 2], x[4 * k + 3] = y
         for at in range(starts[k], starts[k + 1]):
-            change, row = _apply(_block(values, count + at), y), 4 * np.int64(below[at])
+            change, row = _apply(_block(values, count + at), y), 4 * below[at]
             for i in range(4):
                 x[row + i] -= change[i]
     for k in range(count - 1, -1, -1):
-        own, total = 4 * np.int64(np.uint32(k)), zero
+        own, total = _start(k) >> 2, zero
         for at in range(starts[k], starts[k + 1]):
-            solved = _row(x, 4 * np.int64(below[at]))
+            solved = _row(x, 4 * below[at])
             total = _add_transposed(total, _block(values, count + at), solved)
         total = _times(total, _row(reciprocals, own))
         y = x[own] - total[0], x[own + 1] - total[1], x[own + 2] - total[2], x[own + 3] - total[3]

@@ -14,6 +14,7 @@ import numpy as np
 
 from gridward.base.arrays import Floats, Ints
 from gridward.base.kernels import vector_kernel
+from gridward.dispatch.interior.block_ldl import Indices
 from gridward.dispatch.problem import Network
 
 # The columns of the table of ends.
@@ -80,7 +81,7 @@ def _interleaved(*arrays: Ints) -> Ints:
 
 @vector_kernel
 def _evaluate(
-    buses: Ints,
+    buses: Indices,
     ends: Floats,
     shunts: Floats,
     current: bool,
@@ -132,7 +133,7 @@ def _evaluate(
 
 @vector_kernel
 def _hessian(
-    buses: Ints,
+    buses: Indices,
     ends: Floats,
     shunts: Floats,
     current: bool,
