@@ -32,9 +32,8 @@ def _check(report: Report, grid: Grid) -> None:
     optimum = solve_opf(grid).state
     flat_again = optimum.as_case().with_buses(vm_pu=grid.buses.vm_pu, va_deg=grid.buses.va_deg)
     back = solve_power_flow(flat_again).state.voltage
-    # The OPF meets the equations to 1e-6 pu at each bus, which adds up over thousands.
     report.agree(
-        f"{grid.source}, OPF found again", np.abs(back - optimum.voltage).max(), within=1e-4
+        f"{grid.source}, OPF found again", np.abs(back - optimum.voltage).max(), within=1e-6
     )
 
     from_optimum = grid.with_buses(vm_pu=optimum.vm_pu, va_deg=optimum.va_deg)
