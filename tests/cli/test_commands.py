@@ -106,6 +106,13 @@ def test_out_holds_what_it_takes_to_repeat_the_run(cli, tmp_path):
     assert again.constrained.cost == printed["constrained"]["cost"]
 
 
+def test_a_rerun_leaves_no_table_of_the_run_before(tmp_path):
+    assert tmp_path / "run-actions.csv" in gridward.run("rts24").write(tmp_path)
+    written = gridward.run(RTS24).write(tmp_path)
+    assert set(tmp_path.iterdir()) == set(written)
+    assert tmp_path / "run-actions.csv" not in written
+
+
 def test_init_writes_a_study_that_runs_and_never_overwrites(cli, tmp_path):
     assert cli("init", RTS24, "--out", tmp_path)[0] == 0
     study, inventory = tmp_path / "study.toml", tmp_path / "inventory.csv"

@@ -143,6 +143,15 @@ def test_caps_that_cannot_be_met_are_exceeded_least(inventory, cli):
     assert len(output.splitlines()) <= 24
 
 
+def test_the_operators_cap_is_the_last_to_be_exceeded(inventory):
+    path = inventory(compromised=[13, 18, 21, 23])
+    assert 13 in gridward.run(RTS24, cyber=path).unmet_caps.bus.tolist()
+    overrides = [{"bus": 13, "action": "cap"}]
+    result = gridward.run(RTS24, cyber=path, settings={"policy.overrides": overrides})
+    assert result.status == "caps_not_met"
+    assert units(result.constrained).p_mw[13] == pytest.approx(207, abs=1e-3)
+
+
 @pytest.mark.parametrize(("hold_at", "expected_mw"), [("case", 240), ("traditional", 131.6)])
 def test_a_blind_bus_keeps_its_set_points(hold_at, expected_mw):
     overrides = [{"bus": 7, "action": "disconnect"}]

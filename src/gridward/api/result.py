@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, ClassVar
 
 from gridward.formats.documents.records import Document
-from gridward.formats.output import csv_text, flattened, json_text, write_atomically
+from gridward.formats.output import csv_text, flattened, json_text, remove, write_atomically
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -21,7 +21,8 @@ class Tables:
 
     @property
     def table_names(self) -> tuple[str, ...]:
-        return tuple(name for name, _ in _record_lists(self.document))
+        """The tables that have rows."""
+        return tuple(name for name, rows in _record_lists(self.document) if rows)
 
     def table(self, name: str) -> "pd.DataFrame":
         """The records under a key such as 'buses' or 'constrained.scores'.
@@ -60,15 +61,23 @@ class Result(Tables):
 
     def write(self, folder: str | PathLike[str]) -> list[Path]:
         """Write the result's files into the folder, each atomically, and return their paths."""
-        return [write_atomically(Path(folder) / name, content) for name, content in self._files()]
+        target = Path(folder)
+        written = [write_atomically(target / name, content) for name, content in self._files()]
+        for name, rows in _record_lists(self.document):
+            if not rows:  # an earlier run's table would pass for this one's
+                remove(target / self._csv_name(name))
+        return written
+
+    def _csv_name(self, table: str) -> str:
+        return f"{self.kind}-{table.replace('.', '-')}.csv"
 
     def _files(self) -> Iterator[tuple[str, str | bytes]]:
         from gridward.formats.exports import network_files
         from gridward.report.pages import page
 
-        # Empty tables are written too, or an earlier run's would pass for this one's.
         for name, rows in _record_lists(self.document):
-            yield f"{self.kind}-{name.replace('.', '-')}.csv", csv_text(rows)
+            if rows:
+                yield self._csv_name(name), csv_text(rows)
         for suffix, content in network_files(self.document):
             yield self.kind + suffix, content
         if html := page(self.document):
@@ -76,12 +85,9 @@ class Result(Tables):
         yield f"{self.kind}.json", self.to_json()
 
 
-_NOT_TABLES = {"provenance", "warnings", "auxiliary_buses", "dead_buses"}
-
-
 def _record_lists(document: Document, prefix: str = "") -> Iterator[tuple[str, list[Document]]]:
     for key, value in document.items():
-        if key in _NOT_TABLES:
+        if key == "provenance":
             continue
         if isinstance(value, dict):
             yield from _record_lists(value, f"{prefix}{key}.")

@@ -1,7 +1,7 @@
 """Which generators are restricted, how far, and why."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -115,11 +115,12 @@ def caps_of(grid: Grid, decisions: Iterable[Decision], settings: PolicySettings)
     """The bounds of the cyber-constrained OPF."""
     units, is_load = grid.generators, _is_load(grid)
     p_min, p_max, q_max = units.p_min_mw.copy(), units.p_max_mw.copy(), units.q_max_mvar.copy()
-    disconnect = np.zeros(len(units), bool)
+    disconnect, firm = np.zeros((2, len(units)), bool)
     for decision in decisions:
         unit, limit = decision.generator, decision.limit_mw
         if decision.action in ("keep", "hold"):
             continue
+        firm[unit] = decision.round == 0
         if decision.action == "disconnect":
             disconnect[unit] = True
         elif is_load[unit]:
@@ -128,9 +129,7 @@ def caps_of(grid: Grid, decisions: Iterable[Decision], settings: PolicySettings)
             if settings.scale_q and 0 < p_max[unit] < np.inf and 0 < q_max[unit] < np.inf:
                 q_max[unit] = max(q_max[unit] * limit / p_max[unit], units.q_min_mvar[unit])
             p_max[unit] = min(limit, p_max[unit])
-    return replace(
-        Caps.none(grid), p_min_mw=p_min, p_max_mw=p_max, q_max_mvar=q_max, disconnect=disconnect
-    )
+    return Caps(p_min, p_max, q_max, disconnect=disconnect, firm=firm)
 
 
 def output_range(grid: Grid, unit: int) -> tuple[float, float]:

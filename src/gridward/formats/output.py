@@ -33,6 +33,13 @@ def write_atomically(path: Path, content: str | bytes) -> Path:
     return path
 
 
+def remove(path: Path) -> None:
+    try:
+        path.unlink(missing_ok=True)
+    except OSError as error:
+        raise unwritable(path, error) from error
+
+
 def prepare_folder(folder: Path) -> None:
     """Make the folder, so that a bad one is found before the work and not after it."""
     try:
