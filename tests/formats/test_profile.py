@@ -60,6 +60,18 @@ def test_a_zone_makes_a_change_of_the_clocks_an_even_series(read, text):
     assert profile.is_utc and not profile.warnings
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "date,time,factor\n2025-01-15,23:00,1\n2025-01-16,0:00,1",
+        "date,hour,factor\n2025-01-15,23,1\n2025-01-16,0,1",
+        "Date,Hour,area 1,Remarks\n1/15/2025,24,700,cold\n1/16/2025,1,700,",
+    ],
+)
+def test_the_date_may_have_a_column_of_its_own(read, text):
+    assert read(text).steps.time_s.tolist() == [1736982000, 1736985600]
+
+
 def test_offsets_need_no_zone(read):
     profile = read("time,factor\n2025-10-26T02:00+02:00,0.6\n2025-10-26T02:00+01:00,0.7")
     assert profile.steps.time_s.tolist() == [1761436800, 1761440400]
