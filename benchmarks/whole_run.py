@@ -69,9 +69,10 @@ def _against_pandapower(report: Report) -> None:
     import pandapower
     from pandapower.networks import case24_ieee_rts
 
-    # The paper's variant of pandapower's case: the extra units merged into one for each bus.
+    # The paper's variant of pandapower's case: one unit for each bus, and taps on the 138 kV side.
     network, grid = case24_ieee_rts(), read_case(bundled_examples()["rts24"].with_name("rts24.m"))
     units = grid.generators
+    network.trafo["tap_side"] = "lv"
     network.sgen = network.sgen.iloc[:0]
     network.poly_cost = network.poly_cost[network.poly_cost.et != "sgen"]
     for table in (network.gen, network.ext_grid):
