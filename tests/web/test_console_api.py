@@ -5,6 +5,7 @@ import sys
 import threading
 
 import pytest
+from builders import RTS24
 
 import gridward
 from gridward.api import serve as serve_module
@@ -119,6 +120,35 @@ def test_a_bad_file_leaves_the_last_good_scores_marked_stale(client, study):
     write_atomically(inventory, good + "18,found,AV:N/AC:L/PR:N/UI:N\n")
     client.status_when(lambda status: not status["stale_reasons"])
     assert cq(client.get("/api/scores").json())[18] > before[18] + 0.05
+
+
+def test_new_measurements_are_dispatched_for_and_bad_ones_hide_no_new_device(serving, study):
+    meters = study.with_name("measurements.csv")
+    readings = (RTS24.parent / "measurements.csv").read_text()
+    meters.write_text(readings.replace(",151.59,", ",111.59,"))
+    with serving(study, measurements=meters) as client:
+        write_atomically(meters, readings)
+        client.status_when(lambda status: status["dispatch"] == 2)
+        shown, expected = (
+            client.get("/api/dispatch").json(),
+            gridward.run(study, measurements=meters),
+        )
+        assert shown["estimation"]["bad_data"] == expected.document["estimation"]["bad_data"] != []
+        assert shown["constrained"]["cost"] == pytest.approx(expected.constrained.cost, rel=1e-9)
+        assert "Rejected as bad: 1 reading" in client.get("/api/report").text
+
+        # These can be read, but no state can be estimated from them.
+        write_atomically(meters, "type,bus,value\np_load,1,100\n")
+        client.status_when(lambda status: status["stale_reasons"])
+        add_to(study.with_name("inventory.csv"), "18,new,AV:N/AC:L/PR:N/UI:N\n")
+        assert client.status_when(lambda status: status["dispatch"] == 3)["stale_reasons"]
+        later = client.get("/api/dispatch").json()
+        assert cq(later["traditional"])[18] > cq(shown["traditional"])[18] + 0.05
+        hashes = [
+            [record for record in run["provenance"]["inputs"] if record["role"] == "measurements"]
+            for run in (shown, later)
+        ]
+        assert hashes[0] == hashes[1]
 
 
 def test_a_mark_on_a_device_that_has_gone_is_not_dropped_in_silence(client, study):

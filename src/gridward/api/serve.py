@@ -273,4 +273,4 @@ def _reasons_of_failure() -> Iterator[list[str]]:
         reasons += str(error).splitlines()
     except Exception as error:
         logging.getLogger("gridward").exception("The console met an internal error.")
-        reasons.append(f"An internal error, shown in full in the terminal: {error!r}")
+        reasons.append(f"An internal error ({type(error).__name__}). The terminal has the details.")

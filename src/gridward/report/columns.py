@@ -14,7 +14,7 @@ from gridward.report.words import cost_of, number, restriction
 _OF_A_BUS = ("vm_pu", "va_deg", "load_mw", "generation_mw", "price_per_mwh")
 _OF_A_UNIT = ("generator", "bus", "p_min_mw", "p_max_mw", "in_service", "controllable_load")
 _OF_A_DEVICE = (
-    *("name", "bus", "probability", "basis", "entry"),
+    *("name", "bus", "basis", "entry"),
     *("controls", "compromised", "patched", "findings"),
 )
 
@@ -94,11 +94,13 @@ def _score_columns(scores: Sequence[Document], context: Document) -> Document:
 
 
 def cyber_columns(cyber: Document) -> Document:
+    devices = cyber["devices"]
     return {
-        "devices": [
-            {key: device[key] for key in _OF_A_DEVICE} | {"flaw": flaw_of(device)}
-            for device in cyber["devices"]
-        ],
+        "devices": {
+            **{key: [device[key] for device in devices] for key in _OF_A_DEVICE},
+            "probability": _figures(devices, "probability"),
+            "flaw": [flaw_of(device) for device in devices],
+        },
         "attack_paths": cyber["attack_paths"],
         "default_probability": cyber["default_probability"],
     }

@@ -21,8 +21,10 @@ export class Grid {
     }
   }
 
-  setCyber(cyber) {
-    this.cyber = cyber;
+  setCyber(data) {
+    const columns = Object.entries(data.devices);
+    const deviceAt = (_, at) => Object.fromEntries(columns.map(([key, all]) => [key, all[at]]));
+    const cyber = (this.cyber = { ...data, devices: data.devices.name.map(deviceAt) });
     this.deviceNamed = new Map(cyber.devices.map((device) => [device.name, device]));
     this.devicesAt = grouped(cyber.devices, (device) => new Set([device.bus, ...device.controls]));
     this.pathTo = new Map(cyber.attack_paths.map((path) => [path.bus, path]));

@@ -41,7 +41,7 @@ function scoreBlock(scores, node) {
   return block(
     "Score",
     smallTable(["Factor", "Value", "Weight", "Part"], [...rows, total]),
-    element("p", { className: "note" }, `Without cyber risk, CQ would be ${cyber} lower.`),
+    element("p", { className: "note" }, `Cyber risk raises CQ by ${cyber}.`),
   );
 }
 

@@ -11,7 +11,7 @@ import { SortableTable } from "./table.js";
 const data = JSON.parse(byId("data").textContent);
 const grid = new Grid();
 grid.setNetwork(data.network);
-grid.setCyber(data.cyber ?? { devices: [], attack_paths: [] });
+grid.setCyber(data.cyber ?? { devices: { name: [] }, attack_paths: [] });
 grid.sides = data.sides;
 const isScored = Boolean(data.cyber);
 

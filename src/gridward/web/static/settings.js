@@ -28,6 +28,7 @@ export class Settings {
   }
 
   show({ settings: { score, policy, attacker }, factors }) {
+    byId("fields").hidden = false;
     this.#weights = score.weights;
     const names = inOrder(Object.keys(score.weights));
     if (`${names}` !== `${[...this.#sliders.keys()]}`) this.#makeSliders(names);
