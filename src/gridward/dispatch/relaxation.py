@@ -52,7 +52,7 @@ def relaxed_problem(
     """Minimise the weighted sum of all breaches. The equations give way only if `balance_too`."""
     problem = with_output_limits(constraints_of(grid, settings), grid, output_limits)
     rows = problem.inequalities
-    prices = np.ones(len(rows))
+    prices = np.full(len(rows), 0.5)  # a rating has a row for each end
     prices[rows.row[rows.column < problem.va.stop]] = _ANGLE_PRICE
     prices[rows.row[rows.column >= problem.p.start]] = _GENERATOR_PRICE
     problem = _with_soft_bounds(problem, grid).with_soft_rows(np.arange(len(rows)), prices)

@@ -129,14 +129,14 @@ class NewtonSystem:
         return right - product
 
     def solve_for_voltages(
-        self, rows: Ints, columns: Ints, values: Floats, right: Floats
-    ) -> Floats:
+        self, rows: Ints, columns: Ints, values: Floats, rights: list[Floats]
+    ) -> list[Floats]:
         """Solve other equations in the angles and magnitudes, given as one triangle's triplets."""
-        at, ldl = self._position[: len(right)], self._ldl
+        at, ldl = self._position[: self.problem.vm.stop], self._ldl
         ldl.reset(at, np.zeros(len(at)))
         np.add.at(ldl.values, ldl.places(at[rows], at[columns]), values)
         ldl.factor()
-        return ldl.solve(at, right)
+        return [ldl.solve(at, right) for right in rights]
 
 
 def _triplets(rows: list[Ints], columns: list[Ints], constants: list[Floats]) -> Triplets:

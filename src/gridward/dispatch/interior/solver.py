@@ -158,9 +158,9 @@ class _Run:
         dual = min(step.dual, 1.5 * primal + 0.05)
         x, slack = point.x + primal * change.x, point.slack + primal * change.slack
         self.equations, self.limits = self.system.evaluate(x)
-        # A flow's slack follows the true flow, not the linearised one, as far as is safe.
+        # Where a flow rose by more than its linearisation, its slack follows, as far as is safe.
         flows = slice(2 * len(self.problem.network.rated))
-        slack[flows] = np.maximum(-self.limits[flows], slack[flows] / 2)
+        slack[flows] = (-self.limits[flows]).clip(slack[flows] / 2, slack[flows])
         self.point = Point(x, point.prices + dual * change.prices, slack, point.z + dual * change.z)
 
     def solution(self, converged: bool, iterations: int) -> Solution:

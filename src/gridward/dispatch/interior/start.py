@@ -14,6 +14,8 @@ from gridward.dispatch.problem import Problem, Solution
 _MARGIN = 0.1
 # The admittance that draws a voltage with a range of 0.2 pu to its middle; more for a narrower.
 _PULL_PU = 10.0
+# Equal shares of the load may be more than the network carries. Angles then shrink to this, in rad.
+_WIDEST_ANGLE = 1.0
 # A warm start's barrier parameter is this part of the mean mismatch at a bus, within these bounds.
 _WARM_PART, _WARM_LEAST, _WARM_MOST = 0.15, 1e-7, 0.1
 
@@ -97,13 +99,15 @@ def _voltages(system: NewtonSystem, x: Floats) -> Floats:
     pull[~system.free[: 2 * count]] = HELD
     surplus = (problem.equalities.bound - problem.equalities.times(x))[:count]
     surplus -= (np.bincount(network.island, surplus) / np.bincount(network.island))[network.island]
-    right = pull * x[: 2 * count]
-    right[:count] += surplus + np.bincount(start, shifted, count) - np.bincount(end, shifted, count)
+    unloaded = pull * x[: 2 * count]
+    unloaded[:count] += np.bincount(start, shifted, count) - np.bincount(end, shifted, count)
     every = np.arange(2 * count)
     a, b = np.concatenate([start, count + start]), np.concatenate([end, count + end])
-    return system.solve_for_voltages(
+    voltages, turned = system.solve_for_voltages(
         np.concatenate([every, a, b, a]),
         np.concatenate([every, a, b, b]),
         np.concatenate([pull, size, size / tap, size, size * tap, -size, -size]),
-        right,
+        [unloaded, _padded(surplus, 2 * count)],
     )
+    widest = np.abs(turned[start] - turned[end]).max(initial=_WIDEST_ANGLE)
+    return voltages + turned * (_WIDEST_ANGLE / widest)
