@@ -64,7 +64,7 @@ def test_the_report_leads_with_the_papers_decision():
     [
         ({"rho": 0.9}, "No generator needs restricting"),
         ({"action": "disconnect"}, "Disconnect 1 generator at bus 16"),
-        ({"rho": 0, "select": "all"}, "No dispatch keeps every cap"),
+        ({"rho": 0, "select": "all"}, "No dispatch was found that keeps every cap"),
         (
             {"settings": {"attacker.blind_buses": [1], "policy.hold_at": "traditional"}},
             "Hold bus 1",
