@@ -6,6 +6,7 @@ import shutil
 import subprocess
 import sys
 import time
+from contextlib import contextmanager
 
 import numpy as np
 import pytest
@@ -15,7 +16,7 @@ from pandas.testing import assert_frame_equal
 import gridward
 from gridward.base.errors import InputError
 
-HOURS, OVERLOADED = 168, 30
+HOURS, OVERLOADED = 240, 30
 
 
 @pytest.fixture(scope="module")
@@ -57,17 +58,38 @@ def parts_in(folder):
     return sorted(folder.glob("rows/*.parquet"))
 
 
+@contextmanager
 def client_under_way(cluster, profile, out):
-    """A client process that has stored its first part."""
+    """A client process that has stored a part, while each worker is held inside its second."""
+    from distributed import Client
+
+    gate = out / "gate"
+
+    def hold_later_parts():
+        from gridward.studies import batch, batch_cluster
+
+        def run_part(job, steps):
+            started.append(steps)
+            while len(started) > 1 and not gate.exists():
+                time.sleep(0.01)
+            return batch.run_part(job, steps)
+
+        started, batch_cluster.run_part = [], run_part
+
+    with Client(cluster, set_as_default=False) as control:
+        control.wait_for_workers(2)
+        control.run(hold_later_parts)
     arguments = ["batch", "rts24", "--profile", profile, "--out", out, "--json"]
     command = [sys.executable, "-c", "from gridward.cli.main import main; main()", *arguments]
-    client = subprocess.Popen(
-        [*command, "--scheduler", cluster.scheduler_address], stdout=subprocess.DEVNULL
-    )
-    while not parts_in(out):
-        assert client.poll() is None
-        time.sleep(0.005)
-    return client
+    command += ["--scheduler", cluster.scheduler_address]
+    with subprocess.Popen(command, stdout=subprocess.DEVNULL) as client:
+        try:
+            while not parts_in(out):
+                assert client.poll() is None
+                time.sleep(0.01)
+            yield client
+        finally:
+            gate.touch()
 
 
 def test_an_hour_is_what_run_gives(undisturbed):
