@@ -25,9 +25,9 @@ def without(inventory, at, cves):
     return replace(inventory, devices=tuple(devices))
 
 
-def random_inventory(rng):
+def random_inventory(rng, draw):
     def findings():
-        scores = rng.sample([2, 3, 4.5, 6, 8, 10], rng.randint(0, 3))
+        scores = draw([2, 3, 4.5, 6, 8, 10], rng.randint(0, 3))
         flaws = [Vulnerability(f"CVE-2099-{at:04}", score=score) for at, score in enumerate(scores)]
         return tuple(Finding(flaw, "scan", "", "host") for flaw in flaws)
 
@@ -36,6 +36,18 @@ def random_inventory(rng):
         for at in range(9)
     ]
     return Inventory(tuple(devices), tuple((*rng.sample(range(9), 2),) for _ in range(22)))
+
+
+def exposed(assessment, weights):
+    return sum(weights[bus] * at.probability for bus, at in assessment.buses.items())
+
+
+def singly_patched(inventory, weights):
+    return [
+        exposed(assess(without(inventory, at, {finding.vulnerability.cve})), weights)
+        for at, device in enumerate(inventory.devices)
+        for finding in device.findings
+    ]
 
 
 def plan(tmp_path, rows, **options):
@@ -47,22 +59,15 @@ def test_every_step_is_the_best_found_by_trying_each():
     steps = 0
     for seed in range(40):
         rng = random.Random(seed)
-        inventory, weights = random_inventory(rng), {bus: rng.uniform(0, 500) for bus in range(4)}
-
-        def exposed(assessment, weights=weights):
-            return sum(weights[bus] * at.probability for bus, at in assessment.buses.items())
-
+        inventory = random_inventory(rng, rng.sample)
+        weights = {bus: rng.uniform(0, 500) for bus in range(4)}
         remediation = Remediation(assess(inventory))
         while True:
-            tried = [
-                exposed(assess(without(inventory, at, {finding.vulnerability.cve})))
-                for at, device in enumerate(inventory.devices)
-                for finding in device.findings
-            ]
-            best = min(tried, default=exposed(remediation.assessment))
+            tried = singly_patched(inventory, weights)
+            best = min(tried, default=exposed(remediation.assessment, weights))
             if patch := remediation.best_patch(weights):
                 remediation.apply(patch)
-            assert exposed(remediation.assessment) == pytest.approx(best, abs=1e-8)
+            assert exposed(remediation.assessment, weights) == pytest.approx(best, abs=1e-8)
             if patch is None:
                 break
             inventory = without(inventory, patch.device, {patch.holes[0].finding.vulnerability.cve})
@@ -77,12 +82,38 @@ def test_the_case_study_saves_the_difference_of_the_costs_in_the_paper():
     assert step["cost_saved"] == pytest.approx(53_621.1357 - 49_903.5432, abs=0.05)
 
 
-@pytest.mark.parametrize("second", [OPEN, "9.8"])
-def test_equal_holes_are_closed_together(tmp_path, second):
-    rows = f"16,rtu,CVE-2099-0001,{OPEN}\n16,rtu,CVE-2099-0002,{second}\n16,rtu,CVE-2099-0003,5\n"
+def test_equal_holes_are_closed_together(tmp_path):
+    rows = f"16,rtu,CVE-2099-0001,{OPEN}\n16,rtu,CVE-2099-0002,{OPEN}\n16,rtu,CVE-2099-0003,5\n"
     first, last = plan(tmp_path, rows)["patches"]
     assert (first["cves"], last["cves"]) == (["CVE-2099-0001", "CVE-2099-0002"], ["CVE-2099-0003"])
     assert first["exposed_mw_removed"] == pytest.approx(155 * OPEN_DOOR / 2, abs=1e-3)
+
+
+@pytest.mark.parametrize("second", [OPEN, "9.8"])
+def test_the_best_single_patch_comes_before_holes_that_pay_only_together(tmp_path, second):
+    rows = f"16,rtu,CVE-2099-0001,{OPEN}\n16,rtu,CVE-2099-0002,{second}\n"
+    rows += "15,relay,CVE-2099-0003,3\n15,meter,CVE-2099-0004,2\n"
+    assert [step["cve"] for step in plan(tmp_path, rows)["patches"]] == [
+        "CVE-2099-0003",
+        "CVE-2099-0001, CVE-2099-0002",
+        "CVE-2099-0004",
+    ]
+
+
+def test_the_first_patch_is_the_best_single_one_among_equal_holes():
+    for seed in range(60):
+        rng = random.Random(seed)
+        inventory = random_inventory(
+            rng, lambda scores, k, rng=rng: rng.choices([*scores, 9.8], k=k)
+        )
+        weights = {bus: rng.uniform(0, 500) for bus in range(4)}
+        start = exposed(assess(inventory), weights)
+        best = min(singly_patched(inventory, weights), default=start)
+        if best < start - 1e-6:
+            remediation = Remediation(assess(inventory))
+            remediation.apply(patch := remediation.best_patch(weights))
+            assert len(patch.holes) == 1
+            assert exposed(remediation.assessment, weights) == pytest.approx(best, abs=1e-8)
 
 
 def test_one_patch_closes_every_record_of_its_cve(tmp_path):

@@ -17,7 +17,7 @@ class PatchesResult(Result):
 
     @property
     def patches(self) -> "pd.DataFrame":
-        """The steps, best first. Each step's figures assume the steps before it."""
+        """The steps, the best single patch first. Each one's figures assume those before it."""
         return self.table("patches")
 
 

@@ -1,11 +1,11 @@
 """From an inventory to the probability that an attacker controls each bus."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple, TypeVar
 
 from gridward.base.errors import Fault, raise_faults
-from gridward.base.wording import counted, named_buses, suggestion
+from gridward.base.wording import counted, listing, named_buses, suggestion
 from gridward.cyber.findings import Basis, Finding
 from gridward.cyber.graph import AttackGraph, build_graph
 from gridward.cyber.inventory import Inventory
@@ -131,7 +131,7 @@ def assess_devices(
         tuple(devices),
         buses,
         blind_buses=blind,
-        warnings=_warnings(buses, inventory, settings),
+        warnings=_warnings(buses, ways, inventory, settings),
         graph=graph,
         ways=ways,
     )
@@ -210,13 +210,28 @@ def _likeliest(controllers: Iterable[int], ways: Mapping[int, tuple[float, int]]
 
 
 def _warnings(
-    buses: Mapping[int, BusThreat], inventory: Inventory, settings: AttackerSettings
+    buses: Mapping[int, BusThreat],
+    reached: Collection[int],
+    inventory: Inventory,
+    settings: AttackerSettings,
 ) -> tuple[str, ...]:
     notes = []
     if cut_off := sorted(bus for bus, threat in buses.items() if threat.basis == "unreachable"):
         notes.append(
             f"No path leads from an entry point to {named_buses(cut_off)}, so the probability "
             "there is 0. Where links run both ways or in a ring, mark the way in with the "
+            "inventory's 'entry' column."
+        )
+    if stranded := [
+        device.name
+        for at, device in enumerate(inventory.devices)
+        if at not in reached
+        and device.findings
+        and not any(buses[bus].basis == "unreachable" for bus in device.controls)
+    ]:
+        notes.append(
+            "No path leads from an entry point to these devices, so their vulnerabilities count "
+            f"for nothing: {listing(stranded)}. Add the link to them, or mark one in the "
             "inventory's 'entry' column."
         )
     if errors := [threat.error for threat in buses.values() if threat.error]:

@@ -23,7 +23,6 @@ class Vulnerability:
     vector: Vector | None = None
     score: float | None = None  # as stored
     rated_in: str = ""  # the feed's file and record, if the rating was looked up there
-    is_harmless: bool = False  # a scanner rates it as having no impact
     probability: float = field(init=False)
     basis: Basis = field(init=False)
 
@@ -34,7 +33,7 @@ class Vulnerability:
             probability, basis = OPEN_DOOR * self.score / 10, "estimated"
         else:
             probability, basis = WELL_PROTECTED, "assumed"
-        object.__setattr__(self, "probability", 0.0 if self.is_harmless else probability)
+        object.__setattr__(self, "probability", probability)
         object.__setattr__(self, "basis", basis)
 
 

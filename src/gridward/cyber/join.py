@@ -9,6 +9,7 @@ from gridward.cyber.evidence import Evidence
 from gridward.cyber.findings import Claim, Cleared, Finding, Product, Vulnerability
 from gridward.cyber.inventory import Device, Inventory
 from gridward.cyber.matching import HostIndex, ProductIndex
+from gridward.cyber.versions import ANY_VERSION
 
 # The weights are those of version 3, so its vectors need no mapping.
 VERSION_PREFERENCE = {3: 3, 4: 2, 2: 1}
@@ -28,7 +29,7 @@ class Ratings:
     def complete(self, finding: Finding) -> Finding:
         """The finding with the feeds' vector if it has none, or their score if it has neither."""
         flaw = finding.vulnerability
-        if flaw.vector or flaw.is_harmless or not (source := self._best.get(flaw.cve)):
+        if flaw.vector or not (source := self._best.get(flaw.cve)):
             return finding
         rated = source.vulnerability
         if not rated.vector and (flaw.score is not None or rated.score is None):
@@ -62,6 +63,7 @@ def join(tables: Inventory, evidence: Sequence[Evidence]) -> Inventory:
     unmatched = _join_by_host(scanned, tables.devices, found) if scanned else []
     cleared: list[Cleared] = []
     unapplied: list[str] = []
+    namesakes: dict[tuple[str, str], str] = {}
     if advised:
         cves = {finding.vulnerability.cve for findings in found for finding in findings} - {""}
         advisories = _Advisories(tables.devices)
@@ -73,6 +75,8 @@ def join(tables: Inventory, evidence: Sequence[Evidence]) -> Inventory:
             elif finding.only_clears:
                 unapplied.append(f"{finding.vulnerability.cve} ({finding.file})")
         cleared = advisories.apply(found)
+        unapplied += advisories.doubtful(found)
+        namesakes = advisories.index.namesakes
     inventory = replace(
         tables,
         devices=tuple(
@@ -85,7 +89,7 @@ def join(tables: Inventory, evidence: Sequence[Evidence]) -> Inventory:
         cleared=tuple(cleared),
     )
     read = [warning for file in evidence for warning in file.warnings]
-    notes = _warnings(inventory, unapplied)
+    notes = _warnings(inventory, unapplied, namesakes)
     return replace(inventory, warnings=(*read, *tables.warnings, *notes))
 
 
@@ -109,10 +113,11 @@ class _Advisories:
     """What the advisories say of each product of the inventory."""
 
     def __init__(self, devices: Sequence[Device]) -> None:
-        self._devices, self._index = devices, ProductIndex(devices)
+        self._devices, self.index = devices, ProductIndex(devices)
         self._affecting: dict[Product, list[Finding]] = defaultdict(list)
-        # Product → CVE → the statement that it is not affected, or is fixed.
+        # Product → CVE → the statement that it is not affected; or that it may be meant by one.
         self._not_affected: dict[Product, dict[str, Finding]] = defaultdict(dict)
+        self._perhaps_not_affected: dict[Product, dict[str, Finding]] = defaultdict(dict)
         self._fixed: dict[Product, set[str]] = defaultdict(set)
 
     def add(self, finding: Finding) -> bool:
@@ -120,18 +125,22 @@ class _Advisories:
         named: set[Product] = set()
         hits: dict[Product, tuple[bool, Claim]] = {}
         for claim in sorted(finding.claims, key=lambda claim: claim.status == "mentioned"):
-            for product, is_sure in self._index.named(claim):
+            for product, is_sure in self.index.named(claim):
                 if claim.status == "mentioned" and product in named:
                     continue
                 named.add(product)
                 holds = claim.versions.holds(product.version)
                 is_sure = is_sure and holds is True
-                if claim.status in ("fixed", "not_affected"):
-                    if is_sure and claim.status == "fixed":
+                if holds is False:
+                    continue
+                if claim.status == "not_affected":
+                    statements = self._not_affected if is_sure else self._perhaps_not_affected
+                    statements[product][_key(finding)] = finding
+                elif claim.status == "fixed":
+                    # A fix that names no version does not say that this device has it.
+                    if is_sure and claim.versions != ANY_VERSION:
                         self._fixed[product].add(_key(finding))
-                    elif is_sure:
-                        self._not_affected[product][_key(finding)] = finding
-                elif holds is not False and not (product in hits and hits[product][0]):
+                elif not (product in hits and hits[product][0]):
                     hits[product] = (is_sure and claim.status == "affected", claim)
         for product, (is_sure, claim) in hits.items():
             self._affecting[product].append(
@@ -154,8 +163,9 @@ class _Advisories:
                 clearing, fixed = self._not_affected[product], self._fixed[product]
                 statements |= clearing
                 for finding in self._affecting[product]:
-                    if _key(finding) in clearing:
-                        cleared.append(Cleared(device.name, finding, clearing[_key(finding)]))
+                    statement = clearing.get(_key(finding))
+                    if statement and not _outweighs(finding, statement):
+                        cleared.append(Cleared(device.name, finding, statement))
                     elif not (finding.is_possible and _key(finding) in fixed):
                         advised.append(finding)
             # Another product of the same device may still have the flaw.
@@ -171,12 +181,31 @@ class _Advisories:
             findings += advised
         return cleared
 
+    def doubtful(self, found: list[list[Finding]]) -> list[str]:
+        """The statements that would clear a finding if they matched its device for sure."""
+        return [
+            f"{_key(finding)} ({statements[_key(finding)].file})"
+            for device, findings in zip(self._devices, found, strict=True)
+            for product in device.products
+            if (statements := self._perhaps_not_affected.get(product))
+            for finding in findings
+            if _key(finding) in statements and not _outweighs(finding, statements[_key(finding)])
+        ]
+
+
+def _outweighs(finding: Finding, statement: Finding) -> bool:
+    """One record may call one part of a product affected, and another part not."""
+    is_same_record = (finding.file, finding.record) == (statement.file, statement.record)
+    return is_same_record and not finding.is_possible
+
 
 def _key(finding: Finding) -> str:
     return finding.vulnerability.cve or finding.vulnerability.title or finding.record
 
 
-def _warnings(inventory: Inventory, unapplied: list[str]) -> list[str]:
+def _warnings(
+    inventory: Inventory, unapplied: list[str], namesakes: dict[tuple[str, str], str]
+) -> list[str]:
     notes, devices = [], inventory.devices
     if strays := [finding for finding in inventory.unmatched if finding.matched_by == "host"]:
         hosts = dict.fromkeys(finding.hosts[0] if finding.hosts else "(none)" for finding in strays)
@@ -190,10 +219,17 @@ def _warnings(inventory: Inventory, unapplied: list[str]) -> list[str]:
             f"No device matches {counted(len(files), 'advisory record')} by CVE or by product, "
             f"in {listing(dict.fromkeys(files))}."
         )
+    if namesakes:
+        models = (f"{Product(*model)} ({vendor})" for model, vendor in namesakes.items())
+        notes.append(
+            "Advisories name these models under another vendor, and were not applied to them: "
+            f"{listing(models)}. If it is the same product, add a row with that vendor."
+        )
     if unapplied:
         notes.append(
-            "These VEX statements clear nothing, because no device has the product that they "
-            f"speak of: {listing(unapplied)}. Fill in the inventory's 'product' and 'version'."
+            "These VEX statements clear nothing where a device's product and version are not "
+            f"surely theirs: {listing(dict.fromkeys(unapplied))}. Write the inventory's 'product' "
+            "and 'version' as the statement does."
         )
     if unsure := [device.name for device in devices if any(f.is_possible for f in device.findings)]:
         notes.append(
@@ -204,11 +240,11 @@ def _warnings(inventory: Inventory, unapplied: list[str]) -> list[str]:
         flaw.cve or flaw.title
         for device in devices
         for finding in device.findings
-        if (flaw := finding.vulnerability).basis == "assumed" and not flaw.is_harmless
+        if (flaw := finding.vulnerability).basis == "assumed"
     }:
         notes.append(
-            "No file gives a vector or a score for these, so the well-protected profile is "
-            f"assumed, which may be far too low: {listing(sorted(unrated))}. Add a feed or an "
-            "advisory that rates them."
+            "No advisory or feed gives a vector or a score for these, so the well-protected "
+            f"profile is assumed, which may be far too low: {listing(sorted(unrated))}. Add "
+            "one that rates them."
         )
     return notes

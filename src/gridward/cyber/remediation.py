@@ -1,6 +1,6 @@
 """The next thing to fix: the one visit to one device that removes the most exposure."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 from gridward.cyber.assess import (
@@ -53,7 +53,11 @@ class Remediation:
         self._offers: dict[int, Patch] = {}
 
     def best_patch(self, weights: Mapping[int, float]) -> Patch | None:
-        """The patch that lowers Σ weight × P(bus) most, or None if none lowers it."""
+        """The patch that lowers Σ weight × P(bus) most, or None if none lowers it.
+
+        A plan opens with the best single hole, if any pays by itself. After that, holes that pay
+        only together compete as one patch.
+        """
         graph, devices = self.assessment.graph, self.assessment.devices
         if graph is None:
             return None
@@ -64,15 +68,9 @@ class Remediation:
             for at, (slope, device) in enumerate(zip(slopes, devices, strict=True))
             if device.finding
         ]
-        best, best_merit = None, (0.0, True, 1.0)
-        for bound, at in sorted(bounds, key=lambda pair: -pair[0]):
-            if bound <= 0 or bound < best_merit[0]:
-                break
-            patch = self._offer(at)
-            gain = round(slopes[at] * (falls[at] - patch.after.probability), _DIGITS)
-            if (merit := (gain, *_urgency(patch.holes[0]))) > best_merit:
-                best, best_merit = patch, merit
-        return best
+        bounds.sort(key=lambda pair: -pair[0])
+        first = None if self._open else _best(bounds, slopes, self._single)
+        return first or _best(bounds, slopes, self._offer)
 
     def apply(self, patch: Patch) -> None:
         now, at = self.assessment, patch.device
@@ -86,17 +84,24 @@ class Remediation:
 
     def _offer(self, device: int) -> Patch:
         if device not in self._offers:
-            now, findings = self.assessment, self._findings(device)
-            before = now.devices[device]
+            findings, before = self._findings(device), self.assessment.devices[device]
             records: dict[object, list[Finding]] = {}
             for finding in findings:
                 records.setdefault(_flaw(finding), []).append(finding)
             holes = [self._hole(same) for same in records.values()]
             holes = [hole for hole in holes if hole.probability >= _AS_BAD * before.probability]
             closed = tuple(sorted(holes, key=lambda h: (h.probability, *_urgency(h)), reverse=True))
-            remaining = worst(_without(findings, closed), now.inventory, now.settings)
-            self._offers[device] = Patch(device, closed, before, after_patching(before, remaining))
+            self._offers[device] = self._closing(device, closed)
         return self._offers[device]
+
+    def _single(self, device: int) -> Patch:
+        return self._closing(device, self._offer(device).holes[:1])
+
+    def _closing(self, device: int, holes: tuple[Hole, ...]) -> Patch:
+        now = self.assessment
+        before = now.devices[device]
+        remaining = worst(_without(self._findings(device), holes), now.inventory, now.settings)
+        return Patch(device, holes, before, after_patching(before, remaining))
 
     def _hole(self, records: list[Finding]) -> Hole:
         inventory, settings = self.assessment.inventory, self.assessment.settings
@@ -114,6 +119,21 @@ class Remediation:
         return Hole(
             finding, probability, remedy, cve in inventory.exploited, inventory.epss.get(cve)
         )
+
+
+def _best(
+    bounds: list[tuple[float, int]], slopes: list[float], offer: Callable[[int], Patch]
+) -> Patch | None:
+    """`bounds` holds the most that each device could gain, largest first."""
+    best, best_merit = None, (0.0, True, 1.0)
+    for bound, at in bounds:
+        if bound <= 0 or bound < best_merit[0]:
+            break
+        patch = offer(at)
+        gain = round(slopes[at] * (patch.before.probability - patch.after.probability), _DIGITS)
+        if (merit := (gain, *_urgency(patch.holes[0]))) > best_merit:
+            best, best_merit = patch, merit
+    return best
 
 
 def _flaw(finding: Finding) -> object:

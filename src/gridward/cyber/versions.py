@@ -21,10 +21,14 @@ _OPERATORS = {
     ">": operator.gt,
 }
 _BEFORE_RELEASE = {"alpha", "beta", "dev", "pre", "preview", "rc", "snapshot"}
+_AFTER_RELEASE = {"hf", "p", "patch", "sp", "upd", "update"}
 _LABEL = re.compile(r"^(?:(?:firmware|fw|versions?|ver|v)[ .:]*)+(?=\d)")
 _ONE_WORD = r"(?=\S*\d)[\w.*+~:-]+"
 _VERSION = re.compile(rf"{_ONE_WORD}(?: (?:sp|hf|p|patch|update|upd|build|rc|beta) ?\d+)*")
-_SPAN = re.compile(r"\d\.\w+-v?\d+\.\d")  # 1.0-2.3 may be a range or one version's name
+# 1.0-2.3, R100-R300 and 1.0~2.3 may each be a range or one version's name.
+_SPAN = re.compile(r"\d\.\w+-v?\d+\.[\dx]|^([a-z]+)[\d.]+-\1\d|\.\.|~v?\d")
+# A first part this large is a year, a build, or what a spreadsheet made of '1.2.3'.
+_SMALLEST_YEAR = 1900
 _BOUND = re.compile(r"(<=|>=|!=|<|>|=)?\s*([^<>=!]+)")
 _EVERYTHING = {"*", "all", "all versions", "any", "vers:all/*"}
 _PHRASES = [
@@ -32,6 +36,7 @@ _PHRASES = [
     for pattern, bounds in (
         (r"(.+) (?:and|or) (?:prior|earlier|before|below|older|lower)", r"<=\1"),
         (r"(.+) (?:and|or) (?:later|after|above|newer|higher)", r">=\1"),
+        (r"(\S+)\+", r">=\1"),
         (r"(?:prior to|before|earlier than|below) (.+)", r"<\1"),
         (r"(?:up to and including|through) (.+)", r"<=\1"),
         (r"(?:from )?(\S+) (?:to|through|-) (\S+)", r">=\1|<=\2"),
@@ -85,6 +90,10 @@ def parse_range(written: str) -> VersionRange:
         if not match or _parts(match[2]) is None:
             return UNREADABLE
         bounds.append((match[1] or "=", match[2].strip()))
+    # In '< 1.2, 2.4' the sign may hold for both. Only `vers`, with its '|', says that it does not.
+    signs = {sign for sign, _ in bounds}
+    if "=" in signs and signs - {"=", "!="} and "|" not in text:
+        return UNREADABLE
     return _intervals(bounds)
 
 
@@ -131,7 +140,7 @@ def _parts(version: str) -> tuple[int | str, ...] | None:
 def _compare(version: str, bound: str) -> int | None:
     """The sign of version − bound, or None where they follow different schemes."""
     ours, theirs = _parts(version), _parts(bound)
-    if ours is None or theirs is None:
+    if ours is None or theirs is None or _is_dated(ours) != _is_dated(theirs):
         return None
     for at, (own, other) in enumerate(zip_longest(ours, theirs)):
         if other == "*":
@@ -143,11 +152,15 @@ def _compare(version: str, bound: str) -> int | None:
         if theirs[at + 1 : at + 2] == ("x",):
             return _compare_with_decade(own, other)
         if isinstance(own, str) != isinstance(other, str):
-            return _compare_suffix(own, other)
+            return _compare_suffix(own, other, is_last=at + 1 == max(len(ours), len(theirs)))
         if at == 0 and isinstance(own, str):
             return None  # 'D7.0' and 'R7.0' are different product lines
         return 1 if (own or 0) > (other or 0) else -1  # type: ignore[operator]
     return 0
+
+
+def _is_dated(parts: tuple[int | str, ...]) -> bool:
+    return isinstance(parts[0], int) and parts[0] >= _SMALLEST_YEAR
 
 
 def _compare_with_decade(own: int | str | None, other: int | str | None) -> int | None:
@@ -157,9 +170,13 @@ def _compare_with_decade(own: int | str | None, other: int | str | None) -> int 
     return None
 
 
-def _compare_suffix(own: int | str | None, other: int | str | None) -> int | None:
-    """One of the two is a word: '2.0rc1' comes before '2.0', and '1.0.2k' after '1.0.2'."""
+def _compare_suffix(own: int | str | None, other: int | str | None, is_last: bool) -> int | None:
+    """One of the two is a word: '2.0rc1' comes before '2.0', and '1.0.2k' after '1.0.2'.
+
+    '2.0 build 7' is a closer name for '2.0', and 'R301-V5' for 'R301', so those stay undecided.
+    """
     word, rest, sign = (own, other, 1) if isinstance(own, str) else (other, own, -1)
     if word in _BEFORE_RELEASE:
         return -sign
-    return sign if rest is None and word != "x" else None
+    is_later = word in _AFTER_RELEASE or (is_last and len(str(word)) == 1 and word != "x")
+    return sign if rest is None and is_later else None

@@ -100,11 +100,21 @@ def test_products_match_by_vendor_name_and_version(joined):
         "EGD,EGD-700,": "possibly",
         "EGD,EGD-700,R2": "possibly",
         "EGD,Feeder Relay,2.3": "possibly",
+        "EGD,EGD-700 IED,2.3": "possibly",
+        "EGD,XYZ-700 IED,2.3": "no",
+        "egdinc,EGD-700,2.3": "yes",
+        "Example Energy,EGD-700,2.3": "yes",
         "EGD,EGD-900,7": "possibly",  # named only in the title
     }
     inventory = joined(assets(*expected), csaf())
     assert dict(zip(expected, verdicts(inventory), strict=True)) == expected
     assert inventory.devices[0].findings[0][1:4] == ("file1", "vulnerabilities[0]", "product")
+
+
+def test_a_model_under_another_vendor_is_pointed_out(joined):
+    table = assets("Other,EGD-700,2.3", "EGD,EGD-700 Feeder Relay,2.3")
+    assert f"applied to them: Other EGD-700 ({VENDOR})." in joined(table, csaf()).warnings[0]
+    assert joined(table + "1,d1,,EGD,EGD-700,2.3\n", csaf()).warnings == ()
 
 
 def test_an_unreadable_range_is_possibly_affected_unless_the_version_is_fixed(joined):
@@ -170,6 +180,53 @@ def test_nvd_prefers_the_primary_metric_and_matches_vulnerable_cpes(joined, read
     assert read(nvd(cisaExploitAdd="2099-01-01")["vulnerabilities"][0]).exploited == {CVE}
 
 
+def test_nvd_vendors_updates_and_the_hardware_under_a_firmware(joined):
+    def node(vulnerable, cpe, **bounds):
+        return {"cpeMatch": [{"vulnerable": vulnerable, "criteria": f"cpe:2.3:{cpe}:*"} | bounds]}
+
+    firmware = node(True, "o:examplegrid:base_firmware:*", versionEndExcluding="2")
+    feed = nvd(
+        configurations=[
+            {"operator": "AND", "nodes": [firmware, node(False, "h:examplegrid:box_12:-")]},
+            {"nodes": [node(True, "a:examplegrid:viewer:4.2:sp1")]},
+        ]
+    )
+    products = ("Box 12,1.9", "Box 12,2.0", "Viewer,V4.2 SP1", "Viewer,V4.2 SP2")
+    inventory = joined(assets(*(f"Example,{product}" for product in products)), feed)
+    assert verdicts(inventory) == ["possibly", "no", "yes", "no"]
+
+
+def test_a_product_path_of_csaf_21_is_followed(joined):
+    advisory = csaf(["<2.4"], "Base firmware", product_status={"known_affected": ["both"]})
+    advisory["product_tree"] |= {
+        "full_product_names": [{"product_id": "box", "name": "Box 12"}],
+        "product_paths": [
+            {"beginning_product_reference": "p0", "full_product_name": {"product_id": "both"}}
+            | {"subpaths": [{"category": "installed_on", "next_product_reference": "box"}]}
+        ],
+    }
+    assert verdicts(joined(assets(",Box 12,2.3", ",Box 12,2.4"), advisory)) == ["yes", "no"]
+
+
+@pytest.mark.parametrize(
+    ("status", "version", "verdict"),
+    [("known_not_affected", "2.1", "yes"), ("fixed", "", "possibly")],
+)
+def test_a_sweeping_all_clear_does_not_undo_its_own_record(joined, status, version, verdict):
+    advisory = csaf(
+        ["<2.4", ""], "EGD-700", product_status={"known_affected": ["p0"], status: ["p1"]}
+    )
+    assert verdicts(joined(assets(f"EGD,EGD-700,{version}"), advisory)) == [verdict]
+
+
+def test_commit_hashes_are_not_compared_with_versions(joined):
+    record = cve5()
+    record["containers"]["cna"]["affected"][0]["versions"] = [
+        {"status": "affected", "version": "1da177e4", "lessThan": "3fe21c09", "versionType": "git"}
+    ]
+    assert verdicts(joined(assets("EGD,EGD-700,5.10"), record)) == ["possibly"]
+
+
 def test_cve5_ranges_defaults_and_added_metrics(joined):
     table = assets(*(f"EGD,EGD-700,{version}" for version in ("R301-V5", "R302-V0", "R401-V1")))
     inventory = joined(table, cve5())
@@ -216,7 +273,10 @@ def test_vex_about_a_component_speaks_for_the_product_that_holds_it(joined):
 def test_csaf_vex_clears_a_scan_unless_another_product_of_the_device_is_affected(joined):
     vex = csaf(product_status={"known_not_affected": ["p0"]})
     scan = f"Plugin ID,Host,CVE,CVSS\n1,d1,{CVE},9.8\n"
-    table = assets("EGD,EGD-700,2.1")
+    # A longer name may be a sibling's, such as an 'EGD-700 Simulator'.
+    unsure = joined(assets("EGD,EGD-700,2.1"), scan, vex)
+    assert (verdicts(unsure), "clear nothing" in unsure.warnings[0]) == (["yes"], True)
+    table = assets("EGD,EGD-700 Feeder Relay,2.1")
     assert verdicts(joined(table, scan, vex)) == ["no"]
     both = joined(table + "1,d1,,Example,RTU 5,1.2\n", scan, vex, nvd())
     assert [finding.matched_by for finding in both.devices[0].findings] == ["host", "product"]

@@ -149,3 +149,31 @@ def test_only_changed_files_are_parsed_again(saved, rts24, monkeypatch):
     assert calls == ["file0", "file1", "file0"]
     with pytest.raises(InputError, match="no bus 15"):
         read_inventory(paths, rts24.with_buses(number=rts24.buses.number + 100), parsed)
+
+
+def test_a_score_and_a_vector_in_two_columns_are_both_read(joined):
+    inventory = joined(
+        f"bus,device,cvss,cvss_vector,cve,cve_id\n1,a,5.3,{OPEN},,\n2,b,,{OPEN},,CVE-2099-0001\n"
+    )
+    assert probabilities(inventory) == {1: OPEN_DOOR, 2: OPEN_DOOR}
+    assert inventory.devices[1].findings[0].vulnerability.cve == "CVE-2099-0001"
+
+
+def test_no_column_is_passed_over_in_silence(joined):
+    twice, unknown = joined(
+        "bus,device,product,version,firmware\n1,a,Box,B,1.2\n1,b,,,\n", "from,to,two_way\na,b,yes\n"
+    ).warnings
+    assert "only 'version' was used" in twice
+    assert "not used: 'two_way'" in unknown
+
+
+def test_a_shortened_list_of_cves_is_refused(joined):
+    with pytest.raises(InputError, match="shortens a CVE"):
+        joined('bus,device,cve\n1,a,"CVE-2099-0001, 0002"\n')
+
+
+def test_an_unreachable_device_is_named_though_its_bus_is_reached(joined):
+    table = f"bus,device,cvss,controls\n1,a,{OPEN},yes\n1,b,,\n1,c,,\n"
+    assessment = assess(joined(table, "from,to\na,b\nb,a\n"))
+    assert assessment.buses[1].probability == WELL_PROTECTED
+    assert "count for nothing: a." in assessment.warnings[0]

@@ -6,7 +6,7 @@ import pytest
 
 from gridward.base.errors import InputError
 from gridward.cyber.assess import assess
-from gridward.cyber.vectors import OPEN_DOOR, WELL_PROTECTED
+from gridward.cyber.vectors import OPEN_DOOR
 from gridward.formats.cyber import large_tables, streams
 
 V3 = "AV:N/AC:L/PR:L/UI:N/S:U/C:H/I:H/A:H"
@@ -76,7 +76,8 @@ def test_nessus_xml(read, content):
         "none",
         ("192.0.2.8",),
     )
-    assert (telnet.vulnerability.probability, clock.vulnerability.probability) == (OPEN_DOOR, 0)
+    assert telnet.vulnerability.probability == clock.vulnerability.probability == OPEN_DOOR
+    assert "no impact, and it still counts in full: CVE-2099-0003" in scan.warnings[1]
     assert "7 against 5" in scan.warnings[0]
 
 
@@ -158,6 +159,15 @@ def test_findings_reach_a_device_by_address_or_name(joined, row):
         f"bus,device,host\n1,{row}\n2,other,rtu.office.example\n3,c,192.0.2.9", NESSUS
     )
     assert [len(device.findings) for device in inventory.devices] == [2, 0, 1]
-    assert assess(inventory).buses[3].probability == WELL_PROTECTED
+    assert assess(inventory).buses[3].probability == OPEN_DOOR
     assert [finding.hosts for finding in inventory.unmatched] == [("192.0.2.8",)]
     assert "No device matches 1 scanned host with 1 finding: 192.0.2.8" in inventory.warnings[-1]
+
+
+def test_only_a_result_that_nothing_calls_a_flaw_is_informational(read):
+    rows = ("1,a,None,,", "2,a,High,,", "3,a,None,7.5,", "4,a,None,,CVE-2099-0001")
+    scan = read(
+        "Plugin ID,Host,Risk,CVSS,CVE,CVSS Vector\n"
+        + "".join(f"{row},AV:N/AC:L/Au:N/C:N/I:N/A:N\n" for row in rows)
+    )
+    assert [finding.record for finding in scan.findings] == ["row 3", "row 4", "row 5"]

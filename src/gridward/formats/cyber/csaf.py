@@ -50,27 +50,32 @@ class _Advisory:
             text(named, "product_id"): _product(named, {})
             for named in children(tree, "full_product_names")
         }
-        # Product id of a combination → the part that is in it.
-        self.parts: dict[str, Product] = {}
+        # Product id of a combination → the parts that are in it.
+        self.parts: dict[str, list[Product]] = {}
         for link in children(tree, "relationships"):
-            self._relate(link)
+            self._relate(link, "product_reference", [link], "relates_to_product_reference")
+        for path in children(tree, "product_paths"):
+            steps = children(path, "subpaths")
+            self._relate(path, "beginning_product_reference", steps, "next_product_reference")
         self.groups = {
             text(group, "group_id"): texts(group, "product_ids")
             for group in children(tree, "product_groups")
         }
-        for path in children(tree, "product_paths"):
-            self.products.setdefault(*_named(child(path, "full_product_name")))
 
-    def _relate(self, link: Object) -> None:
-        """'Firmware 1.2 installed on RTU 5' stands for the RTU 5 in version 1.2."""
-        key, combined = _named(child(link, "full_product_name"))
-        part = self.products.get(text(link, "product_reference"))
-        whole = self.products.get(text(link, "relates_to_product_reference"))
-        if part and whole:
-            is_firmware = text(link, "category") == "installed_on" and not whole.version
-            combined = whole._replace(version=part.version) if is_firmware else whole
-            self.parts[key] = part
-        self.products[key] = combined
+    def _relate(self, link: Object, first: str, steps: list[Object], onward: str) -> None:
+        """'Firmware 1.2 installed on RTU 5' stands for the RTU 5 in version 1.2.
+
+        A relationship of CSAF 2.0 has one step, and a product path of 2.1 has one or more.
+        """
+        key, named = _named(child(link, "full_product_name"))
+        part = self.products.get(text(link, first))
+        parts = list(self.parts.get(text(link, first), ()))
+        for step in steps:
+            if part and (whole := self.products.get(text(step, onward))):
+                parts.append(part)
+                is_firmware = text(step, "category") == "installed_on" and not whole.version
+                named = part = whole._replace(version=part.version) if is_firmware else whole
+        self.products[key], self.parts[key] = named, list(dict.fromkeys(parts))
 
     def findings(self, record: Object, place: str) -> list[Finding]:
         """One finding for each rating that the record gives its products: nearly always one."""
@@ -89,8 +94,8 @@ class _Advisory:
             cure = remedies.get(key) or remedies.get("", Remedy())
             group = claims[ratings.get(key, general)]
             group.append(claim(self.products[key], status, cure))
-            if key in self.parts and status in ("affected", "possible"):
-                group.append(claim(self.parts[key], status, cure))
+            if status in ("affected", "possible"):
+                group += [claim(part, status, cure) for part in self.parts.get(key, ())]
         claims[general] += self._spans(listed)
         # Some advisories name their product only in the title, and list features as products.
         affected = [c for group in claims.values() for c in group if c.status == "affected"]

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 
 from gridward.cyber.evidence import Evidence
 from gridward.cyber.findings import Claim, Finding, Product, Remedy, Status, Vulnerability
+from gridward.cyber.versions import UNREADABLE
 from gridward.formats.cyber.identifiers import claim, identified
 from gridward.formats.cyber.json_tree import (
     Object,
@@ -106,15 +107,31 @@ def _description(entry: Object) -> str:
 
 def _nvd_claims(entry: Object) -> Iterator[Claim]:
     for configuration in children(entry, "configurations"):
-        for node in children(configuration, "nodes"):
-            for match in children(node, "cpeMatch"):
-                # The others are the platforms that the vulnerable product runs on.
-                if match.get("vulnerable") and (product := identified(text(match, "criteria"))):
-                    bounds = [
-                        sign + text(match, key) for key, sign in _NVD_BOUNDS.items() if key in match
-                    ]
-                    product = product._replace(version="|".join(bounds) or product.version)
-                    yield claim(product, "affected", _fixed_in(text(match, "versionEndExcluding")))
+        matches = [
+            (match, product)
+            for node in children(configuration, "nodes")
+            for match in children(node, "cpeMatch")
+            if (product := identified(text(match, "criteria")))
+        ]
+        hardware = [
+            product
+            for match, product in matches
+            if not match.get("vulnerable") and text(match, "criteria").startswith("cpe:2.3:h:")
+        ]
+        for match, product in matches:
+            if not match.get("vulnerable"):
+                continue
+            bounds = [
+                sign + text(match, key) for key, sign in _NVD_BOUNDS.items() if text(match, key)
+            ]
+            versions = "|".join(bounds) or product.version
+            cure = _fixed_in(text(match, "versionEndExcluding"))
+            yield claim(product._replace(version=versions), "affected", cure)
+            # An inventory names the box, and the NVD the firmware that runs on it.
+            is_firmware = text(match, "criteria").startswith("cpe:2.3:o:")
+            if is_firmware and text(configuration, "operator") == "AND":
+                for box in hardware:
+                    yield claim(box._replace(version=versions), "possible", cure)
 
 
 def _fixed_in(version: str) -> Remedy:
@@ -148,7 +165,11 @@ def _cve5_claims(affected: Object, advice: str) -> Iterator[Claim]:
                 cure = _fixed_in(below) if below else general
             # A lower bound equal to the upper is a common way to write "up to".
             first = "|".join(bounds[-1:] if first == last else bounds)
-        yield claim(product._replace(version=first), status, cure)
+        listed = claim(product._replace(version=first), status, cure)
+        # Commit hashes have no order.
+        yield (
+            listed._replace(versions=UNREADABLE) if text(entry, "versionType") == "git" else listed
+        )
     default = text(affected, "defaultStatus")
     if default == "affected" or not (versions or default == "unaffected"):
         yield claim(product, "possible", general)

@@ -12,9 +12,11 @@ from gridward.cyber.versions import ANY_VERSION, parse_range
 def identified(identifier: str) -> Product | None:
     """'cpe:2.3:h:acme:rtu_5:1.2:…' or 'pkg:maven/acme/rtu@1.2' as a product."""
     if cpe := re.match(r"cpe:(?:2\.3:|/)[aho*]:(.+)", identifier):
-        parts = [*re.split(r"(?<!\\):", cpe[1]), "", ""]
-        vendor, name, version = (unquote(part).replace("\\", "") for part in parts[:3])
-        version = "" if version in ("*", "-") else version
+        parts = [*re.split(r"(?<!\\):", cpe[1]), "", "", ""]
+        vendor, name, version, update = (
+            "" if part in ("*", "-") else unquote(part).replace("\\", "") for part in parts[:4]
+        )
+        version = f"{version}-{update}" if version and update else version
         return Product(vendor.replace("_", " "), name.replace("_", " "), version)
     if identifier.startswith("pkg:") and "/" in identifier:
         path, _, version = re.split(r"[?#]", identifier)[0].partition("/")[2].rpartition("@")

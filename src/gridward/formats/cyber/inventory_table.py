@@ -1,8 +1,11 @@
 """The two tables that users write themselves: the inventory and the links."""
 
 import re
+from collections.abc import Callable
 from difflib import get_close_matches
 from functools import cache, partial
+from operator import add, attrgetter
+from typing import TypeVar
 
 from gridward.base.wording import listing
 from gridward.cyber.evidence import AssetRow, Evidence, LinkRow
@@ -21,6 +24,8 @@ from gridward.formats.tables.read import TableFile
 from gridward.formats.tables.table import Column, Table
 from gridward.grid.model import Grid
 
+Cell = TypeVar("Cell")
+
 BUS = ("bus", "bus_number")
 DEVICE = ("device", "device_name", "asset", "asset_name")
 LINK_COLUMNS = ("from", "to")
@@ -31,6 +36,7 @@ _PRODUCT = (("vendor", "manufacturer"), ("product", "model"), ("version", "firmw
 _FLAGS = ("entry", "controls", "compromised", "blind")
 _KNOWN = {*BUS, *DEVICE, *_CVSS, *_CVE, *_HOSTS, *_FLAGS, *(n for names in _PRODUCT for n in names)}
 _SCORE_THEN_VECTOR = re.compile(r"(\d+(?:[.,]\d+)?)[ /:]*([(\[]?[a-z]{1,4}\d?[:#].*)", re.I)
+_SHORTENED_CVE = re.compile(r"\d{4}\s*(?:[,;/&]|and|to|through)\s*-?\d{4}")
 _SEPARATORS = re.compile(r"[\s,;|]+")
 
 
@@ -61,7 +67,13 @@ def read_inventory_table(file: TableFile, grid: Grid | None) -> Evidence:
         )
     )
     table.raise_faults()
-    _warn_of_unused_columns(table)
+    _warn_of_unused_columns(table, _KNOWN)
+    for names in (BUS, DEVICE, *_PRODUCT):
+        given = [quoted(table.heading(name)) for name in names if name in table]
+        if given[1:]:
+            table.warn(
+                f"{listing(given)} mean the same, and only {quoted(table.heading(names))} was used."
+            )
     if not rows:
         table.warn("the inventory has no rows.")
     warnings = table.warnings + rater.warnings
@@ -72,6 +84,7 @@ def read_links_table(file: TableFile) -> Evidence:
     table = file.table(*LINK_COLUMNS)
     starts, ends = (_device_names(table, column) for column in LINK_COLUMNS)
     table.raise_faults()
+    _warn_of_unused_columns(table, {*LINK_COLUMNS})
     links = list(map(LinkRow, starts, ends, map(table.place, range(len(table)))))
     return Evidence(file.source, "links", len(links), links=links, warnings=table.warnings)
 
@@ -102,13 +115,8 @@ def _controls(cell: str, grid: Grid, finder: BusFinder) -> bool | tuple[int, ...
 
 
 def _findings(table: Table, records: list[str], rater: Rater) -> list[tuple[Finding, ...]]:
-    ratings, names = table.values(_CVSS, _rating), table.values(_CVE, _names)
-    if "cvss_score" in table and any(name in table for name in _CVSS[:-1]):
-        scores = table.values("cvss_score", _score)
-        ratings = [
-            rating if score is None else Rating(rating and rating.vector, score)
-            for rating, score in zip(ratings, scores, strict=True)
-        ]
+    ratings = _merged(table, _CVSS, _rating, _fuller)
+    names = _merged(table, _CVE, _names, lambda one, other: list(dict.fromkeys(one + other)))
     shared = cache(Vulnerability)
     findings = []
     for record, rating, named in zip(records, ratings, names, strict=True):
@@ -122,6 +130,30 @@ def _findings(table: Table, records: list[str], rater: Rater) -> list[tuple[Find
             )
         )
     return findings
+
+
+def _merged(
+    table: Table,
+    columns: tuple[str, ...],
+    parse: Callable[[str], Cell | None],
+    merge: Callable[[Cell, Cell], Cell],
+) -> list[Cell | None]:
+    """What all these columns say together, such as a score in one and its vector in the next."""
+    merged: list[Cell | None] = [None] * len(table)
+    for column in filter(table.__contains__, columns):
+        merged = [
+            merge(known, added) if known and added else known or added
+            for known, added in zip(merged, table.values(column, parse), strict=True)
+        ]
+    return merged
+
+
+def _fuller(one: Rating, other: Rating) -> Rating:
+    vectors = filter(None, (one.vector, other.vector))
+    scores = (score for score in (one.score, other.score) if score is not None)
+    return Rating(
+        max(vectors, key=attrgetter("probability"), default=None), max(scores, default=None)
+    )
 
 
 def _rating(cell: str) -> Rating | None:
@@ -153,6 +185,8 @@ def _names(cell: str) -> list[tuple[str, str]]:
     cves = cves_in(cell)
     if any(not cves_in(part) for part in re.split(r"(?i)(?=\bCVE)", cell)[1:]):
         raise CellError(f"{quoted(cell)} is not a CVE", "Write one such as CVE-2024-12345.")
+    if cves and _SHORTENED_CVE.search(cell):
+        raise CellError(f"{quoted(cell)} shortens a CVE", "Write each in full: CVE-2024-12345.")
     if cell.lower() in ("none", "unknown"):
         return []
     return [(cve, "") for cve in cves] or [("", cell)]
@@ -162,11 +196,7 @@ def _hosts(table: Table) -> list[tuple[str, ...]]:
     def split(cell: str) -> tuple[str, ...]:
         return tuple(filter(None, _SEPARATORS.split(cell)))
 
-    hosts: list[tuple[str, ...]] = [()] * len(table)
-    for column in filter(table.__contains__, _HOSTS):
-        more = table.values(column, split)
-        hosts = [known + (added or ()) for known, added in zip(hosts, more, strict=True)]
-    return hosts
+    return [hosts or () for hosts in _merged(table, _HOSTS, split, add)]
 
 
 def _products(table: Table) -> list[Product | None]:
@@ -178,12 +208,12 @@ def _products(table: Table) -> list[Product | None]:
     return list(map(product, *(table.texts(column) for column in _PRODUCT)))
 
 
-def _warn_of_unused_columns(table: Table) -> None:
+def _warn_of_unused_columns(table: Table, known: set[str]) -> None:
     """A misspelt heading would otherwise make every device look well protected."""
     unused = []
     for key in table.columns:
-        if key not in _KNOWN:
-            close = get_close_matches(key, sorted(_KNOWN - {*table.columns}), n=1, cutoff=0.7)
+        if key not in known:
+            close = get_close_matches(key, sorted(known - {*table.columns}), n=1, cutoff=0.7)
             unused.append(quoted(table.heading(key)) + (f" (is it '{close[0]}'?)" if close else ""))
     if unused:
         table.warn(f"these columns were not used: {listing(unused)}.")

@@ -42,7 +42,7 @@ def _rating_columns(major: int, *plain: str) -> tuple[tuple[str, ...], tuple[str
     )
 
 
-_RATINGS = (_rating_columns(3), _rating_columns(4), _rating_columns(2, "cvss"))
+_RATINGS = (_rating_columns(3, "cvssv3"), _rating_columns(4), _rating_columns(2, "cvss"))
 USED_COLUMNS = sum(
     (HOSTS, _TITLE, _CVE, _SEVERITY, _ADVICE, _STATE, _PATCH, *sum(_RATINGS, ())),
     ("solution type",),

@@ -82,13 +82,16 @@ class Scan:
         if vector is None and not score and severity in _SCORE_OF_SEVERITY:
             score = _SCORE_OF_SEVERITY[severity]
             self.rater.note("with no CVSS score, one was estimated from the severity", record)
-        # A mere detection often carries AV:N/AC:L with no impact, which is no open door.
         if vector is not None:
-            is_harmless = not vector.has_impact
+            is_detection = not (vector.has_impact or score or severity in _SCORE_OF_SEVERITY)
         else:
-            is_harmless = score == 0 or (score is None and not cves and severity in _NO_SEVERITY)
-        title = one_line(check.title)
-        return [
-            Vulnerability(cve, title, vector, score, is_harmless=is_harmless)
-            for cve in cves or ([] if is_harmless else [""])
-        ]
+            is_detection = score == 0 or (score is None and severity in _NO_SEVERITY)
+        # A mere detection often carries AV:N/AC:L with no impact, which is no open door.
+        if is_detection and not cves:
+            return []
+        if vector is not None and not vector.has_impact:
+            self.rater.note(
+                "a vulnerability's vector states no impact, and it still counts in full",
+                cves[0] if cves else record,
+            )
+        return [Vulnerability(cve, one_line(check.title), vector, score) for cve in cves or [""]]

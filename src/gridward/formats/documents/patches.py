@@ -44,7 +44,8 @@ def _step(rank: int, step: Step, inventory: Inventory) -> Document:
         "device": device.name,
         "bus": device.bus,
         "action": "isolate" if patch.has_no_fix else "patch",
-        "cve": cves[0] if cves else None,
+        # All of them: the gain is not that of any one.
+        "cve": ", ".join(cves) or None,
         "cves": cves,
         "exposed_mw_removed": step.exposed_mw_removed,
         "exposed_mw_after": after.exposed_mw,
