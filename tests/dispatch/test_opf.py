@@ -270,6 +270,25 @@ def test_a_warm_start_may_come_from_another_solver_and_other_units():
     assert solve_opf(changed, warm_start=first).cost == approx(solve_opf(changed).cost, rel=1e-6)
 
 
+def test_a_warm_start_from_another_network_is_ignored():
+    grid = random_grid(0)
+    assert solve_opf(grid, warm_start=solve_opf(pair())).cost == solve_opf(grid).cost
+
+
+@pytest.mark.parametrize("base_mva", [1, 10_000])
+def test_the_base_does_not_matter(base_mva):
+    grid, scale = read_case(pglib_case("300_ieee")), base_mva / 100
+    lines = grid.branches
+    lines = lines.changed(
+        r_pu=lines.r_pu * scale,
+        x_pu=lines.x_pu * scale,
+        b_from_pu=lines.b_from_pu / scale,
+        b_to_pu=lines.b_to_pu / scale,
+    )
+    dispatch = solve_opf(replace(grid, base_mva=base_mva, branches=lines))
+    assert (dispatch.solver, dispatch.cost) == ("gridward", approx(5.6522e5, rel=1e-5))
+
+
 @pytest.mark.parametrize("claims_success", [False, True])
 def test_ipopt_answers_when_the_built_in_solver_fails_or_is_wrong(monkeypatch, claims_success):
     true_solve = interior.solve

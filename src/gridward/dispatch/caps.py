@@ -76,7 +76,7 @@ def solve_capped(
 ) -> CappedDispatch:
     """Real limits always hold. Raises NoSolutionError only if no dispatch is found within them."""
     require_adequacy(grid)
-    warm = warm_start.solution if warm_start else None
+    warm = warm_start.start_for(grid) if warm_start else None
     off = caps.disconnect & grid.generators.in_service
     dispatch = _with_all_off(grid, caps, off, settings, warm) if off.any() else None
     if dispatch is None:

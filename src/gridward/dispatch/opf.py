@@ -31,5 +31,5 @@ def solve_opf(
     """
     problem = formulate(grid, settings, price_per_mw, output_limits)
     require_adequacy(grid)
-    warm = warm_start.solution if warm_start else None
+    warm = warm_start.start_for(grid) if warm_start else None
     return Attempts(grid, settings, output_limits).solve(problem, warm, explain=explain)

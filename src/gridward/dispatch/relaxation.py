@@ -39,8 +39,6 @@ _WORDING = {
     "output_limit": "the weighted output is {value}, {by} above its limit ({limit})",
     "p_balance": "{by} cannot be balanced at any usable voltage",
     "q_balance": "{by} cannot be balanced at any usable voltage",
-    "power_factor": "the reactive power is {by} from what its power factor asks",
-    "dc_balance": "its terminals are {by} out of balance",
 }
 
 Breach = tuple[str, dict[str, Any]]
@@ -129,8 +127,6 @@ def _element(grid: Grid, table: str, at: int) -> tuple[str, dict[str, int]]:
             "from_bus": int(number[lines.from_bus[at]]),
             "to_bus": int(number[lines.to_bus[at]]),
         }
-    if table == "dc_line":
-        return f"DC line {grid.dc_lines.row[at]}", {"dc_line": int(grid.dc_lines.row[at])}
     if table == "output_limit":
         return f"output limit {at + 1}", {"output_limit": at + 1}
     unit = int(grid.capability.generator[at]) if table == "capability" else at

@@ -5,6 +5,7 @@ from typing import Literal
 
 from gridward.base.arrays import Floats
 from gridward.dispatch.problem import Solution
+from gridward.grid.model import Grid
 from gridward.grid.state import State
 
 
@@ -20,3 +21,9 @@ class Dispatch:
     price_per_mvarh: Floats
     warnings: tuple[str, ...]
     solution: Solution = field(repr=False)  # what a warm start needs
+
+    def start_for(self, grid: Grid) -> Solution | None:
+        """This dispatch as a warm start, if the grid has as many buses and units."""
+        own = self.state.grid
+        fits = len(own.buses) == len(grid.buses) and len(own.generators) == len(grid.generators)
+        return self.solution if fits else None

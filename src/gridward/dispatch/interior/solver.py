@@ -23,6 +23,9 @@ NAME = "gridward"
 # A solution has no more than these: a breach in pu, an error in its prices as a part of the level,
 # and a duality gap as a part of the objective.
 _BREACH, _PRICE_ERROR, _GAP = 1e-7, 1e-6, 1e-7
+# Where the optimum is nearly flat, the steps creep and the cost no longer changes. After this many
+# iterations without progress, this larger error in the prices will do.
+_CREEPING, _CREEPING_PRICE_ERROR = 12, 1e-4
 # Below this gap the matrix is so ill-conditioned that steps are refined.
 _REFINE_BELOW = 1e-5
 # ε is this part of μ. For an inequality it has a floor, which bounds Σ.
@@ -41,10 +44,11 @@ class _Errors:
     gap: float
     barrier: float  # μ
     level: float
+    allowed_price_error: float
 
     @property
     def is_optimal(self) -> bool:
-        return self.price_error < _PRICE_ERROR and self.gap < _GAP
+        return self.price_error < self.allowed_price_error and self.gap < _GAP
 
     @property
     def largest(self) -> float:
@@ -64,6 +68,8 @@ def solve(problem: Problem, warm: Solution | None = None) -> Solution:
                 return run.solution(True, iteration)
             if errors.largest < best / 2:
                 best, best_iteration = errors.largest, iteration
+            if iteration - best_iteration >= _CREEPING and errors.largest < 1e-3 * errors.level:
+                run.allowed_price_error = _CREEPING_PRICE_ERROR
             stalled = iteration - best_iteration >= patience or not np.isfinite(errors.largest)
             if stalled or run.prices_run_away() or not run.advance(errors):
                 break
@@ -85,6 +91,7 @@ class _Run:
         a = self.system.a
         admittance = np.bincount(a.column, np.abs(a.value), len(problem.lower)) / 2
         self.to_price = self.system.free / np.maximum(admittance, 1.0)
+        self.allowed_price_error = _PRICE_ERROR
         self.last_shift = self.last_length = self.damping = 0.0
 
     def _level(self, prices: Floats) -> float:
@@ -106,6 +113,7 @@ class _Run:
             gap=gap / max(abs(objective), 1e-2),
             barrier=gap / max(len(z), 1),
             level=level,
+            allowed_price_error=self.allowed_price_error,
         )
 
     def advance(self, errors: _Errors) -> bool:
@@ -124,21 +132,27 @@ class _Run:
         shift = self._factor(weights, give, least_shift, level)
         if shift is None:
             return False
-        least_target = _GAP / 10 * barrier / errors.gap
-        least_target = max(least_target, min(1e-2 * errors.price_error * level, barrier))
-        if shift > least_shift:
-            # A shifted step is short, which flatters the predictor.
-            least_target = max(least_target, barrier / 2)
         limits = self.limits + point.slack
         newton = Linearisation(
             self.system, point, self.stationarity, self.equations, limits, weights, softness
         )
-        # After a long step the point is well centred, so μ must fall even if the predictor balks.
-        most_target = barrier * (1 - 0.8 * self.last_length)
-        step = newton.step(barrier, least_target, most_target, refine=errors.gap < _REFINE_BELOW)
+        targets = self._target_range(errors, is_shifted=shift > least_shift)
+        step = newton.step(barrier, *targets, refine=errors.gap < _REFINE_BELOW)
         self.last_length = min(step.primal, step.dual)
         self._move(step)
         return True
+
+    def _target_range(self, errors: _Errors, is_shifted: bool) -> tuple[float, float]:
+        """The least and the most that the next μ may be. The least prevails."""
+        barrier = errors.barrier
+        least = _GAP / 10 * barrier / errors.gap
+        if errors.price_error > errors.allowed_price_error:
+            least = max(least, min(1e-2 * errors.price_error * errors.level, barrier))
+        # A shifted step is short, which flatters the predictor.
+        if is_shifted:
+            least = max(least, barrier / 2)
+        # After a long step the point is well centred, so μ must fall even if the predictor balks.
+        return least, barrier * (1 - 0.8 * self.last_length)
 
     def _factor(self, weights: Floats, give: float, least: float, level: float) -> float | None:
         """Factor with about the smallest shift that gives the inertia of a minimum."""
