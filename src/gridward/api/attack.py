@@ -18,6 +18,7 @@ from gridward.formats.attack_traces import trace_columns, trace_csv
 from gridward.formats.documents.attack import attack_document, sweep_document
 from gridward.formats.documents.records import Document
 from gridward.formats.dyr import read_dyr
+from gridward.formats.output import remove
 from gridward.formats.topology_cache import cache_folder
 from gridward.grid.model import Grid
 from gridward.studies.attack import (
@@ -98,6 +99,13 @@ class AttackResult(Result):
 
         response = self._attack.responses[dispatch]
         return pd.DataFrame(trace_columns(response, self._attack.fleet.assumed))
+
+    def write(self, folder: File) -> list[Path]:
+        written = super().write(folder)
+        if not self.constrained:  # an earlier attack's would pass for this one's
+            for earlier in Path(folder).glob("attack-constrained-*"):
+                remove(earlier)
+        return written
 
     def _files(self) -> Iterator[tuple[str, str | bytes]]:
         for name, response in self._attack.responses.items():

@@ -22,7 +22,7 @@ def check(source: Source, **inputs: Unpack[Inputs]) -> CheckResult:
     Raises one InputError with the faults of every file, or NoSolutionError if the grid provably
     cannot serve its load.
     """
-    return open_study(source, **inputs).compute(CheckResult, _examine)
+    return open_study(source, check_dyr=True, **inputs).compute(CheckResult, _examine)
 
 
 def _examine(study: Study) -> Document:

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from gridward.api.source import File, locate, read_grid
-from gridward.base.errors import Fault, raise_faults
+from gridward.base.errors import Fault, InputError, raise_faults
 from gridward.formats.examples import bundled_examples
 from gridward.formats.output import write_atomically
 from gridward.formats.starter import starter_inventory, starter_study
@@ -14,8 +14,11 @@ from gridward.formats.text import read_bytes
 def init(case: File, folder: File = ".") -> list[Path]:
     """Write a commented study file and an inventory to fill in. Nothing is overwritten."""
     target, (found, _) = Path(folder), locate(case)
+    if found.case is None:
+        cure = "Save it with pandapower.to_json, and give that file."
+        raise InputError(Fault("", "", "a study file cannot name a network in memory", cure))
     grid = read_grid(StudyFiles(case=found.case), [])
-    case_path = found.case or Path(case)
+    case_path = found.case
     files: dict[Path, str | bytes] = {}
     if found.study_file in bundled_examples().values():
         # The study must outlive this installation.

@@ -7,7 +7,7 @@ from gridward.api.parts import ScoredDispatchTables
 from gridward.api.result import Result
 from gridward.api.source import Inputs, Source, open_study
 from gridward.formats.documents.records import Document
-from gridward.formats.documents.run import run_document
+from gridward.formats.documents.run import ACTION_KEYS, UNMET_CAP_KEYS, run_document
 from gridward.studies.n1 import compare_under_outages
 from gridward.studies.secure_dispatch import secure_dispatch
 from gridward.studies.study import Study
@@ -34,11 +34,11 @@ class RunResult(Result):
 
     @property
     def actions(self) -> "pd.DataFrame":
-        return self.table("actions")
+        return self.table("actions").reindex(columns=ACTION_KEYS)
 
     @property
     def unmet_caps(self) -> "pd.DataFrame":
-        return self.table("unmet_caps")
+        return self.table("unmet_caps").reindex(columns=UNMET_CAP_KEYS)
 
 
 def run(

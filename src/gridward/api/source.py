@@ -86,6 +86,7 @@ def open_study(
     source: Source,
     flags: Mapping[str, Any] | None = None,
     dyr: File | None = None,
+    check_dyr: bool = False,
     **inputs: Unpack[Inputs],
 ) -> OpenStudy:
     """Read everything, and raise the faults of all the files together.
@@ -94,7 +95,8 @@ def open_study(
     """
     files, faults = locate(source, flags, dyr, **inputs)
     network, factors = source if isinstance(source, Mapping) else None, inputs.get("factors")
-    return load(files, faults, network, factors if isinstance(factors, Mapping) else None)
+    own_factors = factors if isinstance(factors, Mapping) else None
+    return load(files, faults, network, own_factors, check_dyr)
 
 
 def open_grid(
@@ -122,7 +124,13 @@ def locate(
     for key, value in given.items():
         if key in SINGLE_FILES and value is not None:
             paths[key] = Path(value)
-        elif key in FILE_LISTS and value is not None and not isinstance(value, Mapping):
+        elif key == "factors" and isinstance(value, Mapping):
+            continue  # values, not files
+        elif key in FILE_LISTS and hasattr(value, "items"):
+            problem = f"a {type(value).__name__} is not a file"
+            cure = "Give a path or a list of paths" + ", or a dict by name" * (key == "factors")
+            faults.append(Fault("options", key, problem, f"{cure}."))
+        elif key in FILE_LISTS and value is not None:
             paths[key] = as_paths(value)
     settings = files.settings
     for changes in (inputs.get("settings"), flags):
@@ -140,6 +148,7 @@ def load(
     earlier_faults: Sequence[Fault] = (),
     network: Mapping[str, Any] | None = None,
     own_factors: Mapping[str, FactorValues] | None = None,
+    check_dyr: bool = False,
 ) -> OpenStudy:
     enable_disk_cache()
     progress.status("Reading the inputs")
@@ -153,6 +162,12 @@ def load(
 
         with _collecting(faults):
             measurements = read_measurements(files.measurements, grid)
+    if files.dyr and check_dyr:
+        from gridward.dynamics.matching import match_records
+        from gridward.formats.dyr import read_dyr
+
+        with _collecting(faults):
+            match_records(grid, read_dyr(files.dyr))
     sound = len(faults)
     factors, notes = _read_factors(files.factors, own_factors or {}, grid, faults)
     if len(faults) == sound:  # or else a weight would be blamed for its unreadable table

@@ -152,5 +152,5 @@ def _named_units(grid: Grid, override: Override) -> Ints:
     if override.bus is None:
         named = units.row == override.generator
     else:
-        named = units.bus == grid.position_of.get(override.bus, -1)
+        named = grid.generator_buses == override.bus
     return np.flatnonzero(named & units.in_service & (units.kind != UnitKind.DC_TERMINAL))

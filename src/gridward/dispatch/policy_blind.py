@@ -37,7 +37,7 @@ def hold_set_points(grid: Grid, blind: Bools) -> Held:
         | (fixed_q & ~np.isclose(q_mvar, units.q_mvar, atol=1e-3))
         | (regulating & ~np.isclose(vm_pu, units.vm_setpoint_pu))
     )
-    where = named_buses(np.unique(buses.number[units.bus[moved]]))
+    where = named_buses(np.unique(grid.generator_buses[moved]))
     warning = (
         f"The set points at the cyber-blind {where} lie outside their limits, so they are held at "
         "the nearest limit."
@@ -49,8 +49,9 @@ def hold_set_points(grid: Grid, blind: Bools) -> Held:
         q_max_mvar=np.where(fixed_q, q_mvar, units.q_max_mvar),
     )
     reason = "the bus is cyber-blind, so it keeps its set points"
+    held_mw = np.where(units.kind == UnitKind.CONTROLLABLE_LOAD, -p_mw, p_mw)
     decisions = {
-        unit: Decision(unit, "hold", reason, abs(float(p_mw[unit])))
+        unit: Decision(unit, "hold", reason, float(held_mw[unit]))
         for unit in np.flatnonzero(held).tolist()
     }
     return Held(pinned, decisions, (warning,) if moved.any() else ())

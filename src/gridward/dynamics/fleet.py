@@ -16,6 +16,10 @@ from gridward.grid.model import Grid
 from gridward.grid.state import State
 
 # PSS/E takes a classical machine with H = 0 for an infinite bus.
+_EXTERNAL_GRID = (
+    "An external grid is simulated as one typical plant of its own size, so the frequency moves "
+    "far more than in an interconnection. A DYR record of GENCLS with H = 0 makes it infinite"
+)
 _INFINITE_INERTIA_S = 1e7
 
 
@@ -113,6 +117,8 @@ class _Builder:
         # A file that describes a machine and no governor means that it has none.
         if Role.MACHINE not in devices and Role.MACHINE not in missing:
             missing |= {Role.MACHINE, Role.GOVERNOR, Role.EXCITER}
+        if Role.MACHINE in missing and str(units.label[generator]).startswith("ext_grid "):
+            self._note(_EXTERNAL_GRID, generator)
         turbine_pu = turbine_mw(float(units.p_max_mw[generator]), rating) / rating
         for role in missing - devices.keys():
             if role != Role.GOVERNOR or turbine_pu > 0:
@@ -181,7 +187,7 @@ class _Builder:
                 self.unsupported.append(Unsupported(record, "left out, for want of its exciter"))
 
     def _note(self, note: str, generator: int) -> None:
-        self.notes[note].append(int(self.grid.buses.number[self.grid.generators.bus[generator]]))
+        self.notes[note].append(int(self.grid.generator_buses[generator]))
 
 
 def _frequency(grid: Grid, settings: DynamicsSettings) -> tuple[float, list[str]]:

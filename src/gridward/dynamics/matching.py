@@ -21,8 +21,7 @@ def match_records(grid: Grid, data: DynamicData) -> tuple[dict[int, list[Record]
     matched: dict[int, list[Record]] = defaultdict(list)
     others, strays, faults = [], [], []
     for record in data.records:
-        at = None if record.bus is None else grid.position_of.get(record.bus)
-        candidates = generators.get((at, record.identifier), [])
+        candidates = generators.get((record.bus, record.identifier), [])
         if len(candidates) == 1:
             matched[candidates[0]].append(record)
         elif role_of(record.model) is None and not is_converter(record.model):
@@ -41,15 +40,15 @@ def match_records(grid: Grid, data: DynamicData) -> tuple[dict[int, list[Record]
 
 
 def _generators_by_name(grid: Grid) -> dict[tuple[int | None, str], list[int]]:
-    """(bus position, machine id) → generators. Without ids, a bus's units count from 1."""
+    """(bus number, machine id) → generators. Without ids, a bus's units count from 1."""
     units, seen = grid.generators, Counter[int]()
     named: dict[tuple[int | None, str], list[int]] = defaultdict(list)
     for generator in np.flatnonzero(units.kind == UnitKind.GENERATOR).tolist():
-        at = int(units.bus[generator])
-        seen[at] += 1
+        bus = int(grid.generator_buses[generator])
+        seen[bus] += 1
         label = str(units.label[generator]).strip().upper()
         # A machine id has at most two characters; anything longer is another format's name.
-        named[at, label if 0 < len(label) <= 2 else str(seen[at])].append(generator)
+        named[bus, label if 0 < len(label) <= 2 else str(seen[bus])].append(generator)
     return named
 
 

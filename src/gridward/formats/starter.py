@@ -41,10 +41,10 @@ def starter_study(case: str, inventory: str) -> str:
 def starter_inventory(grid: Grid) -> str:
     """A row for each bus with a plant: those are the buses where a vulnerability changes the
     dispatch."""
-    at = np.unique(grid.generators.bus[grid.is_plant])
     return csv_text(
         {"bus": bus, "device": f"rtu-{bus}", "cvss": "", "cve": "", "host": ""}
-        for bus in grid.buses.number[at].tolist()
+        for bus in np.unique(grid.generator_buses[grid.is_plant]).tolist()
+        if bus in grid.position_of
     )
 
 

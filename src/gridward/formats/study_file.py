@@ -3,6 +3,7 @@
 import os
 import re
 import tomllib
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -45,11 +46,14 @@ def read_study_file(path: Path) -> tuple[StudyFiles, list[Fault]]:
         Fault(str(path), locate((key,)), problem, cure)
         for key, problem, cure in _top_level_faults(content)
     ]
-    settings = StudySettings()
-    try:
-        settings = parse_settings(sections, str(path), locate)
-    except InputError as error:
-        faults += error.faults
+    # The sound tables are kept, so that they are still checked against the case.
+    for name in list(sections):
+        try:
+            parse_settings({name: sections[name]}, str(path), locate)
+        except InputError as error:
+            faults += error.faults
+            del sections[name]
+    settings = parse_settings(sections, str(path))
     paths: dict[str, Any] = {}
     for key in (*SINGLE_FILES, *FILE_LISTS):
         if names := _file_names(key, content.get(key)):
@@ -141,11 +145,15 @@ class _Locator:
 
     def __init__(self, text: str) -> None:
         self.lines: dict[str, int] = {}
-        table = ""
+        table, entries = "", Counter[str]()
         for number, line in enumerate(text.split("\n"), 1):
             if header := self._HEADER.match(line):
                 table = header[1] + "."
                 self.lines.setdefault(header[1], number)
+                if line.lstrip().startswith("[["):
+                    table += f"{entries[header[1]]}."
+                    entries[header[1]] += 1
+                    self.lines[table.rstrip(".")] = number
             elif key := self._KEY.match(line):
                 self.lines.setdefault(table + key[1].strip("\"'"), number)
 

@@ -37,6 +37,9 @@ class Grid:
     geographic: bool = False  # the buses' x and y are longitude and latitude
     # Bus number → number of the bus that a closed switch joins it to.
     aliases: Mapping[int, int] = field(default_factory=dict)
+    # Row → the numbers that the file gives, for the units and branches at such buses.
+    joined_units: Mapping[int, int] = field(default_factory=dict)
+    joined_branches: Mapping[int, tuple[int, int]] = field(default_factory=dict)
     # Numbers of the file's buses that are out of service or reached by no source.
     dead_buses: tuple[int, ...] = ()
     # Bus number → name, for aliases and dead buses, which have no row in `buses`.
@@ -59,6 +62,24 @@ class Grid:
         return positions
 
     @cached_property
+    def generator_buses(self) -> Ints:
+        """The number of each unit's bus in the file, even where a switch joins it to another."""
+        units = self.generators
+        numbers = self.buses.number[units.bus]
+        if self.joined_units:
+            numbers[:] = list(map(self.joined_units.get, units.row.tolist(), numbers))
+        return read_only(numbers)
+
+    @cached_property
+    def branch_buses(self) -> Ints:
+        """The same for the branches: a row of the from and to bus for each."""
+        lines = self.branches
+        numbers = self.buses.number[np.column_stack([lines.from_bus, lines.to_bus])]
+        for at in np.flatnonzero(np.isin(lines.row, list(self.joined_branches))):
+            numbers[at] = self.joined_branches[lines.row[at]]
+        return read_only(numbers)
+
+    @cached_property
     def island(self) -> Ints:
         """Each bus's AC island, counted from 0."""
         return read_only(
@@ -79,12 +100,11 @@ class Grid:
     def describe_generator(self, position: int) -> str:
         units = self.generators
         noun = ("generator", "controllable load", "DC terminal")[units.kind[position]]
-        return f"{noun} {units.row[position]} at bus {self.buses.number[units.bus[position]]}"
+        return f"{noun} {units.row[position]} at bus {self.generator_buses[position]}"
 
     def describe_branch(self, position: int) -> str:
-        lines, number = self.branches, self.buses.number
-        ends = f"{number[lines.from_bus[position]]}–{number[lines.to_bus[position]]}"
-        return f"branch {lines.row[position]} ({ends})"
+        start, end = self.branch_buses[position]
+        return f"branch {self.branches.row[position]} ({start}–{end})"
 
     def with_buses(self, **columns: Any) -> "Grid":
         return replace(self, buses=self.buses.changed(**columns))

@@ -8,7 +8,7 @@ import numpy as np
 
 from gridward.base import progress
 from gridward.base.errors import Fault, InputError, NoSolutionError
-from gridward.base.wording import listing
+from gridward.base.wording import listing, named_buses
 from gridward.dynamics.fleet import Fleet, assemble_fleet
 from gridward.dynamics.models import DynamicData
 from gridward.dynamics.response import Response
@@ -70,7 +70,9 @@ def choose_dispatches(study: Study, kind: StateKind | None = None) -> Dispatches
     except NoSolutionError as error:
         if kind:
             raise
-        return _own_dispatch(study, f"There is no optimal dispatch ({error.summary.rstrip('.')})")
+        # Further sentences lead up to reasons that are not given here.
+        why = error.summary.removeprefix(f"{study.grid.source}: ").split(". ")[0].rstrip(".:")
+        return _own_dispatch(study, f"There is no optimal dispatch ({why})")
     return dispatches_of(secure_dispatch(study, baseline))
 
 
@@ -79,7 +81,7 @@ def dispatches_of(run: SecureDispatch) -> Dispatches:
     if run.excesses:
         notes.append("The caps cannot all be met; the secure dispatch is the one that is closest.")
     if run.constrained is run.traditional:
-        notes.append("No generator needs restricting, so the two dispatches are the same.")
+        notes.append("No generator is restricted, so the two dispatches are the same.")
     before, after = run.traditional.dispatch.state, run.constrained.dispatch.state
     return Dispatches(before, after, run.first.baseline, tuple(notes))
 
@@ -107,7 +109,7 @@ def attack_dispatches(
         note if len(names) == len(states) else f"{_LABELS[names[0]]} dispatch: {note}"
         for note, names in notes.items()
     ]
-    warnings = (*dispatches.warnings, *fleet.warnings, *_island_notes(grid, at), *labelled)
+    warnings = (*dispatches.warnings, *fleet.warnings, *_extent_notes(grid, at), *labelled)
     return Attack(bus, dispatches, settings, fleet, responses, warnings)
 
 
@@ -138,7 +140,7 @@ def plant_position(grid: Grid, bus: int) -> int:
         problem = f"bus {bus} has no generator in service to attack, only {found}"
     else:
         problem = f"bus {bus} has no generator to attack"
-    choices = listing(np.unique(grid.buses.number[units.bus[grid.is_plant]]), 20)
+    choices = listing(np.unique(grid.generator_buses[grid.is_plant]), 20)
     raise InputError(Fault(grid.source, "", problem, f"Choose one of the buses {choices}."))
 
 
@@ -166,6 +168,9 @@ def _idle_notes(state: State, fleet: Fleet, at: int, settings: DynamicsSettings)
         )
 
 
-def _island_notes(grid: Grid, at: int) -> Iterator[str]:
+def _extent_notes(grid: Grid, at: int) -> Iterator[str]:
+    joined = np.unique(grid.generator_buses[grid.is_plant & (grid.generators.bus == at)])
+    if len(joined) > 1:
+        yield f"Closed switches join {named_buses(joined)}, so all their generators are attacked."
     if (grid.island != grid.island[at]).any():
         yield "Only the attacked bus's AC island is simulated: the others do not feel the attack."

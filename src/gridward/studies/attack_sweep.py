@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import permutations
 
 import numpy as np
 
@@ -19,6 +20,7 @@ from gridward.studies.study import Study
 from gridward.studies.threat import assess_threat
 
 _FEWEST_TO_CORRELATE = 3
+_MOST_TO_PERMUTE = 8
 
 
 @dataclass(frozen=True)
@@ -31,7 +33,7 @@ class SweptPlant:
 @dataclass(frozen=True)
 class RankCorrelation:
     spearman: float
-    p_value: float  # two-sided; rough for a handful of plants
+    p_value: float  # two-sided
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,11 +95,20 @@ def harm_figure(settings: DynamicsSettings) -> str:
 
 
 def _correlate(plants: Sequence[SweptPlant], settings: DynamicsSettings) -> RankCorrelation | None:
-    from scipy.stats import spearmanr
-
     harms = [harm(plant.figures["traditional"], settings) for plant in plants]
     scores, levels = [plant.cq for plant in plants], sorted(set(harms))
     if len(plants) < _FEWEST_TO_CORRELATE or len(levels) == 1 or len(set(scores)) == 1:
         return None
-    result = spearmanr(scores, [levels.index(value) for value in harms])
-    return RankCorrelation(float(result.statistic), float(result.pvalue))
+    return rank_correlation(scores, [levels.index(value) for value in harms])
+
+
+def rank_correlation(first: Sequence[float], second: Sequence[float]) -> RankCorrelation:
+    from scipy.stats import rankdata, spearmanr
+
+    result = spearmanr(first, second)
+    p_value = result.pvalue
+    if len(first) <= _MOST_TO_PERMUTE:
+        # SciPy's approximation gives p = 0 for three plants in order, which chance does in 1 of 3.
+        one, other = (rankdata(values) - (len(first) + 1) / 2 for values in (first, second))
+        p_value = np.mean(np.abs(np.array(list(permutations(one))) @ other) >= abs(one @ other))
+    return RankCorrelation(float(result.statistic), float(p_value))

@@ -15,6 +15,8 @@ from gridward.studies.study import Study
 
 # Relative differences below this are no reason to prefer one dispatch.
 _NOTICEABLE = 0.01
+# Nor are smaller ones in PI, which a single branch at 32% of its rating makes.
+_NOTICEABLE_PI = 0.01
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,8 @@ class Comparison:
             np.array(list(vars(severity(outages)).values()))
             for outages in (self.traditional, self.constrained)
         )
+        if abs(after[-1] - before[-1]) < _NOTICEABLE_PI:
+            after[-1] = before[-1]
         better = (after < before * (1 - _NOTICEABLE)).any()
         if (after > before * (1 + _NOTICEABLE)).any():
             return "mixed" if better else "worse"
@@ -73,9 +77,13 @@ def compare_under_outages(run: SecureDispatch) -> Comparison:
 
 
 def _worst(study: Study, *screens: OutageScreen) -> list[int]:
-    """The branches whose outages are worst in any of the screens, worst first."""
+    """The branches whose outages are worst in any of the screens, worst first.
+
+    Where PI does not tell them apart, as with no ratings, the power that is cut off does.
+    """
     pi = np.nan_to_num([screen.pi for screen in screens], nan=np.inf).max(axis=0)
-    return np.argsort(-pi, kind="stable")[: study.settings.outages.confirm].tolist()
+    lost_mw = np.max([np.maximum(s.lost_load_mw, s.lost_generation_mw) for s in screens], axis=0)
+    return np.lexsort((-lost_mw, -pi))[: study.settings.outages.confirm].tolist()
 
 
 def _confirm(study: Study, state: State, branches: list[int]) -> tuple[ConfirmedOutage, ...]:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Literal, TypeAlias, get_args
 
-from gridward.base.errors import Fault, InputError
+from gridward.base.errors import Fault, InputError, NoSolutionError
 from gridward.base.progress import stage
 from gridward.dispatch.opf import solve_opf
 from gridward.dispatch.result import Dispatch
@@ -81,7 +81,13 @@ def traditional_baseline(study: Study, warm_start: Dispatch | None = None) -> Ba
 def solve_state(study: Study, kind: StateKind) -> Dispatch | PowerFlow:
     if kind not in get_args(StateKind):
         raise InputError(Fault("options", "state", f"{kind!r} is not known", "Use 'opf' or 'pf'."))
-    return cheapest_dispatch(study, study.grid) if kind == "opf" else own_dispatch(study)
+    if kind == "pf":
+        return own_dispatch(study)
+    try:
+        return cheapest_dispatch(study, study.grid)
+    except NoSolutionError as error:
+        error.warnings += ("The case's own dispatch needs no optimum: try --state pf.",)
+        raise
 
 
 def cheapest_dispatch(study: Study, grid: Grid, warm_start: Dispatch | None = None) -> Dispatch:

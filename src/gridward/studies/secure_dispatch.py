@@ -115,4 +115,4 @@ def _unreachable_overrides(held: Held, overrides: Mapping[int, Decision]) -> lis
 
 
 def _buses_of(held: Held, units: list[int]) -> str:
-    return named_buses(np.unique(held.grid.buses.number[held.grid.generators.bus[units]]))
+    return named_buses(np.unique(held.grid.generator_buses[units]))

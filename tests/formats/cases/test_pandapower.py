@@ -151,3 +151,12 @@ def test_without_the_extra_it_says_how_to_install_it(read, monkeypatch):
     monkeypatch.setitem(sys.modules, "pandapower", None)
     with pytest.raises(MissingExtraError):
         read('{"_class": "pandapowerNet"}', "net.json")
+
+
+def test_a_generators_own_voltage_limits_and_slack_weight_are_not_lost(_substation):
+    net = copy.deepcopy(_substation)
+    pp.create_gen(net, 0, 1, min_vm_pu=0.99, max_vm_pu=1.01, slack_weight=2)
+    grid = grid_from_pandapower(net)
+    at = grid.position_of[0]
+    assert (grid.buses.vm_min_pu[at], grid.buses.vm_max_pu[at]) == (0.99, 1.01)
+    assert any("slack_weight" in warning for warning in grid.warnings)

@@ -36,7 +36,7 @@ def problems(read, *arguments):
     ("text", "at_10_mw"),
     [
         ("generator,c2,c1,c0\n1,0.5,20,7\n2,,30,\n3,,0,", [257, 300, 0]),
-        ("bus;cost per MWh\n9;20,5\n2;30", [205, 300, 300]),
+        ("bus;cost per MWh\n1;20,5\n2;30", [205, 300, 300]),
         ("bus,id,c1,p_mw,cost\n1,,2\n2,1,3\n2,g2,,20,100\n2,G2,,0,40", [20, 30, 70]),
     ],
 )
@@ -92,3 +92,14 @@ def test_factors(file):
         "row 2, column 'age': 40 is outside 0 to 1",
         "row 3, column 'bus': random-0 has no bus 77",
     ]
+
+
+def test_a_coefficient_under_two_names_is_refused(file):
+    found = problems(with_cost_table, PRICED, file("generator,c1,linear\n1,30,99\n"))
+    assert found == ["row 1, column 'linear': it means the same as 'c1'"]
+
+
+def test_a_cost_for_a_plant_with_no_pmin_gets_a_warning(file):
+    grid = PRICED.with_generators(p_min_mw=[0, -np.inf, 0])
+    warning = with_cost_table(grid, file("generator,c1\n1,5\n2,5\n3,5\n")).warnings[-1]
+    assert warning.endswith("drawing power at generator 2 at bus 2.")

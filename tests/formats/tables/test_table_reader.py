@@ -229,3 +229,18 @@ def test_damaged_tables_end_in_values_or_faults():
             assert all(fault.problem and fault.cure for fault in error.faults)
             outcomes.add("refused")
     assert outcomes == {"read", "refused"}
+
+
+def test_a_row_of_dashes_is_passed_over():
+    table = table_of("bus,x\n-,[-]\n---,---\n3,-1\n", "x")
+    assert (table.row_numbers, table.numbers("x").tolist()) == ([4], [-1])
+
+
+def test_values_under_no_heading_get_a_warning():
+    assert "column 3 has values but no heading" in table_of("bus,x,\n1,30,5\n", "x").warnings[0]
+    assert not table_of(",bus,x,\n0,1,30,\n", "x").warnings
+
+
+def test_a_bus_in_scientific_notation():
+    grid = random_grid(0, size=4).with_buses(number=[1, 2, 23, 4])
+    assert column(["2.3E+01", "4,0e+00"]).bus_numbers("x", grid) == [23, 4]

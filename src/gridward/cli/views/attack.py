@@ -27,14 +27,15 @@ _HARM = {
 def show_attack(document: dict[str, Any]) -> None:
     _show_heading(document, f"plant at bus {document['bus']}")
     sides = {label: document[key] for label, key in _dispatches(document).items()}
-    table(
-        ["", *sides],
-        (
-            [label, *(number(side[key], decimals) for side in sides.values())]
-            for label, key, decimals in _ROWS
-        ),
-        text=[""],
-    )
+    rows = [
+        [label, *(number(side[key], decimals) for side in sides.values())]
+        for label, key, decimals in _ROWS
+    ]
+    # A simulation that stops at once leaves figures that would pass for calm.
+    stops = [None if side["stable"] else side["simulated_s"] for side in sides.values()]
+    if any(stop is not None for stop in stops):
+        rows.insert(0, ["STOPPED; figures only until (s)", *(number(stop, 2) for stop in stops)])
+    table(["", *sides], rows, text=[""])
     say()
     band = f"{document['nominal_hz']:g} +/- {document['band_hz']:g} Hz"
     for label, side in sides.items():

@@ -17,11 +17,14 @@ _VERDICTS = {
 def show_n1(document: dict[str, Any]) -> None:
     outages, confirmed = document["outages"], document["confirmed"]
     splitting = sum(outage["status"] == "islanding" for outage in outages)
+    in_full = f"; the {len(confirmed):,} worst confirmed by full AC power flow" if confirmed else ""
     say(
         f"{document['case']}: {counted(len(outages), 'outage')} screened, of which {splitting:,} "
-        f"split the grid; the {len(confirmed):,} worst confirmed by full AC power flow.",
+        f"split the grid{in_full}.",
         "bold",
     )
+    if not outages:
+        return
     worst = confirmed or sorted(outages, key=lambda outage: -(outage["pi"] or 0))
     say()
     table(
@@ -40,6 +43,11 @@ def show_n1(document: dict[str, Any]) -> None:
         text=["Buses", "Status", "Consequences"],
     )
     say_rest(len(outages), len(worst[:_SHOWN]), "outages")
+    # PI sees only what lives on, so it ranks the loss of a whole feeder last.
+    most = max(outages, key=lambda outage: outage["lost_load_mw"])
+    if most["lost_load_mw"] and all(most["branch"] != one["branch"] for one in worst[:_SHOWN]):
+        ends = f"{most['from_bus']}-{most['to_bus']}"
+        say(f"Branch {most['branch']} ({ends}) cuts off the most load: {_consequences(most)}.")
 
 
 def _consequences(outage: dict[str, Any]) -> str:
@@ -53,6 +61,8 @@ def _consequences(outage: dict[str, Any]) -> str:
             found.append(
                 f"{lost:,.4g} MW {what} lost" if lost < 100 else f"{lost:,.0f} MW {what} lost"
             )
+    if shortfall := outage.get("shortfall_mw"):
+        found.append(f"the rest lacks {number(shortfall, 3 if shortfall < 100 else 0)} MW")
     return "; ".join(found)
 
 
@@ -68,5 +78,8 @@ def show_verdict(n1: dict[str, Any]) -> None:
         facts[-1] += f", to {old['worst_overload']:.0%} -> {new['worst_overload']:.0%}"
     if old["diverged"] or new["diverged"]:
         facts.append(f"{old['diverged']} -> {new['diverged']} diverge")
+    if n1["verdict"] == "same" and not (old["worst_pi"] or new["worst_pi"]):
+        say("The dispatches cannot be compared under N-1: PI is 0 after every outage.")
+        return
     say(f"Under N-1 the secure dispatch is {_VERDICTS[n1['verdict']]}.")
-    say(f"Of the {count} worst outages, by full AC: {'; '.join(facts)}.")
+    say(f"Of the {counted(count, 'worst outage')}, by full AC: {'; '.join(facts)}.")

@@ -31,7 +31,7 @@ def show_run(document: dict[str, Any]) -> None:
         say(_action(action, unmet))
     say_rest(len(document["actions"]), len(actions), "actions")
     if not actions:
-        say("No generator needs restricting, so the cheapest dispatch stands.")
+        say("No generator is restricted, so the cheapest dispatch stands.")
     show_attack_paths(document, [action["bus"] for action in actions], most=1)
     _show_left_alone(document["left_alone"])
     _show_unmet(unmet)
@@ -45,9 +45,17 @@ def _show_buses(document: dict[str, Any], most: int) -> None:
     acted = {action["bus"] for action in document["actions"]}
     pairs = sorted(
         zip(document["traditional"]["scores"], document["constrained"]["scores"], strict=True),
-        key=lambda pair: (pair[0]["bus"] not in acted, -max(pair[0]["cq"], pair[1]["cq"])),
+        key=lambda pair: (
+            pair[0]["bus"] not in acted,
+            not pair[0]["compromised"],
+            -max(pair[0]["cq"], pair[1]["cq"]),
+        ),
     )
-    notable = [p for p in pairs if p[0]["flagged"] or p[1]["flagged"] or p[0]["bus"] in acted]
+    notable = [
+        (old, new)
+        for old, new in pairs
+        if old["flagged"] or new["flagged"] or old["compromised"] or old["bus"] in acted
+    ]
     shown = notable[:most] or pairs[:3]
     table(
         ["Bus", "CQ", "CQ after", "Probability", "Largest parts of CQ"],
@@ -71,9 +79,10 @@ def _action(action: dict[str, Any], unmet: list[dict[str, Any]]) -> str:
     done = {"disconnect": "disconnect", "hold": f"hold at {limit}"}.get(
         action["action"], f"cap at {limit}"
     )
-    missed = " (not met)" if any(cap["bus"] == action["bus"] for cap in unmet) else ""
-    was = number(abs(action["traditional_mw"]))
-    return f"Bus {action['bus']}: {done}{missed}, from {was} MW; {action['reason']}."
+    missed = " (not met)" if any(cap["generator"] in action["generators"] for cap in unmet) else ""
+    subject, sign = ("Load at bus", -1) if action["controllable_load"] else ("Bus", 1)
+    was = number(sign * action["traditional_mw"])
+    return f"{subject} {action['bus']}: {done}{missed}, from {was} MW; {action['reason']}."
 
 
 def _show_left_alone(left: list[dict[str, Any]]) -> None:
@@ -98,7 +107,7 @@ def _show_unmet(unmet: list[dict[str, Any]]) -> None:
 def _show_price(before: dict[str, Any], after: dict[str, Any]) -> None:
     def row(label: str, key: str) -> list[str]:
         old, new = before[key], after[key]
-        relative = f" ({(new - old) / abs(old):+z.1%})" if old else ""
+        relative = f" ({(new - old) / abs(old):+z.1%})" if round(old, 2) else ""
         return [label, number(old, 2), number(new, 2), number(new - old, 2, True) + relative]
 
     table(

@@ -30,6 +30,8 @@ def show_dispatch(document: dict[str, Any]) -> None:
     prices = [bus["price_per_mwh"] for bus in document["buses"] if bus["price_per_mwh"] is not None]
     if prices and document["objective"] == "cost":
         say(f"Marginal prices from {number(min(prices), 2)} to {number(max(prices), 2)} $/MWh.")
+    if document["provenance"]["settings"]["opf"]["branch_limit"] == "current":
+        say("Ratings limit the current. Loading is in MVA, so above 1 pu it can pass 100%.")
     _show_state(document)
 
 
@@ -38,7 +40,9 @@ def _show_state(document: dict[str, Any]) -> None:
     generation, load, losses = (
         number(document[key], decimals) for key in ("generation_mw", "load_mw", "losses_mw")
     )
-    say(f"Generation {generation} MW, load {load} MW, losses {losses} MW.")
+    rest = round(document["generation_mw"] - document["load_mw"] - document["losses_mw"], decimals)
+    others = f", shunts and DC lines {number(rest, decimals)} MW" if rest else ""
+    say(f"Generation {generation} MW, load {load} MW, losses {losses} MW{others}.")
     buses = document["buses"]
     low, high = (pick(buses, key=lambda bus: bus["vm_pu"]) for pick in (min, max))
     outside = sum(map(_is_outside_limits, buses))

@@ -29,6 +29,7 @@ _APPROXIMATED = (
     ("controller", "in_service", "controllers are not run"),
     ("load", "const_i_p_percent", "constant-current load is held at its power at 1 pu"),
     ("load", "const_i_q_percent", "constant-current load is held at its power at 1 pu"),
+    ("gen", "slack_weight", "a distributed slack goes by max_p_mw, not by slack_weight"),
     ("gen", "reactive_capability_curve", "reactive capability curves are not applied"),
     ("sgen", "reactive_capability_curve", "reactive capability curves are not applied"),
     ("trafo", "tap_dependent_impedance", "impedance characteristics are not applied"),
@@ -134,6 +135,10 @@ def _buses(net: Any, buses: Buses, draft: Draft) -> Buses:
     for slack in (net.gen[_slack_generators(net)], grids):
         at = net.bus.index.get_indexer(slack.bus)
         is_reference[at], angle[at] = True, numbers(slack, "va_degree", 0.0)
+    plants = net.gen[flags(net.gen, "in_service", True)]
+    at = net.bus.index.get_indexer(plants.bus)
+    np.maximum.at(low, at, numbers(plants, "min_vm_pu", 0.0))
+    np.minimum.at(high, at, numbers(plants, "max_vm_pu", np.inf))
     # As in pandapower's OPF, a source that is not controllable holds its voltage.
     for table, by_default in ((net.ext_grid, False), (net.gen, True)):
         fixed = table[flags(table, "in_service", True) & ~flags(table, "controllable", by_default)]

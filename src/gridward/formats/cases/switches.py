@@ -48,7 +48,13 @@ def merge_switched_buses(grid: Grid, in_service: Bools, ends: Ints) -> tuple[Gri
         vm_max_pu=tightest(buses.vm_max_pu, np.minimum),
         is_reference=buses.is_reference[voltage_from],
     )
-    gone = np.flatnonzero((kept[group] != np.arange(len(buses))) & ~buses.is_auxiliary)
+    is_gone = (kept[group] != np.arange(len(buses))) & ~buses.is_auxiliary
+    gone, known_as = np.flatnonzero(is_gone), np.where(is_gone, buses.number, merged.number[group])
+    units = grid.generators.take(is_gone[grid.generators.bus])
+    moved = lines.take(is_gone[lines.from_bus] | is_gone[lines.to_bus])
+    moved_ends = zip(
+        known_as[moved.from_bus].tolist(), known_as[moved.to_bus].tolist(), strict=True
+    )
     notes = []
     if bypassed.any():
         named = listing(map(grid.describe_branch, np.flatnonzero(bypassed).tolist()))
@@ -61,6 +67,8 @@ def merge_switched_buses(grid: Grid, in_service: Bools, ends: Ints) -> tuple[Gri
             ~bypassed
         ),
         aliases={int(buses.number[at]): int(merged.number[group[at]]) for at in gone},
+        joined_units=dict(zip(units.row.tolist(), known_as[units.bus].tolist(), strict=True)),
+        joined_branches=dict(zip(moved.row.tolist(), moved_ends, strict=True)),
         other_names={int(buses.number[at]): buses.name[at] for at in gone if buses.name[at]},
         warnings=(*grid.warnings, *notes),
     ), in_service[kept]

@@ -99,7 +99,7 @@ def _machines(grid: Grid, fleet: Fleet) -> list[Document]:
     return [
         {
             "generator": int(units.row[unit]),
-            "bus": int(grid.buses.number[units.bus[unit]]),
+            "bus": int(grid.generator_buses[unit]),
             "rating_mva": machine.rating_mva,
             "inertia_s": machine.devices[Role.MACHINE].values["M"] / 2,
             **{role.value: None for role in Role},

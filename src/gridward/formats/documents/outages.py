@@ -54,6 +54,7 @@ def _confirmed(grid: Grid, screen: OutageScreen, outages: Sequence[ConfirmedOuta
             "status": outage.status,
             "pi": finite(outage.pi),
             "screened_pi": estimate["pi"],
+            "shortfall_mw": outage.shortfall_mw,
             "overloads": [
                 {name: int(values[branch]) for name, values in names.items()} | {"loading": loading}
                 for branch, loading in outage.overloads

@@ -9,8 +9,16 @@ from gridward.formats.documents.outages import comparison_document
 from gridward.formats.documents.records import Document, finite
 from gridward.formats.documents.scores import context_part, scores_part
 from gridward.formats.documents.state import dispatch_document
+from gridward.grid.elements import UnitKind
 from gridward.studies.n1 import Comparison
 from gridward.studies.secure_dispatch import SecureDispatch
+
+# So that the tables have their columns when they have no rows.
+ACTION_KEYS = (
+    *("bus", "action", "reason", "generators", "controllable_load", "capacity_mw", "limit_mw"),
+    *("traditional_mw", "constrained_mw", "round"),
+)
+UNMET_CAP_KEYS = ("bus", "generator", "quantity", "cap", "value", "excess")
 
 
 def run_document(run: SecureDispatch, outages: Comparison) -> Document:
@@ -37,25 +45,29 @@ def run_document(run: SecureDispatch, outages: Comparison) -> Document:
 
 
 def _actions(run: SecureDispatch) -> list[Document]:
-    """One record for the units of a bus that share a decision; the highest CQ comes first."""
+    """One record for the units of a bus that share a decision; the highest CQ comes first.
+
+    Loads stand apart from plants: their limits are on what they take.
+    """
     before, after = run.traditional.dispatch.state, run.constrained.dispatch.state
     grid, units = before.grid, before.grid.generators
-    groups: dict[tuple[int, str, str, int], list[Decision]] = defaultdict(list)
+    groups: dict[tuple[int, bool, str, str, int], list[Decision]] = defaultdict(list)
     for unit, decision in sorted(run.decisions.items()):
         if decision.action != "keep":
-            groups[units.bus[unit], decision.action, decision.reason, decision.round].append(
-                decision
-            )
+            bus = int(grid.generator_buses[unit])
+            is_load = bool(units.kind[unit] == UnitKind.CONTROLLABLE_LOAD)
+            groups[bus, is_load, decision.action, decision.reason, decision.round].append(decision)
     actions, cq = [], run.traditional.scores.cq
-    for bus, action, reason, round in sorted(groups, key=lambda key: -cq[key[0]]):
-        group = groups[bus, action, reason, round]
+    for key in sorted(groups, key=lambda key: -cq[units.bus[groups[key][0].generator]]):
+        (bus, is_load, action, reason, round), group = key, groups[key]
         at = [decision.generator for decision in group]
         actions.append(
             {
-                "bus": int(grid.buses.number[bus]),
+                "bus": bus,
                 "action": action,
                 "reason": reason,
                 "generators": units.row[at].tolist(),
+                "controllable_load": is_load,
                 "capacity_mw": finite(sum(output_range(grid, unit)[1] for unit in at)),
                 "limit_mw": sum(decision.limit_mw for decision in group),
                 "traditional_mw": float(before.p_mw[at].sum()),
@@ -73,19 +85,20 @@ def _left_alone(run: SecureDispatch) -> list[Document]:
     both = [run.traditional.scores, run.constrained.scores]
     flagged = np.any([scores.flagged for scores in both], axis=0) | compromised
     selected = np.any([unreliable_buses(scores, compromised, policy) for scores in both], axis=0)
-    kept = {at[unit] for unit, decision in run.decisions.items() if decision.action == "keep"}
-    acted = {at[unit] for unit, decision in run.decisions.items() if decision.action != "keep"}
+    own = grid.generator_buses
+    kept = {own[unit] for unit, decision in run.decisions.items() if decision.action == "keep"}
+    acted = {own[unit] for unit, decision in run.decisions.items() if decision.action != "keep"}
     records = []
-    for bus in np.unique(at[grid.is_plant]):
-        if bus in acted or not (flagged[bus] or bus in kept):
+    for bus, number in np.unique(np.column_stack([at, own])[grid.is_plant], axis=0).tolist():
+        if number in acted or not (flagged[bus] or number in kept):
             continue
-        if bus in kept:
+        if number in kept:
             reason = "the operator keeps it"
         elif selected[bus]:
             reason = "the cap would not lower its limit"
         else:
             reason = "flagged for electrical reasons, not cyber ones"
-        records.append({"bus": int(grid.buses.number[bus]), "reason": reason})
+        records.append({"bus": number, "reason": reason})
     return records
 
 
@@ -94,7 +107,7 @@ def _unmet_caps(run: SecureDispatch) -> list[Document]:
     units = grid.generators
     return [
         {
-            "bus": int(grid.buses.number[units.bus[excess.generator]]),
+            "bus": int(grid.generator_buses[excess.generator]),
             "generator": int(units.row[excess.generator]),
             "quantity": excess.quantity,
             "cap": float(excess.cap),

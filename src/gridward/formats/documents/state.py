@@ -57,8 +57,8 @@ def reported_buses(grid: Grid) -> tuple[Ints, Ints]:
 
 
 def branch_columns(grid: Grid) -> dict[str, Ints]:
-    lines, number = grid.branches, grid.buses.number
-    return {"branch": lines.row, "from_bus": number[lines.from_bus], "to_bus": number[lines.to_bus]}
+    start, end = grid.branch_buses.T
+    return {"branch": grid.branches.row, "from_bus": start, "to_bus": end}
 
 
 def _load_mw(state: State) -> Floats:
@@ -95,7 +95,7 @@ def _generators(state: State) -> list[Document]:
     grid, units = state.grid, state.grid.generators
     columns = {
         "generator": units.row,
-        "bus": grid.buses.number[units.bus],
+        "bus": grid.generator_buses,
         "p_mw": state.p_mw,
         "q_mvar": state.q_mvar,
         "p_min_mw": units.p_min_mw,
@@ -129,12 +129,11 @@ def _branches(state: State) -> list[Document]:
 def _dc_lines(state: State) -> list[Document]:
     """As for branches, power is positive where it leaves the bus and enters the line."""
     grid, lines = state.grid, state.grid.dc_lines
-    bus_of_unit = grid.buses.number[grid.generators.bus]
     return records(
         {
             "dc_line": lines.row,
-            "from_bus": bus_of_unit[lines.from_terminal],
-            "to_bus": bus_of_unit[lines.to_terminal],
+            "from_bus": grid.generator_buses[lines.from_terminal],
+            "to_bus": grid.generator_buses[lines.to_terminal],
             "p_from_mw": -state.p_mw[lines.from_terminal],
             "q_from_mvar": -state.q_mvar[lines.from_terminal],
             "p_to_mw": -state.p_mw[lines.to_terminal],

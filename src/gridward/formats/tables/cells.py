@@ -106,7 +106,7 @@ class BusFinder:
         key = _name_key(cell)
         digits = re.sub(r"^bus[ _#]*", "", key)
         named = self._named.get(key, [])
-        if re.fullmatch(r"[+-]?\d[\d.,' ]*", digits) and not (named and digits != key):
+        if re.fullmatch(r"[+-]?\d[\d.,' ]*(e[+-]\d+)?", digits) and not (named and digits != key):
             number = parse_integer(digits, decimal_mark)
             if number in self._numbers:
                 return number

@@ -29,6 +29,7 @@ def with_cost_table(grid: Grid, path: Path) -> Grid:
     table = read_table(path, (*_GENERATOR, *BUS))
     # A misspelt coefficient must not turn into a zero.
     table.refuse_other_columns(_COLUMNS)
+    table.refuse_synonyms((_GENERATOR, _ID, *_COEFFICIENTS, _POWER, _COST))
     table.raise_faults()
     coefficients = np.column_stack([table.numbers(column) for column in _COEFFICIENTS])
     points = np.column_stack([table.numbers(_POWER), table.numbers(_COST)])
@@ -38,7 +39,7 @@ def with_cost_table(grid: Grid, path: Path) -> Grid:
     }
     table.raise_faults()
 
-    units, own = grid.generators, grid.active_costs
+    units, own, priced = grid.generators, grid.active_costs, sorted(curves)
     can_vary = units.in_service & (units.kind != UnitKind.DC_TERMINAL)
     can_vary &= (units.p_min_mw != 0) | (units.p_max_mw != 0)
     lacking = [at for at in np.flatnonzero(can_vary).tolist() if at not in curves]
@@ -53,6 +54,10 @@ def with_cost_table(grid: Grid, path: Path) -> Grid:
                 Curve(own.polynomial[unit].tolist(), own.breakpoints.get(unit)) if own else Curve()
             )
             curves[unit] = kept
+    # PSS/E's default PB is -9999, and a cost makes it pay to use that.
+    bottomless = [at for at in priced if grid.is_plant[at] and units.p_min_mw[at] == -np.inf]
+    if named := listing(map(grid.describe_generator, bottomless)):
+        table.warn(f"with no Pmin in the case, an OPF may earn money by drawing power at {named}.")
     costs = costs_of([curves[unit] for unit in range(len(units))])
     return replace(grid, active_costs=costs, warnings=(*grid.warnings, *table.warnings))
 
@@ -71,7 +76,7 @@ def _rows_by_unit(table: Table, grid: Grid) -> dict[int, list[int]]:
             continue
         chosen = units.kind != UnitKind.DC_TERMINAL
         chosen &= True if number is None else units.row == number
-        chosen &= True if bus is None else units.bus == grid.position_of.get(bus, -1)
+        chosen &= True if bus is None else grid.generator_buses == bus
         chosen &= labels == label.casefold() if label else True
         for unit in np.flatnonzero(chosen).tolist():
             rows_by_unit[unit].append(row)

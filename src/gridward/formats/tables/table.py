@@ -29,6 +29,8 @@ DESCRIPTIONS = ("name", "bus_name", "note", "notes", "comment", "comments", "des
 
 MAX_FAULTS = 1000
 _ROWS_TO_TELL_DECIMAL_MARK = 1000
+# A row of dashes is a ruled line, or the units of columns that have none.
+_SAYS_SOMETHING = re.compile(r"[^\s\-–—()\[\]]").search
 
 
 def column_key(heading: str) -> str:
@@ -65,7 +67,7 @@ class Table:
         self.row_numbers: list[int] = []
         width = len(header)
         for number, row in enumerate(rows[header_at + 1 :], header_at + 2):
-            if not any(map(str.strip, row)) or row == header or is_comment(row):
+            if not any(map(_SAYS_SOMETHING, row)) or row == header or is_comment(row):
                 continue
             self._rows.append(row)
             self.row_numbers.append(number)
@@ -75,6 +77,10 @@ class Table:
                 problem = f"it has {len(row)} cells, but the header has {width}"
                 cure = f"Put quotes round any cell that contains {sheet.delimiter!r}."
                 self.refuse(len(self._rows) - 1, None, problem, cure)
+        # The first column is often an index that a program wrote without a heading.
+        for at in range(1, width):
+            if not self._headings[at] and any(row[at].strip() for row in self._rows):
+                self.warn(f"column {at + 1} has values but no heading, so it was not read.")
 
     def __len__(self) -> int:
         return len(self._rows)
@@ -128,7 +134,17 @@ class Table:
         names = [name for column in known for name in names_of(column)]
         for key in self.columns:
             if key not in names:
-                self.refuse(None, key, "no column of this name is known", suggestion(key, names))
+                # A unit after the name is likelier than a misspelling of another name.
+                stem = next((name for name in names if key.startswith(f"{name}_")), key)
+                self.refuse(None, key, "no column of this name is known", suggestion(stem, names))
+
+    def refuse_synonyms(self, columns: Sequence[Column]) -> None:
+        """Note each column that is there under two of its names, of which one would be read."""
+        for column in columns:
+            given = [name for name in names_of(column) if name in self]
+            for name in given[1:]:
+                problem = f"it means the same as {cells.quoted(self.heading(given[0]))}"
+                self.refuse(None, name, problem, "Keep one of the two.")
 
     def has_fault(self, row: int) -> bool:
         return row in self._faulty_rows

@@ -46,6 +46,7 @@ class ConfirmedOutage:
     pi: float | None = None  # None if diverged
     overloads: tuple[Overload, ...] = ()  # worst first
     voltage_violations: tuple[VoltageViolation, ...] = ()  # worst first
+    shortfall_mw: float = 0.0  # load beyond the capacity of the side that lives on
 
 
 def confirm_outages(
@@ -66,8 +67,9 @@ def confirm_outages(
         islanding, rest = splits.islanding[branch], network.without(branch)
         schedule = _after_split(intact, splits, branch) if islanding else intact
         settled = settle(rest, schedule, power_flow, state.vm_pu, va_rad, find)
+        shortfall_mw = _shortfall_mw(schedule, branch) if islanding else 0.0
         if not settled.solved:
-            return ConfirmedOutage(branch, "diverged")
+            return ConfirmedOutage(branch, "diverged", shortfall_mw=shortfall_mw)
         solution = settled.outcome.iterate
         active, apparent = _loadings(schedule, rest, solution)
         over = np.flatnonzero(apparent > 1 + MARGIN)
@@ -78,6 +80,7 @@ def confirm_outages(
             float(((active * active) ** settings.exponent).sum()),
             tuple(map(Overload, over.tolist(), apparent[over].tolist())),
             _voltage_violations(schedule, solution.vm_pu),
+            shortfall_mw,
         )
 
     if len(va_rad) < _FEWEST_BUSES_FOR_THREADS:
@@ -105,6 +108,14 @@ def _after_split(intact: Schedule, splits: Splits, branch: int) -> Schedule:
         slack = np.union1d(slack[slack != orphaned[0]], others[:1])
         if not others.size:
             live = live & (grid.island != island)
+
+
+def _shortfall_mw(schedule: Schedule, branch: int) -> float:
+    """A slack gives whatever is asked of it, so a solved island may still be unable to run."""
+    grid, units = schedule.grid, schedule.grid.generators
+    rest = schedule.live & (grid.island == grid.island[grid.branches.from_bus[branch]])
+    capacity_mw = units.p_max_mw[schedule.in_service & rest[units.bus]].sum()
+    return max(float(grid.buses.load_mw[rest].sum() - capacity_mw), 0.0)
 
 
 def _loadings(schedule: Schedule, network: Network, solution: Iterate) -> tuple[Floats, Floats]:

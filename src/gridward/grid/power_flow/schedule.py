@@ -80,12 +80,13 @@ class Schedule:
     def participation(self) -> Floats:
         """Each unit's part in its island's distributed slack, in proportion to its Pmax.
 
-        A plant with no Pmax counts as able to carry the whole load.
+        A plant with no Pmax counts as able to carry the whole load. A fixed injection has no part.
         """
         grid, units = self.grid, self.grid.generators
         whole_load = np.abs(grid.buses.load_mw).sum() or 1.0
         capacity = np.where(np.isfinite(units.p_max_mw), units.p_max_mw, whole_load).clip(min=0)
-        capacity = capacity * (self.in_service & grid.is_plant)
+        is_fixed = ~units.regulates_voltage & (units.p_min_mw == units.p_max_mw)
+        capacity = capacity * (self.in_service & grid.is_plant & ~is_fixed)
         total = np.bincount(grid.island[units.bus], capacity)[grid.island[units.bus]]
         return capacity / np.where(total > 0, total, 1.0)
 
