@@ -78,6 +78,11 @@ def test_a_case_with_no_optimum_points_to_its_own_dispatch(cli, feeder):
     assert "--state pf" in errors
 
 
+def test_an_overload_before_any_outage_is_named(feeder):
+    warnings = gridward.n1(feeder(rating=10), state="pf").warnings
+    assert "before any outage: branch 1 (2–3) at 6" in warnings[-1]
+
+
 def test_check_lists_the_dyr_file_and_each_table_of_settings(feeder, tmp_path):
     feeder()
     (tmp_path / "study.toml").write_text(

@@ -8,7 +8,7 @@ from gridward.api.source import GridInputs, Source, open_grid
 from gridward.formats.documents.outages import n1_document
 from gridward.formats.documents.records import Document
 from gridward.formats.documents.state import dispatch_document, power_flow_document
-from gridward.studies.n1 import confirm_worst
+from gridward.studies.n1 import confirm_worst, standing_overloads
 from gridward.studies.scoring import (
     StateKind,
     cheapest_dispatch,
@@ -92,7 +92,7 @@ def n1(
         return {
             "state": state,
             **n1_document(solution.state.grid, screen, confirmed),
-            "warnings": (*solution.warnings, *screen.warnings),
+            "warnings": (*solution.warnings, *screen.warnings, *standing_overloads(solution.state)),
         }
 
     return open_grid(source, {"outages.confirm": confirm}, **inputs).compute(N1Result, work)

@@ -7,7 +7,8 @@ from typing import Literal
 import numpy as np
 
 from gridward.base.progress import stage
-from gridward.grid.outages.confirm import ConfirmedOutage, confirm_outages
+from gridward.base.wording import listing
+from gridward.grid.outages.confirm import MARGIN, ConfirmedOutage, confirm_outages
 from gridward.grid.outages.screen import OutageScreen
 from gridward.grid.state import State
 from gridward.studies.secure_dispatch import SecureDispatch
@@ -66,6 +67,16 @@ def confirm_worst(study: Study, state: State, screen: OutageScreen) -> tuple[Con
     worst = _worst(study, screen)
     doubtful = [at for at in np.flatnonzero(screen.voltage_runaway).tolist() if at not in worst]
     return _confirm(study, state, worst + doubtful[: study.settings.outages.confirm])
+
+
+def standing_overloads(state: State) -> list[str]:
+    """The warning for overloads that would otherwise pass for the outages' doing."""
+    over = np.flatnonzero(state.loading > 1 + MARGIN).tolist()
+    named = listing(
+        f"{state.grid.describe_branch(at)} at {loading:.0%}"
+        for at, loading in zip(over, state.loading[over], strict=True)
+    )
+    return [f"Over their MVA rating before any outage: {named}."] if over else []
 
 
 def compare_under_outages(run: SecureDispatch) -> Comparison:

@@ -25,7 +25,10 @@ Value = TypeVar("Value")
 
 BUS = ("bus", "bus_number", "bus_id", "bus_i")
 # Columns for people, which no reader needs.
-DESCRIPTIONS = ("name", "bus_name", "note", "notes", "comment", "comments", "description")
+DESCRIPTIONS = (
+    *("name", "bus_name", "description"),
+    *("note", "notes", "comment", "comments", "remark", "remarks"),
+)
 
 MAX_FAULTS = 1000
 _ROWS_TO_TELL_DECIMAL_MARK = 1000
