@@ -62,7 +62,7 @@ def test_the_report_leads_with_the_papers_decision():
 @pytest.mark.parametrize(
     ("options", "words"),
     [
-        ({"rho": 0.9}, "No generator needs restricting"),
+        ({"rho": 0.9}, "No generator is restricted"),
         ({"action": "disconnect"}, "Disconnect 1 generator at bus 16"),
         ({"rho": 0, "select": "all"}, "No dispatch was found that keeps every cap"),
         (

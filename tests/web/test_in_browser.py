@@ -176,7 +176,7 @@ def test_the_console_fits_weights_follows_files_and_shows_a_refusal(page, client
     write_atomically(inventory, good + "99,<b>lost</b>,9.8\n")
     expect(page.locator("#alerts")).to_contain_text("no bus 99")
     write_atomically(inventory, good.replace("AV:N/AC:L", "AV:P/AC:H"))
-    expect(page.locator("#decision")).to_contain_text("No generator needs restricting")
+    expect(page.locator("#decision")).to_contain_text("No generator is restricted")
     expect(page.locator("#alerts")).to_be_empty()
     page.goto("about:blank")
 

@@ -28,10 +28,10 @@ def run_headline(run: Document) -> str:
     if run["unmet_caps"]:
         return f"The caps at {_places(run['unmet_caps'])} cannot all be met"
     if not actions:
-        return "No generator needs restricting: the cheapest dispatch stands"
+        return "No generator is restricted: the cheapest dispatch stands"
     verbs = {_verb(action) for action in actions}
     verb = verbs.pop() if len(verbs) == 1 else "Restrict"
-    return f"{verb} {_subject(run, actions)} at {_places(actions)}"
+    return f"{verb} {_subject(actions)} at {_places(actions)}"
 
 
 def run_cards(run: Document) -> list[Card]:
@@ -78,8 +78,8 @@ def _risk(state: Document, rho: float) -> Card:
 
 
 def _remedy(run: Document) -> Card:
-    actions, unmet = run["actions"], {cap["bus"] for cap in run["unmet_caps"]}
-    sentences = [_instruction(run, action, unmet) for action in actions[:_ACTIONS_SPELT_OUT]]
+    actions, unmet = run["actions"], {cap["generator"] for cap in run["unmet_caps"]}
+    sentences = [_instruction(action, unmet) for action in actions[:_ACTIONS_SPELT_OUT]]
     if rest := len(actions) - len(sentences):
         sentences = [" ".join([*sentences, f"{rest:,} more are in the table of actions."])]
     for reason in dict.fromkeys(entry["reason"] for entry in run["left_alone"]):
@@ -96,14 +96,15 @@ def _remedy(run: Document) -> Card:
     return Card("What to do", f"Redispatch {number(moved, 0)} MW", sentences)
 
 
-def _instruction(run: Document, action: Document, unmet: set[int]) -> str:
+def _instruction(action: Document, unmet: set[int]) -> str:
     limit = "" if action["action"] == "disconnect" else f" at {number(action['limit_mw'])} MW"
-    subject = "the load of bus" if _subject(run, [action]) == "load" else "bus"
+    subject = "the load of bus" if action["controllable_load"] else "bus"
     if action["action"] == "disconnect" and subject == "bus":
         subject = f"{counted(len(action['generators']), 'generator')} at bus"
-    now = f"now {number(abs(action['traditional_mw']))} MW"
-    if action["bus"] in unmet:
-        nearest = number(abs(action["constrained_mw"]))
+    sign = -1 if action["controllable_load"] else 1
+    now = f"traditional: {number(sign * action['traditional_mw'])} MW"
+    if unmet.intersection(action["generators"]):
+        nearest = number(sign * action["constrained_mw"])
         return f"Run bus {action['bus']} at {nearest} MW ({now}): its cap cannot be met."
     return f"{_verb(action)} {subject} {action['bus']}{limit} ({now})."
 
@@ -138,10 +139,8 @@ def _verb(action: Document) -> str:
     return {"disconnect": "Disconnect", "hold": "Hold"}.get(action["action"], "Cap")
 
 
-def _subject(run: Document, actions: Iterable[Document]) -> str:
-    units = run["traditional"]["generators"]
-    loads = {unit["generator"] for unit in units if unit["controllable_load"]}
-    kinds = {"load" if unit in loads else "generation" for a in actions for unit in a["generators"]}
+def _subject(actions: Iterable[Document]) -> str:
+    kinds = {"load" if action["controllable_load"] else "generation" for action in actions}
     return " and ".join(sorted(kinds))
 
 

@@ -82,7 +82,9 @@ def _action(action: dict[str, Any], unmet: list[dict[str, Any]]) -> str:
     missed = " (not met)" if any(cap["generator"] in action["generators"] for cap in unmet) else ""
     subject, sign = ("Load at bus", -1) if action["controllable_load"] else ("Bus", 1)
     was = number(sign * action["traditional_mw"])
-    return f"{subject} {action['bus']}: {done}{missed}, from {was} MW; {action['reason']}."
+    instead = "not" if action["action"] == "hold" else "from"
+    other = "" if was == number(action["limit_mw"]) else f", {instead} {was} MW"
+    return f"{subject} {action['bus']}: {done}{missed}{other}; {action['reason']}."
 
 
 def _show_left_alone(left: list[dict[str, Any]]) -> None:
