@@ -31,7 +31,7 @@ _REFINE_BELOW = 1e-5
 # ε is this part of μ. For an inequality it has a floor, which bounds Σ.
 _SOFTNESS, _LEAST_SOFTNESS = 1e-3, 1e-9
 _LEAST_SHIFT, _FIRST_SHIFT, _MOST_SHIFT = 1e-12, 1e-4, 1e10
-# The method gives up when its largest error has not halved in this many iterations.
+# The method gives up when neither its largest error nor μ has halved in this many iterations.
 _PATIENCE_COLD, _PATIENCE_WARM = 40, 15
 _MOST_ITERATIONS = 300
 _RUNAWAY_PRICE = 1e7
@@ -61,13 +61,15 @@ def solve(problem: Problem, warm: Solution | None = None) -> Solution:
     with np.errstate(all="ignore"):
         run = _Run(problem, warm)
         patience = _PATIENCE_WARM if warm else _PATIENCE_COLD
-        best, best_iteration = np.inf, 0
+        best, best_barrier, best_iteration = np.inf, np.inf, 0
         for iteration in range(_MOST_ITERATIONS):
             errors = run.measure()
             if errors.is_optimal and errors.breach < _BREACH:
                 return run.solution(True, iteration)
             if errors.largest < best / 2:
                 best, best_iteration = errors.largest, iteration
+            if errors.barrier < best_barrier / 2:
+                best_barrier, best_iteration = errors.barrier, iteration
             if iteration - best_iteration >= _CREEPING and errors.largest < 1e-3 * errors.level:
                 run.allowed_price_error = _CREEPING_PRICE_ERROR
             stalled = iteration - best_iteration >= patience or not np.isfinite(errors.largest)

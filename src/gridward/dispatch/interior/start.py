@@ -18,6 +18,7 @@ _PULL_PU = 10.0
 _WIDEST_ANGLE = 1.0
 # A warm start's barrier parameter is this part of the mean mismatch at a bus, within these bounds.
 _WARM_PART, _WARM_LEAST, _WARM_MOST = 0.15, 1e-7, 0.1
+_WORST_PART = 0.02
 
 
 def cold_point(system: NewtonSystem) -> Point:
@@ -47,7 +48,9 @@ def warm_point(system: NewtonSystem, warm: Solution, price_level: float) -> Poin
     by_row = _padded(warm.inequality_multipliers, rows)
     z = np.concatenate([by_row, system.sides * by_bound[system.bounded]]).clip(min=0) / scale
     equations, limits = system.evaluate(x)
-    change = (np.abs(equations).sum() + limits.clip(min=0).sum()) / problem.bus_count
+    breach = np.abs(equations).sum() + limits.clip(min=0).sum()
+    # On a large grid the mean hides one plant's cap, which takes as many steps to meet.
+    change = max(breach / problem.bus_count, _WORST_PART * limits.max(initial=0.0))
     barrier = min(max(_WARM_PART * change, _WARM_LEAST), _WARM_MOST) * price_level
     slack = np.maximum(np.abs(limits), barrier / np.maximum(z, np.sqrt(barrier * price_level)))
     prices = _padded(warm.equality_multipliers, len(equations)) / scale
