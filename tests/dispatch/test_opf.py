@@ -232,7 +232,9 @@ def test_without_costs_losses_are_minimised(solve):
 
 def test_costs_of_zero_give_some_feasible_dispatch(solve):
     grid = random_grid(1)
-    assert solve(priced(grid, *[(0, 0)] * len(grid.generators))).cost == 0
+    dispatch = solve(priced(grid, *[(0, 0)] * len(grid.generators)))
+    assert dispatch.cost == 0
+    assert "only one of many" in dispatch.warnings[0]
 
 
 def test_an_added_price_moves_the_dispatch_but_is_not_in_the_cost(solve):

@@ -51,6 +51,11 @@ def objective_warnings(grid: Grid) -> tuple[str, ...]:
             f"{grid.source} has no generator costs, so losses are minimised: "
             "the cost shown is total generation, at 1 per MW."
         )
+    elif not any(_varies(costs, grid) for costs in (grid.active_costs, grid.reactive_costs)):
+        notes.append(
+            f"{grid.source}: no unit's cost depends on its output, so this dispatch is only one of "
+            "many that meet the limits. Give the units costs, or remove them to minimise losses."
+        )
     if dented := [unit for unit, fall in _falls_in_slope(grid) if fall > _NOISE]:
         notes.append(
             f"{grid.source}: a piecewise-linear cost's slope falls by under {_ROUNDING:.1%}, which "
@@ -69,6 +74,14 @@ def marginal_costs(problem: Problem) -> Floats:
     for power in range(len(problem.cost) - 1, 0, -1):
         slope = slope * middle + power * problem.cost[power]
     return np.abs(slope[(slope != 0) & (problem.lower < problem.upper)])
+
+
+def _varies(costs: Costs | None, grid: Grid) -> bool:
+    on = grid.generators.in_service
+    return costs is not None and bool(
+        costs.polynomial[on, 1:].any()
+        or any(on[unit] and np.ptp(points[:, 1]) for unit, points in costs.breakpoints.items())
+    )
 
 
 def _typical_price(problem: Problem) -> float:

@@ -124,11 +124,11 @@ def _element(grid: Grid, table: str, at: int) -> tuple[str, dict[str, int]]:
     if table == "branch":
         return grid.describe_branch(at), {
             "branch": int(lines.row[at]),
-            "from_bus": int(number[lines.from_bus[at]]),
-            "to_bus": int(number[lines.to_bus[at]]),
+            "from_bus": int(grid.branch_buses[at][0]),
+            "to_bus": int(grid.branch_buses[at][1]),
         }
     if table == "output_limit":
         return f"output limit {at + 1}", {"output_limit": at + 1}
     unit = int(grid.capability.generator[at]) if table == "capability" else at
-    keys = {"generator": int(units.row[unit]), "bus": int(number[units.bus[unit]])}
+    keys = {"generator": int(units.row[unit]), "bus": int(grid.generator_buses[unit])}
     return grid.describe_generator(unit), keys
