@@ -45,7 +45,7 @@ def test_a_plant_and_a_load_at_one_bus_have_an_action_each(cli, feeder, compromi
 
 def test_a_store_that_charges_keeps_its_sign(cli, feeder):
     _, output, _ = cli("run", feeder((-5, 20, -20, 90)), "--set", "attacker.blind_buses=[2]")
-    assert "Bus 2: hold at -5.0 MW, from -20.0 MW" in output
+    assert "Bus 2: hold at -5.0 MW, not -20.0 MW" in output
 
 
 def test_tables_without_rows_have_their_columns(feeder):

@@ -49,7 +49,7 @@ def test_the_report_leads_with_the_papers_decision():
     for words in (
         "Cap generation at bus 16",
         "7 of 24 buses flagged",
-        "Cap bus 16 at 54.3 MW (now 155.0 MW)",
+        "Cap bus 16 at 54.3 MW (traditional: 155.0 MW)",
         "+3,718 $/h (+7.4%)",
         "falls from 184.7 to 140.9 MW",
     ):

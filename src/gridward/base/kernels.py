@@ -10,6 +10,8 @@ from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from contextvars import copy_context
 from functools import cache
+from hashlib import sha256
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -28,10 +30,22 @@ _REORDERING = {"contract", "reassoc", "nsz", "arcp"}
 def _compile(function: Function, **options: Any) -> Function:
     options |= {"nogil": True, "error_model": "numpy"}
     try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
+        compiled = numba.njit(cache=True, **options)(function)
     except RuntimeError:
         # Neither the package folder nor the user's cache folder can be written.
         return cast(Function, numba.njit(**options)(function))
+    if hasattr(compiled, "_cache"):  # not with NUMBA_DISABLE_JIT
+        # Numba watches only the kernel's own file, and so after an upgrade would keep old code
+        # that the kernel calls from another.
+        index = compiled._cache._cache_file
+        index._source_stamp = (index._source_stamp, _digest_of_kernel_sources())
+    return cast(Function, compiled)
+
+
+@cache
+def _digest_of_kernel_sources() -> str:
+    sources = (path.read_bytes() for path in sorted(Path(__file__).parents[1].rglob("*.py")))
+    return sha256(b"".join(s for s in sources if b"numba" in s or b"kernel\n" in s)).hexdigest()
 
 
 def kernel(function: Function) -> Function:

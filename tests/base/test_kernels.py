@@ -1,0 +1,47 @@
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import gridward
+
+HEAD = "from gridward.base.kernels import kernel\n"
+
+
+@pytest.fixture
+def package(tmp_path):
+    """A copy of the package's base, with a kernel that calls one in another file."""
+    folder = tmp_path / "gridward"
+    ignore = shutil.ignore_patterns("__pycache__")
+    shutil.copytree(Path(gridward.__file__).parent / "base", folder / "base", ignore=ignore)
+    (folder / "__init__.py").touch()
+    (folder / "inner.py").write_text(HEAD + "@kernel\ndef inner():\n    return 1\n")
+    (folder / "outer.py").write_text(
+        HEAD + "from gridward.inner import inner\n@kernel\ndef outer():\n    return inner()\n"
+    )
+    return folder
+
+
+def value_and_cache_hits(package, **environment):
+    code = "from gridward.outer import outer; print(outer(), len(outer.stats.cache_hits))"
+    environment = os.environ | {"NUMBA_CACHE_DIR": ""} | environment
+    command = [sys.executable, "-B", "-c", code]
+    return subprocess.check_output(command, cwd=package.parent, env=environment, text=True).split()
+
+
+def test_a_kernel_is_cached_until_one_that_it_calls_changes(package):
+    assert value_and_cache_hits(package) == ["1", "0"]
+    assert value_and_cache_hits(package) == ["1", "1"]
+    (package / "inner.py").write_text(HEAD + "@kernel\ndef inner():\n    return 22\n")
+    assert value_and_cache_hits(package) == ["22", "0"]
+
+
+def test_kernels_run_where_no_cache_can_be_written(package):
+    # A file in the folder's place stops root too, which permissions would not.
+    blocked = package / "__pycache__"
+    blocked.touch()
+    nowhere = {"HOME": str(blocked), "XDG_CACHE_HOME": str(blocked)}
+    assert value_and_cache_hits(package, **nowhere) == ["1", "0"]
