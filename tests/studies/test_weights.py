@@ -89,12 +89,12 @@ def test_a_fit_to_noise_is_not_recommended():
 def test_the_command_fits_a_table_and_its_weights_give_the_fitted_scores(cli, tmp_path):
     table = tmp_path / "examples.csv"
     table.write_text(
-        "Bus;Score;QCR;crpi;vdi;svsi;vcpi;remark\n"
+        "Bus;Score;QCR;crpi;vdi;svsi;vcpi;scenario\n"
         "16;0,4;;;;;;\n3;0,35;;;;;;\n7;0,8;1;;;;;if it fell\n;0,3;0;0;0;0;0,5;\n"
     )
     status, output, errors = cli("weights", "rts24", "--examples", table, "--json")
     found = json.loads(output)["fit"]
-    assert status == 0 and "remark" in errors
+    assert status == 0 and "scenario" in errors
     assert [row["example"] for row in found["examples"]] == ["bus 16", "bus 3", "bus 7", "row 5"]
     weights = {row["factor"]: row["fitted"] for row in found["weights"]}
     assert weights["vcpi"] == pytest.approx(0.6, abs=0.02)
