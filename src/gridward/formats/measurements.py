@@ -59,7 +59,8 @@ def read_measurements(path: Path, grid: Grid) -> Measurements:
     readings = _summed_across_switches(table, grid, readings.take(usable), written_bus[usable])
     _refuse_wrong_units(table, grid, readings)
     newest = max(filter(None, times), default=None)
-    return Measurements(table.source, readings, newest and newest.isoformat(), table.warnings)
+    time = newest.isoformat() if newest else None
+    return Measurements(table.source, readings, time, len(table), table.warnings)
 
 
 def _parse_quantity(cell: str) -> Quantity:

@@ -11,7 +11,7 @@ from gridward.grid.model import Grid
 # Standard deviations in per unit: far below any meter's, and far above.
 _CERTAIN = 1e-4
 _VAGUE = 1.0
-_VAGUE_VOLTAGE = 0.1
+_VAGUE_VOLTAGE = 0.05
 
 POWERS = (
     (Quantity.P_INJECTION, Quantity.P_LOAD, Quantity.P_GENERATION),
@@ -63,20 +63,27 @@ def angle_anchors(grid: Grid, cores: list[tuple[Ints, bool]]) -> Readings:
     return at_buses(Quantity.VA, at, grid.buses.va_deg[at], np.degrees(_CERTAIN))
 
 
+def voltage_props(grid: Grid) -> Readings:
+    """Each bus's voltage in the case, as a vague reading."""
+    units, voltage = grid.generators, grid.buses.vm_pu.copy()
+    regulates = units.in_service & units.regulates_voltage
+    voltage[units.bus[regulates]] = units.vm_setpoint_pu[regulates]
+    return at_buses(Quantity.VM, np.arange(len(voltage)), voltage, _VAGUE_VOLTAGE)
+
+
 def set_points(grid: Grid) -> Readings:
     """The case's loads, outputs and voltage set points, as vague readings."""
     buses, units, sigma = grid.buses, grid.generators, _VAGUE * grid.base_mva
     every_bus, every_unit = np.arange(len(buses)), np.arange(len(units))
     regulates = units.in_service & units.regulates_voltage
-    voltage, is_held = buses.vm_pu.copy(), buses.is_reference.copy()
-    voltage[units.bus[regulates]] = units.vm_setpoint_pu[regulates]
+    is_held = buses.is_reference.copy()
     is_held[units.bus[regulates]] = True
     # A unit that holds a voltage gives whatever reactive power that takes.
     reactive_sigma = np.where(regulates, 10 * sigma, sigma)
     return joined(
         at_buses(Quantity.P_LOAD, every_bus, buses.load_mw, sigma),
         at_buses(Quantity.Q_LOAD, every_bus, buses.load_mvar, sigma),
-        at_buses(Quantity.VM, every_bus[is_held], voltage[is_held], _VAGUE_VOLTAGE),
+        voltage_props(grid).take(is_held),
         at_units(grid, Quantity.P_GENERATION, every_unit, units.p_mw, sigma),
         at_units(grid, Quantity.Q_GENERATION, every_unit, units.q_mvar, reactive_sigma),
     )

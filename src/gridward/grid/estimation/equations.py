@@ -53,6 +53,22 @@ class Equations:
         power = hstack([by_angle, by_magnitude], format="csr")
         return self._below_identity(vstack([power.real, power.imag], format="csr"))
 
+    def curvature(self, weights: Floats) -> Sparse:
+        """A positive semidefinite stand-in for the Hessian of weights · s(x).
+
+        It is a bound on the main term: a branch's losses, y · |V_from − V_to|².
+        """
+        lines, buses = self.grid.branches, len(self.grid.buses)
+        active, reactive = weights[self.size :].reshape(2, -1)
+        by_terminal = active + 1j * reactive
+        by_end = (by_terminal[buses:] + by_terminal[self._terminal_bus[buses:]]).reshape(2, -1)
+        strength = np.abs(by_end).sum(axis=0) / np.hypot(lines.r_pu, lines.x_pu)
+        incidence = self._start - self._end
+        laplacian = incidence.T @ diags_array(strength) @ incidence
+        hessian = block_array([[laplacian, None], [None, laplacian]], format="csr")
+        hessian.resize((self.size, self.size))
+        return hessian
+
     def decoupled_derivatives(self, susceptance: Floats) -> Sparse:
         """∂s/∂x of a lossless network where P follows angles alone, and Q magnitudes alone."""
         incidence = self._start - self._end

@@ -103,8 +103,8 @@ def _no_fit(measurements: Measurements, worst: list[str]) -> NoSolutionError:
 
 
 def _located(grid: Grid, readings: Readings, row: int) -> str:
-    where = ", ".join(filter(None, (readings.name[row], readings.place[row])))
-    return describe_reading(grid, readings, row) + (f" ({where})" if where else "")
+    where = " in ".join(filter(None, (readings.name[row], readings.place[row])))
+    return ", ".join(filter(None, (where, describe_reading(grid, readings, row))))
 
 
 def _summarise(
@@ -130,7 +130,7 @@ def _summarise(
     return Estimate(
         state=estimated_state(equations, fit),
         measurements=measurements,
-        unobservable=np.flatnonzero(~(vm_known & va_known) & ~buses.is_auxiliary),
+        unobservable=np.flatnonzero((~vm_known | ~va_known | fit.is_loose) & ~buses.is_auxiliary),
         assumed_loads=np.flatnonzero(~load_known & (buses.load_mw != 0)),
         critical=screening.kept[(fit.redundancy < _CRITICAL) & (screening.kept < len(measured))],
         chi_square=screening.first_test,
@@ -153,9 +153,10 @@ def _notes_on_coverage(grid: Grid, estimate: Estimate) -> Iterator[str]:
             "scores there rest on the case's loads and set points, not on measurements."
         )
     if len(estimate.assumed_loads):
+        where = named_buses(number[estimate.assumed_loads])
         yield (
-            f"the measurements do not give the load at {named_buses(number[estimate.assumed_loads])}"
-            ", so it rests on the case's. Measure p_load or p_generation there."
+            f"the measurements do not give the load at {where}, so it rests on the case's. "
+            "Measure p_load or p_generation there."
         )
     if len(estimate.critical):
         yield (
@@ -188,9 +189,10 @@ def _notes_on_bad_data(grid: Grid, estimate: Estimate, broken_zeros: Readings) -
             "and the estimate near it would then be wrong too."
         )
     if len(broken_zeros):
+        where = named_buses(grid.buses.number[np.unique(broken_zeros.bus)])
         yield (
-            f"the measurements show power at {named_buses(grid.buses.number[np.unique(broken_zeros.bus)])}"
-            " where the case has none. It is counted as load; check the case."
+            f"the measurements show power at {where}, where the case has none. The estimate "
+            "follows them; check the case."
         )
     if estimate.bad_data_remain:
         yield (

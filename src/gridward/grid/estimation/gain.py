@@ -5,6 +5,8 @@ of its factor G = L D Lᵀ, on which Takahashi's recurrence gives the inverse Z 
 of the factorisation:  Z_ij = δ_ij / D_j − Σ_{k>j} L_kj Z_ik.
 """
 
+from functools import cached_property
+
 import numpy as np
 import qdldl
 from scipy.sparse import csc_array, csr_array, diags_array, eye_array, triu
@@ -18,15 +20,18 @@ class SingularGainError(ArithmeticError):
 
 
 class Gain:
-    def __init__(self, jacobian: Sparse, damping: float = 0.0) -> None:
+    """G = HᵀH + damping, factorised."""
+
+    def __init__(self, jacobian: Sparse, damping: Sparse | None = None) -> None:
         self.jacobian = jacobian
+        gain = jacobian.T @ jacobian
+        values = triu(gain if damping is None else gain + damping, format="coo")
         # Sums that cancel must keep their place, or G⁻¹ would lack an entry that a row needs.
         size = abs(jacobian)
-        self._pattern = triu(size.T @ size + eye_array(size.shape[1]), format="coo")
-        values, pattern = triu(jacobian.T @ jacobian, format="coo"), self._pattern
+        self._pattern = pattern = triu(size.T @ size + eye_array(size.shape[1]), format="coo")
         upper = csc_array(
             (
-                np.r_[values.data, damping * (pattern.row == pattern.col)],
+                np.r_[values.data, np.zeros(pattern.nnz)],
                 (np.r_[values.row, pattern.row], np.r_[values.col, pattern.col]),
             ),
             shape=pattern.shape,
@@ -40,16 +45,24 @@ class Gain:
         """The step that explains as much of the weighted residual as can be."""
         return self._solver.solve(self.jacobian.T @ residual)
 
+    def variances(self) -> Floats:
+        """Of the estimate of each unknown."""
+        return self._inverse.diagonal()
+
     def leverages(self) -> Floats:
         """For each row, the share of its own error that the estimate takes over: 0 to 1."""
+        return (self.jacobian @ self._inverse).multiply(self.jacobian).sum(axis=1)
+
+    @cached_property
+    def _inverse(self) -> Sparse:
+        """G⁻¹ where G has entries."""
         lower, pivots, order = self._solver.factors()
         starts, rows = lower.indptr.astype(np.int64), lower.indices.astype(np.int64)
         below, diagonal = _inverse_on_pattern(starts, rows, np.array(lower.data), np.array(pivots))
         inverse = csc_array((below, rows, starts), shape=lower.shape)
         rank = np.argsort(order)
         inverse = csr_array(inverse + inverse.T + diags_array(diagonal))[rank][:, rank]
-        needed = inverse.multiply((self._pattern + self._pattern.T) != 0)
-        return (self.jacobian @ needed).multiply(self.jacobian).sum(axis=1)
+        return csr_array(inverse.multiply((self._pattern + self._pattern.T) != 0))
 
 
 @kernel

@@ -2,19 +2,25 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import diags_array
 
-from gridward.base.arrays import Floats
-from gridward.grid.estimation.assumptions import angle_anchors, joined, set_points
+from gridward.base.arrays import Bools, Floats, Sparse
+from gridward.grid.estimation.assumptions import angle_anchors, joined, set_points, voltage_props
 from gridward.grid.estimation.equations import Equations
 from gridward.grid.estimation.gain import Gain
 from gridward.grid.estimation.measurements import Quantity, Readings
 from gridward.grid.estimation.observability import Observability
 
 _TOLERANCE = 1e-8
+_LOOSE_PU = 0.025  # the standard deviation of a voltage that the readings barely determine
+_MOST_PROPPINGS, _MOST_MOVES = 3, 4
 _MOST_STEPS = 40
+# Where meters are few, plain steps swing to and fro along what only losses reveal. So later steps
+# are damped by the curvature that Gauss–Newton omits, and stop once J no longer falls.
+_UNDAMPED_STEPS, _PATIENCE, _NEGLIGIBLE_GAIN = 1, 8, 1e-4
 _LONGEST_VOLTAGE_STEP = 0.3
 # Below this share of its variance, a residual is rounding.
 _NO_REDUNDANCY = 1e-6
@@ -30,6 +36,7 @@ class Fit:
     residuals: Floats  # (z − h) / σ
     gain: Gain
     observability: Observability
+    is_loose: Bools  # by bus: the voltage is barely determined, and leans on the case's
 
     @property
     def objective(self) -> float:
@@ -66,14 +73,25 @@ def fit_readings(equations: Equations, readings: Readings, start: Floats) -> Fit
     fillers = set_points(grid)
     fillers = fillers.take(~observability.determines(fillers))
 
-    x = start
-    # Fillers pull a little on what is measured. Moving them to their fitted values ends the pull.
-    for _ in range(3 if len(fillers) else 1):
-        x, converged, residuals, gain = _descend(equations, joined(readings, fillers), x)
-        if not converged:
+    is_loose, props = np.zeros(len(grid.buses), bool), voltage_props(grid)
+    descent = _descend(equations, joined(readings, fillers), start)
+    # Some voltages are determined in theory, but so loosely that noise would throw them anywhere.
+    for _ in range(_MOST_PROPPINGS):
+        if not (descent.is_loose & ~is_loose).any():
             break
-        fillers = fillers.changed(value=equations.evaluate(fillers, x))
-    return Fit(x, converged, count, residuals[:count], gain, observability)
+        is_loose |= descent.is_loose
+        descent = _descend(equations, joined(readings, fillers, props.take(is_loose)), start)
+    # Fillers pull a little on what is measured. Moving them to their fitted values ends the pull.
+    for _ in range(_MOST_MOVES if len(fillers) and descent.converged else 0):
+        fillers = fillers.changed(value=equations.evaluate(fillers, descent.x))
+        moved = _descend(equations, joined(readings, fillers, props.take(is_loose)), descent.x)
+        if not moved.converged:
+            break
+        pull, descent = np.abs(moved.x - descent.x)[: equations.magnitudes.stop].max(), moved
+        if pull < 10 * _TOLERANCE:
+            break
+    x, converged, residuals, gain, _ = descent
+    return Fit(x, converged, count, residuals[:count], gain, observability, is_loose)
 
 
 def starting_point(equations: Equations, readings: Readings) -> Floats:
@@ -89,27 +107,42 @@ def starting_point(equations: Equations, readings: Readings) -> Floats:
     return x
 
 
-def _descend(
-    equations: Equations, readings: Readings, start: Floats
-) -> tuple[Floats, bool, Floats, Gain]:
+class _Descent(NamedTuple):
+    x: Floats
+    converged: bool
+    residuals: Floats
+    gain: Gain
+    is_loose: Bools
+
+
+def _descend(equations: Equations, readings: Readings, start: Floats) -> _Descent:
     selection, scale = equations.selection(readings), equations.units_per_pu(readings)
     weighted = diags_array(scale / readings.sigma) @ selection
-    is_angle = readings.quantity == Quantity.VA
+    is_angle, magnitudes = readings.quantity == Quantity.VA, equations.magnitudes
 
-    def linearise(x: Floats) -> tuple[Floats, Floats, Gain]:
+    def linearise(x: Floats, damping: Sparse | None = None) -> tuple[Floats, Floats, Gain]:
         error = readings.value - selection @ equations.signals(x) * scale
         residuals = np.where(is_angle, (error + 180) % 360 - 180, error) / readings.sigma
-        gain = Gain(weighted @ equations.derivatives(x))
+        gain = Gain(weighted @ equations.derivatives(x), damping)
         step = gain.fit(residuals)
         return step, residuals - gain.jacobian @ step, gain
 
-    x = start
-    for _ in range(_MOST_STEPS):
-        step, residuals, gain = linearise(x)
-        if np.abs(step[: equations.magnitudes.stop]).max() < _TOLERANCE:
-            return x + step, True, residuals, gain
-        longest = np.abs(step[equations.magnitudes]).max()
+    x, damping, converged = start, None, False
+    for count in range(_MOST_STEPS):
+        step, residuals, gain = linearise(x, damping)
+        longest = np.abs(step[magnitudes]).max()
         x = x + step * _LONGEST_VOLTAGE_STEP / max(longest, _LONGEST_VOLTAGE_STEP)
-        if not (np.isfinite(x).all() and x[equations.magnitudes].min() > 0.1):
+        if not (np.isfinite(x).all() and x[magnitudes].min() > 0.1):
             break
-    return start, False, *linearise(start)[1:]
+        gained = np.sum((gain.jacobian @ step) ** 2)
+        converged = np.abs(step[: magnitudes.stop]).max() < _TOLERANCE or (
+            count >= _PATIENCE and gained < _NEGLIGIBLE_GAIN * (residuals @ residuals)
+        )
+        if converged:
+            break
+        if count >= _UNDAMPED_STEPS:
+            damping = equations.curvature(weighted.T @ residuals)
+    if damping is not None or not converged:
+        x = x if converged else start
+        _, residuals, gain = linearise(x)
+    return _Descent(x, converged, residuals, gain, gain.variances()[magnitudes] > _LOOSE_PU**2)

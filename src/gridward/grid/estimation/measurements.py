@@ -52,6 +52,7 @@ class Measurements:
     source: str
     readings: Readings
     time: str | None = None  # of the newest reading, in ISO 8601
+    row_count: int = 0  # of the table, with the rows that were left out
     warnings: tuple[str, ...] = ()
 
 

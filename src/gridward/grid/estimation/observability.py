@@ -7,6 +7,7 @@ conditioned, and it does not count on losses to reveal a voltage that nobody mea
 """
 
 import numpy as np
+from scipy.sparse import eye_array
 
 from gridward.base.arrays import Bools, Floats, Ints
 from gridward.grid.estimation.equations import Equations
@@ -23,7 +24,9 @@ class Observability:
         random = np.random.default_rng(0)
         susceptance = random.uniform(0.5, 1.5, len(equations.grid.branches))
         derivatives = equations.decoupled_derivatives(susceptance)
-        gain = Gain(equations.selection(readings) @ derivatives, _DAMPING)
+        gain = Gain(
+            equations.selection(readings) @ derivatives, _DAMPING * eye_array(equations.size)
+        )
         changes = [_unseen_part(gain, random.normal(size=equations.size)) for _ in range(2)]
         self._equations = equations
         self._movement = derivatives @ np.column_stack(changes)

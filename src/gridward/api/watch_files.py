@@ -1,0 +1,176 @@
+"""Following a study's files: the last good study, and why it is stale if it is."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from time import monotonic
+from typing import Any, Unpack
+
+import numpy as np
+
+from gridward.api.source import Inputs, OpenStudy, Source, load, locate
+from gridward.base.errors import Fault, InputError, raise_faults
+from gridward.formats.cyber.load import ParsedFiles, read_inventory
+from gridward.formats.measurements import read_measurements
+from gridward.formats.provenance import input_records
+from gridward.formats.study_file import StudyFiles
+from gridward.formats.watched import Signature, WholeTables, signature
+from gridward.grid.estimation.measurements import Measurements
+
+# "study" stands for the study file, the case and the tables that go with it.
+_ROLES = ("study", "cyber", "measurements")
+_GRID_ROLES = ("case", "costs", "coordinates", "factors")
+
+
+class Follower:
+    """Reads a study, and on each `poll` reads again the files that have changed and settled.
+
+    `opened` is always the last good study. Its grid, inventory and measurements stay the same
+    objects for as long as their files do, so what was computed from them can be kept. One bad file
+    does not hold up the others. Only the first reading raises InputError.
+    """
+
+    def __init__(
+        self,
+        source: Source,
+        flags: Mapping[str, Any] | None = None,
+        settle_s: float = 0.1,
+        **inputs: Unpack[Inputs],
+    ) -> None:
+        self._source, self._flags, self._inputs, self._settle_s = source, flags, inputs, settle_s
+        self._parsed = ParsedFiles()
+        self._cyber_tables, self._measurement_table = WholeTables(False), WholeTables(True)
+        self._faults: dict[str, tuple[Fault, ...]] = {}
+        self._files = locate(source, flags, **inputs)[0]
+        self._seen = self._signatures()
+        self._read, self._seen_at = dict(self._seen), dict.fromkeys(_ROLES, monotonic())
+        self.opened = self._whole_study(None)
+        self._read_at = dict.fromkeys(_ROLES, monotonic())
+
+    @property
+    def faults(self) -> tuple[Fault, ...]:
+        """What is wrong with the files as they are now. Empty unless `opened` is stale."""
+        return tuple(dict.fromkeys(fault for found in self._faults.values() for fault in found))
+
+    @property
+    def measurements_age_s(self) -> float:
+        """Seconds since the measurement file was last read."""
+        return monotonic() - self._read_at["measurements"]
+
+    def poll(self) -> tuple[str, ...]:
+        """Which of study, cyber and measurements have new content or new faults. Never waits."""
+        now, seen = monotonic(), self._signatures()
+        self._seen_at |= {role: now for role in _ROLES if seen[role] != self._seen[role]}
+        self._seen = seen
+        due = [
+            role
+            for role in _ROLES
+            if seen[role] != self._read[role] and now - self._seen_at[role] >= self._settle_s
+        ]
+        readers: dict[str, Callable[[OpenStudy], OpenStudy]] = {
+            "study": self._whole_study,
+            "cyber": self._with_cyber,
+            "measurements": self._with_measurements,
+        }
+        # A new study may have failed for the sake of another file, which is now mended.
+        if due and self._faults.get("study"):
+            due = ["study", *(role for role in due if role != "study")]
+        return tuple(role for role in due if self._refresh(role, readers[role]))
+
+    def _refresh(self, role: str, read: Callable[[OpenStudy], OpenStudy]) -> bool:
+        fresh, faults, files = self.opened, tuple[Fault, ...](), self._files
+        old_inventory = fresh.study.inventory
+        try:
+            fresh = read(self.opened)
+        except InputError as error:
+            faults = error.faults
+        if files == self._files and self._signatures()[role] != self._seen[role]:
+            return False  # written to while it was read
+        is_new = fresh.inputs != self.opened.inputs
+        is_news = is_new or faults != self._faults.get(role, ())
+        self._read[role], self._faults[role] = self._seen[role], faults
+        self._read_at[role] = monotonic()
+        if is_new:
+            self.opened = fresh
+            if role == "study" and fresh.study.inventory is not old_inventory:
+                self._faults = {}  # every file was read again, and is good
+        return is_news
+
+    def _signatures(self) -> dict[str, Signature]:
+        files = self._files
+        tables = (files.costs, files.coordinates, *files.factors)
+        return {
+            "study": signature([files.study_file, files.case, *tables]),
+            "cyber": signature(files.cyber),
+            "measurements": signature([files.measurements]),
+        }
+
+    def _whole_study(self, old: OpenStudy | None) -> OpenStudy:
+        self._files, faults = locate(self._source, self._flags, **self._inputs)
+        files, factors = self._files, self._inputs.get("factors")
+        opened = load(
+            replace(files, cyber=(), measurements=None),
+            faults,
+            self._source if isinstance(self._source, Mapping) else None,
+            factors if isinstance(factors, Mapping) else None,
+        )
+        opened = replace(opened, files=files)
+        if old and _records(old, *_GRID_ROLES) == _records(opened, *_GRID_ROLES):
+            study = replace(old.study, settings=files.settings)
+            opened = replace(opened, study=study)
+            if _same_paths(old.files, files):
+                kept = _records(old, "cyber", "measurements")
+                return replace(opened, inputs=_ordered(*opened.inputs, *kept))
+        for read in (self._with_cyber, self._with_measurements):
+            try:
+                opened = read(opened)
+            except InputError as error:
+                faults += error.faults
+        raise_faults(faults)
+        return opened
+
+    def _with_cyber(self, opened: OpenStudy) -> OpenStudy:
+        inventory = read_inventory(opened.files.cyber, opened.study.grid, self._parsed)
+        self._cyber_tables.accept(inventory.files)
+        return _with(opened, "cyber", input_records("cyber", inventory.files), inventory=inventory)
+
+    def _with_measurements(self, opened: OpenStudy) -> OpenStudy:
+        path, measurements = opened.files.measurements, None
+        if path:
+            measurements = read_measurements(path, opened.study.grid)
+            _require_all_rows(measurements, opened.study.measurements)
+            self._measurement_table.accept([path])
+        records = input_records("measurements", [path])
+        return _with(opened, "measurements", records, measurements=measurements)
+
+
+def _records(opened: OpenStudy, *roles: str) -> list[dict[str, Any]]:
+    return [record for record in opened.inputs if record["role"] in roles]
+
+
+def _ordered(*records: dict[str, Any]) -> tuple[dict[str, Any], ...]:
+    return tuple(sorted(records, key=lambda record: record["role"]))
+
+
+def _same_paths(old: StudyFiles, new: StudyFiles) -> bool:
+    return (old.cyber, old.measurements) == (new.cyber, new.measurements)
+
+
+def _with(opened: OpenStudy, role: str, records: list[dict[str, Any]], **parts: Any) -> OpenStudy:
+    others = [record for record in opened.inputs if record["role"] != role]
+    return replace(opened, study=replace(opened.study, **parts), inputs=_ordered(*others, *records))
+
+
+def _require_all_rows(new: Measurements, old: Measurements | None) -> None:
+    """A file cut at the end of a row still parses. Its meters are the first of the earlier ones."""
+    if old is None or new.source != old.source or new.row_count >= old.row_count:
+        return
+    count = min(len(new.readings), len(old.readings))
+    if all(
+        np.array_equal(getattr(new.readings, name)[:count], getattr(old.readings, name)[:count])
+        for name in ("quantity", "bus", "element")
+    ):
+        problem = (
+            f"it ends after {new.row_count:,} of its {old.row_count:,} rows, as if half-written"
+        )
+        cure = "For a meter that is lost, keep the row and leave its value empty; or start again."
+        raise InputError(Fault(new.source, "", problem, cure))

@@ -1,0 +1,59 @@
+"""A batch over its period: what security cost, which buses were flagged, what failed."""
+
+from typing import Any
+
+from gridward.base.wording import counted
+from gridward.cli.terminal import number, say, say_rest, table
+
+_BUSES_SHOWN, _FAILURES_SHOWN = 10, 3
+
+
+def show_batch(document: dict[str, Any]) -> None:
+    period = f", {document['start']} to {document['end']}" if document["start"] else ""
+    say(f"{document['case']}: {counted(document['steps'], 'step')}{period}.", "bold")
+    if resumed := document["resumed_steps"]:
+        say(f"{counted(resumed, 'step')} had been done before.")
+    say()
+    added = "Cost of security, $" if document["objective"] == "cost" else "Added losses, MWh"
+    table(
+        ["Scenario", "Solved h", "Unmet h", "Unsolved h", added, "%", "Exposed MWh", "After"],
+        (
+            [
+                row["scenario"],
+                *(_hours(row[f"{key}_hours"]) for key in ("solved", "caps_not_met", "no_solution")),
+                number(row["cost_of_security"], 0),
+                number(row["cost_of_security_percent"], 2),
+                number(row["traditional_exposed_mwh"], 0),
+                number(row["constrained_exposed_mwh"], 0),
+            ]
+            for row in document["scenarios"]
+        ),
+        text=["Scenario"],
+    )
+    say()
+    _show_buses(document["flagged_buses"])
+    say()
+    for row in document["failures"][:_FAILURES_SHOWN]:
+        say(f"{row['time'] or row['step']}, {row['scenario']}: {row['reason']}", "red")
+    say(f"Every step is a row of the Parquet files in {document['folder']}.")
+
+
+def _show_buses(rows: list[dict[str, Any]]) -> None:
+    if not rows:
+        say("No bus was flagged.")
+        return
+    keys = ("hours_flagged", "hours_flagged_after", "hours_restricted")
+    ranked = sorted(rows, key=lambda row: (-row["hours_restricted"], -row["hours_flagged"]))
+    table(
+        ["Scenario", "Bus", "Flagged h", "After", "Restricted h"],
+        (
+            [row["scenario"], row["bus"], *(_hours(row[key]) for key in keys)]
+            for row in ranked[:_BUSES_SHOWN]
+        ),
+        text=["Scenario"],
+    )
+    say_rest(len(rows), _BUSES_SHOWN, "rows")
+
+
+def _hours(hours: float) -> str:
+    return number(hours, 0 if hours == round(hours) else 2)

@@ -1,0 +1,29 @@
+"""One update of `watch`, in a line or a few."""
+
+from typing import Any
+
+from gridward.base.wording import counted, listing, named_buses
+from gridward.cli.terminal import number, say
+
+
+def show_update(document: dict[str, Any]) -> None:
+    cause = " and ".join(document["changed"]) or ("start" if document["update"] == 1 else "time")
+    parts = [
+        f"{counted(len(document['flagged']), 'bus', 'buses')} flagged",
+        f"{number(document['exposed_mw'])} MW exposed",
+        *(f"{key} {named_buses(document[key])}" for key in ("raised", "cleared") if document[key]),
+    ]
+    if suspects := document.get("estimation", {}).get("suspect_buses"):
+        parts.append(f"bad data at {listing(suspect['bus'] for suspect in suspects)}")
+    say(f"{_clock(document['time'])} {cause}: {'; '.join(parts)}.")
+    if document["stale"]:
+        say(
+            f"  STALE. The last update on good inputs was at {_clock(document['last_fresh'])}.",
+            "bold red",
+        )
+        for reason in document["stale_reasons"][:3]:
+            say(f"  {' '.join(reason.splitlines())}", "red")
+
+
+def _clock(time: str) -> str:
+    return f"{time[11:19]} UTC"

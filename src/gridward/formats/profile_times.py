@@ -1,0 +1,160 @@
+"""The time column of a profile: zones, daylight saving, repeats and gaps."""
+
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+import numpy as np
+
+from gridward.base.arrays import Floats, Ints
+from gridward.base.errors import Fault, InputError
+from gridward.base.wording import counted, listing
+from gridward.formats.tables.cells import CellError, parse_integer, quoted
+from gridward.formats.tables.table import Column, Table
+from gridward.formats.tables.timestamps import parse_timestamp
+
+TIME = ("time", "timestamp", "datetime", "date_time", "date")
+HOUR = ("hour", "step")
+_HOUR_S = 3600
+_NAME_THE_ZONE = "If the clocks changed, name the zone, as in --timezone Europe/Berlin."
+
+
+@dataclass(frozen=True, eq=False)
+class Timeline:
+    step_of_row: Ints
+    number: Ints
+    time_s: Ints | None
+    duration_h: Floats
+    is_utc: bool
+
+    def label(self, step: int) -> str:
+        if self.time_s is None:
+            return f"hour {self.number[step]}"
+        return time_text(int(self.time_s[step]), self.is_utc)
+
+
+def time_text(seconds: int, is_utc: bool) -> str:
+    """ISO 8601."""
+    time = datetime.fromtimestamp(seconds, UTC)
+    return time.replace(tzinfo=UTC if is_utc else None).isoformat()
+
+
+def read_timeline(table: Table, series_of_row: Sequence[object], timezone: str | None) -> Timeline:
+    """Raises the table's faults so far. Each series may have each time once."""
+    is_numbered = TIME not in table
+    column: Column = HOUR if is_numbered else TIME
+    if is_numbered:
+        hours = table.integers(HOUR, required=True)
+        seconds, is_utc = [hour and hour * _HOUR_S for hour in hours], False
+        if timezone:
+            table.warn("the hours are numbered, so the time zone is not used.")
+    else:
+        seconds, is_utc = _seconds(table, series_of_row, _zone(timezone))
+    first_row: dict[tuple[object, int], int] = {}
+    for row, (series, second) in enumerate(zip(series_of_row, seconds, strict=True)):
+        if second is not None and (first := first_row.setdefault((series, second), row)) != row:
+            cure = "Remove one." if is_utc or is_numbered else f"Remove one. {_NAME_THE_ZONE}"
+            table.refuse(
+                row, column, f"it repeats the time of row {table.row_numbers[first]}", cure
+            )
+    table.raise_faults()
+
+    times, step_of_row = np.unique(np.array(seconds, dtype=np.int64), return_inverse=True)
+    gaps = np.diff(times)
+    lengths, counts = np.unique(gaps, return_counts=True)
+    usual = _HOUR_S if is_numbered or not len(gaps) else lengths[counts.argmax()]
+    timeline = Timeline(
+        step_of_row,
+        times // _HOUR_S if is_numbered else np.arange(len(times)) + 1,
+        None if is_numbered else times,
+        np.r_[gaps, usual].clip(max=usual) / _HOUR_S,
+        is_utc,
+    )
+    _warn_of_gaps(table, timeline, gaps, int(usual))
+    return timeline
+
+
+def _zone(name: str | None) -> ZoneInfo | None:
+    try:
+        return ZoneInfo(name) if name else None
+    except (ZoneInfoNotFoundError, ValueError, OSError):
+        cure = "Give a name such as UTC, Europe/Berlin or America/Chicago."
+        raise InputError(Fault("--timezone", str(name), "there is no such zone", cure)) from None
+
+
+def _written_times(table: Table) -> list[datetime | None]:
+    """From one column, or from a column of dates with one of times of day or of hours."""
+    is_clock = any(re.match(r"\d\d?:", cell) for cell in table.texts("time"))
+    if "date" in table and is_clock:
+        since_midnight = table.values("time", _time_of_day, required=True)
+    elif "date" in table and "hour" in table and TIME[:-1] not in table:
+        hours = table.values("hour", _hour_of_day, required=True)
+        if first := int(0 not in hours):
+            table.warn("no hour is 0, so hour 1 is taken to begin at midnight.")
+        since_midnight = [None if at is None else timedelta(hours=at - first) for at in hours]
+    else:
+        return table.timestamps(TIME, required=True)
+    pairs = zip(table.timestamps("date", required=True), since_midnight, strict=True)
+    return [
+        None if day is None or part is None else day.replace(hour=0, minute=0, second=0) + part
+        for day, part in pairs
+    ]
+
+
+def _time_of_day(cell: str) -> timedelta:
+    with suppress(CellError):
+        if not (time := parse_timestamp(f"2000-01-01 {cell}")).tzinfo:
+            return time - datetime(2000, 1, 1)
+    raise CellError(f"{quoted(cell)} is not a time of day", "Write it as 13:00.")
+
+
+def _hour_of_day(cell: str) -> int:
+    if not 0 <= (hour := parse_integer(cell)) <= 24:
+        cure = "For a day of 25 hours, repeat the hour and give --timezone."
+        raise CellError(f"a day has no hour {hour}", cure)
+    return hour
+
+
+def _seconds(
+    table: Table, series_of_row: Sequence[object], zone: ZoneInfo | None
+) -> tuple[list[int | None], bool]:
+    times = _written_times(table)
+    has_offsets = any(time and time.tzinfo for time in times)
+    if zone and has_offsets:
+        table.warn("the times have their own UTC offsets, so the time zone is not used.")
+    seconds: list[int | None] = []
+    seen: set[tuple[object, datetime]] = set()
+    for row, (series, time) in enumerate(zip(series_of_row, times, strict=True)):
+        if time and zone and not has_offsets:
+            # When the clocks go back, a time's second mention is the later hour.
+            local = time.replace(tzinfo=zone, fold=int((series, time) in seen))
+            if local.replace(fold=0).utcoffset() != local.replace(fold=1).utcoffset():
+                seen.add((series, time))
+                if local.astimezone(UTC).astimezone(zone).replace(tzinfo=None) != time:
+                    problem = f"the clocks of {zone.key} skip this time"
+                    cure = "Remove the row; or, if the times ignore daylight saving, the zone."
+                    table.refuse(row, TIME, problem, cure)
+                    seconds.append(None)
+                    continue
+            time = local
+        seconds.append(round(time.replace(tzinfo=time.tzinfo or UTC).timestamp()) if time else None)
+    return seconds, has_offsets or zone is not None
+
+
+def _warn_of_gaps(table: Table, timeline: Timeline, gaps: Ints, usual: int) -> None:
+    if len(long := np.flatnonzero(gaps > usual)):
+        missing_h = (gaps[long] - usual).sum() / _HOUR_S
+        is_clock = timeline.time_s is not None and not timeline.is_utc
+        table.warn(
+            f"{missing_h:,.6g} h are missing, and count in no total: {counted(len(long), 'gap')}, "
+            f"after {listing(map(timeline.label, long.tolist()), 4)}."
+            + (f" {_NAME_THE_ZONE}" if is_clock and usual + _HOUR_S in gaps else "")
+        )
+    if len(short := np.flatnonzero(gaps < usual)):
+        table.warn(
+            f"steps shorter than the usual {usual / 60:,.6g} minutes count for their own length: "
+            f"{listing(map(timeline.label, short.tolist()), 4)}."
+        )

@@ -1,0 +1,84 @@
+"""Telling that files have changed, and that one was caught half-written."""
+
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import TypeAlias
+
+from gridward.base.errors import Fault, InputError
+from gridward.formats.text import decode, read_bytes
+
+Signature: TypeAlias = tuple[tuple[object, ...], ...]
+
+_TEXT_TABLES = (".csv", ".tsv", ".txt")
+_LARGEST_KEPT_BYTES = 32 * 2**20
+_DELIMITERS = ",;\t|"
+
+
+def signature(paths: Iterable[Path | None]) -> Signature:
+    """Changes whenever one of the files, or of those in the folders, is written or replaced."""
+    return tuple(_stamp(file) for path in paths if path for file in _members(path))
+
+
+def _members(path: Path) -> Iterator[Path]:
+    try:
+        yield from sorted(filter(Path.is_file, path.rglob("*"))) if path.is_dir() else [path]
+    except OSError:
+        yield path
+
+
+def _stamp(file: Path) -> tuple[object, ...]:
+    try:
+        status = file.stat()
+    except OSError:
+        return (file,)
+    return file, status.st_size, status.st_mtime_ns, status.st_ctime_ns, status.st_ino
+
+
+class WholeTables:
+    """Refuses a text table that stops in the middle of a row, judging by its last good version.
+
+    JSON, XML and workbooks need no such help: cut off, they do not parse.
+    """
+
+    def __init__(self, machine_written: bool) -> None:
+        # A person may well leave out the last line break. A program that wrote it before will not.
+        self._machine_written = machine_written
+        self._accepted: dict[Path, str] = {}
+
+    def accept(self, paths: Iterable[Path]) -> None:
+        texts = {path: text for path in paths if (text := _table_text(path))}
+        faults = [
+            Fault(
+                path.name,
+                "",
+                "it stops in the middle of a row, so it seems half-written",
+                "If it is whole, end its last row with a line break.",
+            )
+            for path, text in texts.items()
+            if self._is_cut(text, self._accepted.get(path, ""))
+        ]
+        if faults:
+            raise InputError(*faults)
+        self._accepted = texts
+
+    def _is_cut(self, text: str, before: str) -> bool:
+        if text.endswith("\n") or not before or text.rstrip() == before.rstrip():
+            return False
+        rest, _, last = text.rpartition("\n")
+        above = rest.rpartition("\n")[2]
+        delimiter = max(_DELIMITERS, key=above.count)
+        return (
+            (self._machine_written and before.endswith("\n"))
+            or (before.startswith(text) and before[len(text)] != "\n")
+            or last.count(delimiter) < above.count(delimiter)
+            or (last.endswith(delimiter) and not above.endswith(delimiter))
+        )
+
+
+def _table_text(path: Path) -> str:
+    if path.suffix.lower() not in _TEXT_TABLES:
+        return ""
+    try:
+        return decode(read_bytes(path, _LARGEST_KEPT_BYTES), path.name).content
+    except InputError:
+        return ""
