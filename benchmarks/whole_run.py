@@ -101,10 +101,11 @@ def _as_processes(report: Report) -> None:
         )
         return perf_counter() - start, done.stderr
 
-    for arguments, limit in ((["--help"], 0.4), (["run", "rts24"], 3)):
-        fastest = min(seconds(*arguments)[0] for _ in range(3))
-        report.target(f"gridward {' '.join(arguments)}, as a process", fastest, " s", at_most=limit)
-    with TemporaryDirectory() as empty_cache:
-        first, said = seconds("run", "rts24", NUMBA_CACHE_DIR=empty_cache)
+    with TemporaryDirectory() as folder:
+        caches = {"NUMBA_CACHE_DIR": folder, "GRIDWARD_CACHE_DIR": folder}
+        first, said = seconds("run", "rts24", **caches)
+        for command, limit in (("--help", 0.4), ("run rts24", 3)):
+            fastest = min(seconds(*command.split(), **caches)[0] for _ in range(3))
+            report.target(f"gridward {command}, as a process", fastest, " s", at_most=limit)
     report.target("gridward run rts24, the very first time", first, " s")
     report.check("the first run says that it is compiling", "Compiling" in said)

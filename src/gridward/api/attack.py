@@ -15,11 +15,11 @@ from gridward.dynamics.models import DynamicData
 from gridward.dynamics.settings import AttackKind, SetPoint
 from gridward.formats.attack_figures import attack_figures, sweep_figures
 from gridward.formats.attack_traces import trace_columns, trace_csv
+from gridward.formats.cache_folder import cache_folder
 from gridward.formats.documents.attack import attack_document, sweep_document
 from gridward.formats.documents.records import Document
 from gridward.formats.dyr import read_dyr
 from gridward.formats.output import remove
-from gridward.formats.topology_cache import cache_folder
 from gridward.grid.model import Grid
 from gridward.studies.attack import (
     Attack,

@@ -1,5 +1,6 @@
 """The `gridward` command. Commands import the library only when they run, to keep --help quick."""
 
+import gc
 import io
 import os
 import pkgutil
@@ -11,6 +12,7 @@ import typer
 
 from gridward.base.errors import GridwardError
 from gridward.cli import commands
+from gridward.formats.cache_folder import keep_bytecode
 
 # The main job first, as --help lists them.
 _ORDER = (
@@ -45,6 +47,7 @@ def _about(
 
     Start with: gridward run rts24
     """
+    keep_bytecode()
 
 
 for _name in sorted((m.name for m in pkgutil.iter_modules(commands.__path__)), key=_ORDER.index):
@@ -58,6 +61,8 @@ def main() -> None:
             stream.reconfigure(errors="replace")
     # The matrices are sparse, so BLAS threads only spin and take cores from the kernels.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Imports and documents make many objects that live on; collecting often frees nothing.
+    gc.set_threshold(50_000)
     try:
         app()
     except GridwardError as error:

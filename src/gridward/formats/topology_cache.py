@@ -4,7 +4,6 @@ A file that is missing, damaged or cannot be written only costs the time to comp
 """
 
 import os
-import sys
 import tempfile
 from contextlib import suppress
 from dataclasses import dataclass
@@ -12,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
+from gridward.formats.cache_folder import cache_folder
 from gridward.grid import topology_store
 from gridward.grid.topology_store import Arrays
 
@@ -24,21 +24,6 @@ def enable_disk_cache() -> None:
     """Keep entries in the user's cache folder, or in GRIDWARD_CACHE_DIR unless that is 'off'."""
     folder = cache_folder()
     topology_store.use_archive(FolderArchive(folder / "topology") if folder else None)
-
-
-def cache_folder() -> Path | None:
-    chosen = os.environ.get("GRIDWARD_CACHE_DIR", "").strip()
-    if chosen.lower() == "off":
-        return None
-    try:
-        if chosen:
-            return Path(chosen).expanduser().absolute()
-        if sys.platform == "darwin":
-            return Path.home() / "Library" / "Caches" / "gridward"
-        system = os.environ.get("LOCALAPPDATA" if os.name == "nt" else "XDG_CACHE_HOME")
-        return Path(system or Path.home() / ".cache") / "gridward"
-    except RuntimeError:  # a service account with no home folder
-        return None
 
 
 @dataclass(frozen=True)
