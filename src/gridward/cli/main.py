@@ -1,5 +1,6 @@
 """The `gridward` command. Commands import the library only when they run, to keep --help quick."""
 
+import atexit
 import gc
 import io
 import os
@@ -61,8 +62,10 @@ def main() -> None:
             stream.reconfigure(errors="replace")
     # The matrices are sparse, so BLAS threads only spin and take cores from the kernels.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    # Imports and documents make many objects that live on; collecting often frees nothing.
+    # Imports and documents make many objects that live on; collecting them, often or at the
+    # exit, frees nothing and takes a third of a small run.
     gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
     try:
         app()
     except GridwardError as error:
