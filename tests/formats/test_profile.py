@@ -109,3 +109,31 @@ def test_a_gap_is_named_and_not_counted(read):
 def test_what_cannot_be_read_is_named(read, text, zone, words):
     with pytest.raises(InputError, match=words):
         read(text, zone)
+
+
+def test_a_table_with_the_newest_first_keeps_the_repeated_hour_in_order(read):
+    header, *rows = AUTUMN.splitlines()
+    steps = read("\n".join([header, *rows[::-1]]), "Europe/Berlin").steps
+    assert steps.values[:, 0].tolist() == [0.6, 0.7, 0.8, 0.9]
+
+
+@pytest.mark.parametrize(
+    ("days", "hours"), [("10-25 10-26 10-27 10-28", 25), ("03-29 03-30 03-31 04-01", 23)]
+)
+def test_a_day_on_which_the_clocks_change_has_its_own_length(read, days, hours):
+    rows = "".join(f"2025-{day},1\n" for day in days.split())
+    profile = read(f"date,factor\n{rows}", "Europe/Berlin")
+    assert (profile.steps.duration_h.tolist(), profile.warnings) == ([24, hours, 24, 24], ())
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("hour,area 1,area 2,area 3,area 4\n1,705,627,768,0.75", "area 4 peaks at 0.75 MW"),
+        ("time,hour,factor\n2025-01-01,1,1", "not the column 'hour'"),
+        ("step,factor\n1,1", "taken to last an hour"),
+    ],
+)
+def test_what_may_be_misread_is_named(read, text, words):
+    (warning,) = read(text).warnings
+    assert words in warning

@@ -49,7 +49,7 @@ def read_profile(path: Path, grid: Grid, timezone: str | None = None) -> Profile
     read = _read_long if "bus" in table or "area" in table else _read_wide
     series, timeline, values = read(table, grid, keys, timezone)
     spread, values = _spread(table, grid, series, values * [_UNITS[s.unit][0] for s in series])
-    _check_size(table, grid, spread, values)
+    _check_size(table, grid, spread, series, values)
     steps = Steps(timeline.number, timeline.time_s, timeline.duration_h, values)
     return Profile(spread, steps, timeline.is_utc, table.warnings)
 
@@ -190,7 +190,9 @@ def _spread(
     return Spread(series_of_bus, mw_per_value), values
 
 
-def _check_size(table: Table, grid: Grid, spread: Spread, values: Floats) -> None:
+def _check_size(
+    table: Table, grid: Grid, spread: Spread, series: list[_Series], values: Floats
+) -> None:
     follows = spread.series_of_bus != UNTOUCHED
     in_case = np.abs(grid.buses.load_mw[follows]).sum()
     by_series = np.bincount(
@@ -212,4 +214,22 @@ def _check_size(table: Table, grid: Grid, spread: Spread, values: Floats) -> Non
         table.refuse(None, None, small, _SAY_THE_UNIT)
     elif typical > _ODD[1] * in_case or peak < _ODD[0] * in_case:
         table.warn(f"{large if typical > in_case else small}. Check the unit.")
+    else:
+        _warn_of_odd_series(table, grid, spread, series, np.abs(values) * by_series)
     table.raise_faults()
+
+
+def _warn_of_odd_series(
+    table: Table, grid: Grid, spread: Spread, series: list[_Series], sizes_mw: Floats
+) -> None:
+    """One series in another unit hardly shows in the total. One that is always 0 is meant."""
+    follows = spread.series_of_bus != UNTOUCHED
+    in_case = np.bincount(
+        spread.series_of_bus[follows], np.abs(grid.buses.load_mw[follows]), len(series)
+    )
+    peak = sizes_mw.max(axis=0)
+    is_small = (peak > 0) & (peak < _IMPOSSIBLE[0] * in_case)
+    is_large = (in_case > 0) & (np.median(sizes_mw, axis=0) > _IMPOSSIBLE[1] * in_case)
+    if odd := np.flatnonzero(is_small | is_large).tolist():
+        cases = (f"{series[at]} peaks at {peak[at]:,.6g} MW for {in_case[at]:,.6g}" for at in odd)
+        table.warn(f"far from the load in {grid.source}: {listing(cases, 4)}. Check the unit.")

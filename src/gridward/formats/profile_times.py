@@ -18,7 +18,7 @@ from gridward.formats.tables.timestamps import parse_timestamp
 
 TIME = ("time", "timestamp", "datetime", "date_time", "date")
 HOUR = ("hour", "step")
-_HOUR_S = 3600
+_HOUR_S, _DAY_S = 3600, 86_400
 _NAME_THE_ZONE = "If the clocks changed, name the zone, as in --timezone Europe/Berlin."
 
 
@@ -49,6 +49,8 @@ def read_timeline(table: Table, series_of_row: Sequence[object], timezone: str |
     if is_numbered:
         hours = table.integers(HOUR, required=True)
         seconds, is_utc = [hour and hour * _HOUR_S for hour in hours], False
+        if "hour" not in table:
+            table.warn("each numbered step is taken to last an hour. Give times if it does not.")
         if timezone:
             table.warn("the hours are numbered, so the time zone is not used.")
     else:
@@ -66,14 +68,18 @@ def read_timeline(table: Table, series_of_row: Sequence[object], timezone: str |
     gaps = np.diff(times)
     lengths, counts = np.unique(gaps, return_counts=True)
     usual = _HOUR_S if is_numbered or not len(gaps) else lengths[counts.argmax()]
+    durations = np.r_[gaps, usual]
+    # The day on which the clocks go back is an hour longer, and is no gap.
+    slack = _HOUR_S if is_utc and usual >= _DAY_S else 0
+    durations[durations > usual + slack] = usual
     timeline = Timeline(
         step_of_row,
         times // _HOUR_S if is_numbered else np.arange(len(times)) + 1,
         None if is_numbered else times,
-        np.r_[gaps, usual].clip(max=usual) / _HOUR_S,
+        durations / _HOUR_S,
         is_utc,
     )
-    _warn_of_gaps(table, timeline, gaps, int(usual))
+    _warn_of_gaps(table, timeline, gaps, int(usual), slack)
     return timeline
 
 
@@ -96,6 +102,8 @@ def _written_times(table: Table) -> list[datetime | None]:
             table.warn("no hour is 0, so hour 1 is taken to begin at midnight.")
         since_midnight = [None if at is None else timedelta(hours=at - first) for at in hours]
     else:
+        if unused := [quoted(table.heading(key)) for key in HOUR if key in table]:
+            table.warn(f"the times are used, and not the column {listing(unused)}.")
         return table.timestamps(TIME, required=True)
     pairs = zip(table.timestamps("date", required=True), since_midnight, strict=True)
     return [
@@ -125,9 +133,10 @@ def _seconds(
     has_offsets = any(time and time.tzinfo for time in times)
     if zone and has_offsets:
         table.warn("the times have their own UTC offsets, so the time zone is not used.")
-    seconds: list[int | None] = []
+    seconds: list[int | None] = [None] * len(times)
     seen: set[tuple[object, datetime]] = set()
-    for row, (series, time) in enumerate(zip(series_of_row, times, strict=True)):
+    for row in _rows_oldest_first(times):
+        series, time = series_of_row[row], times[row]
         if time and zone and not has_offsets:
             # When the clocks go back, a time's second mention is the later hour.
             local = time.replace(tzinfo=zone, fold=int((series, time) in seen))
@@ -137,15 +146,22 @@ def _seconds(
                     problem = f"the clocks of {zone.key} skip this time"
                     cure = "Remove the row; or, if the times ignore daylight saving, the zone."
                     table.refuse(row, TIME, problem, cure)
-                    seconds.append(None)
                     continue
             time = local
-        seconds.append(round(time.replace(tzinfo=time.tzinfo or UTC).timestamp()) if time else None)
+        if time:
+            seconds[row] = round(time.replace(tzinfo=time.tzinfo or UTC).timestamp())
     return seconds, has_offsets or zone is not None
 
 
-def _warn_of_gaps(table: Table, timeline: Timeline, gaps: Ints, usual: int) -> None:
-    if len(long := np.flatnonzero(gaps > usual)):
+def _rows_oldest_first(times: list[datetime | None]) -> range:
+    """The rows in their order, or in reverse if the table has its newest time first."""
+    known, rows = [time.replace(tzinfo=None) for time in times if time], range(len(times))
+    is_reversed = bool(known) and known[0] == max(known) and known[-1] == min(known) != known[0]
+    return rows[::-1] if is_reversed else rows
+
+
+def _warn_of_gaps(table: Table, timeline: Timeline, gaps: Ints, usual: int, slack: int) -> None:
+    if len(long := np.flatnonzero(gaps > usual + slack)):
         missing_h = (gaps[long] - usual).sum() / _HOUR_S
         is_clock = timeline.time_s is not None and not timeline.is_utc
         table.warn(
@@ -153,7 +169,7 @@ def _warn_of_gaps(table: Table, timeline: Timeline, gaps: Ints, usual: int) -> N
             f"after {listing(map(timeline.label, long.tolist()), 4)}."
             + (f" {_NAME_THE_ZONE}" if is_clock and usual + _HOUR_S in gaps else "")
         )
-    if len(short := np.flatnonzero(gaps < usual)):
+    if len(short := np.flatnonzero(gaps < usual - slack)):
         table.warn(
             f"steps shorter than the usual {usual / 60:,.6g} minutes count for their own length: "
             f"{listing(map(timeline.label, short.tolist()), 4)}."
