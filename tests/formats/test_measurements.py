@@ -68,7 +68,7 @@ def test_a_log_gives_each_meters_newest_reading(read):
     )
     assert found.readings.value.tolist() == [1.02, 1.03]
     assert found.time == "2025-10-26T02:01:00+01:00"
-    assert "1 earlier row" in found.warnings[0] and "behind the newest: 5" in found.warnings[1]
+    assert "1 earlier row" in found.warnings[0] and "newest (row 3): 5" in found.warnings[1]
 
 
 def test_rows_that_are_left_out_or_repeated_are_named(read):

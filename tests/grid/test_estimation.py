@@ -260,3 +260,14 @@ def test_leverages_match_a_dense_inverse(seed):
     inverse, gain = np.linalg.inv(dense.T @ dense), Gain(jacobian)
     assert gain.leverages() == pytest.approx(np.diag(dense @ inverse @ dense.T), abs=1e-12)
     assert gain.variances() == pytest.approx(np.diag(inverse), abs=1e-12)
+
+
+@pytest.mark.parametrize("quantity", [Quantity.P_LOAD, Quantity.P_GENERATION])
+@pytest.mark.parametrize("error", [-10_000, 60])
+def test_of_two_meters_that_check_each_other_the_implausible_one_goes(rts24, quantity, error):
+    readings = meter(flow_state(rts24), SEPARATE, seed=1)
+    for bus in (0, 12, 17):
+        row = row_of(readings, quantity, bus)
+        estimate = estimated(rts24, with_error(readings, row, error))
+        assert [(bad.row, len(bad.alternatives)) for bad in estimate.bad_data] == [(row, 1)]
+        assert estimate.state.grid.buses.load_mw == pytest.approx(rts24.buses.load_mw, abs=5)

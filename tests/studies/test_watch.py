@@ -1,4 +1,6 @@
 import json
+import os
+import re
 import shutil
 
 import pytest
@@ -7,6 +9,7 @@ from builders import RTS24
 import gridward
 from gridward.api.watch_files import Follower
 from gridward.base.errors import InputError
+from gridward.cli.views.watch import show_update
 
 OPEN_DOOR = "AV:N/AC:L/PR:N/UI:N"
 INVENTORY = f"bus,device,cvss\n16,plant-16-rtu,{OPEN_DOOR}\n"
@@ -16,6 +19,7 @@ MEASUREMENTS = (RTS24.parent / "measurements.csv").read_text()
 @pytest.fixture
 def folder(tmp_path):
     shutil.copytree(RTS24.parent, tmp_path, dirs_exist_ok=True)
+    (tmp_path / "measurements.csv").touch()
     return tmp_path
 
 
@@ -98,7 +102,8 @@ def test_bad_measurements_do_not_hide_a_new_vulnerability(folder, text):
 
 def test_measurements_that_stop_coming_turn_stale(folder):
     watching = Watching(folder, max_age_s=0.2)
-    assert "not been written" in next(watching.updates).document["stale_reasons"][0]
+    late = watching.first if watching.first["stale"] else next(watching.updates).document
+    assert "not been written" in late["stale_reasons"][0]
     assert not watching.after("measurements.csv", MEASUREMENTS)["stale"]
 
 
@@ -142,3 +147,20 @@ def test_bad_inputs_at_the_start_are_an_error(cli):
     assert cli("watch", "rts24", "--cyber", "absent.csv")[0] == 2
     with pytest.raises(InputError, match="hysteresis"):
         gridward.watch("rts24", hysteresis=-1)
+
+
+def test_measurements_that_are_old_at_the_start_are_stale(folder, capsys):
+    os.utime(folder / "measurements.csv", (1e9, 1e9))
+    watching = Watching(folder)
+    assert (watching.first["stale"], watching.first["last_fresh"]) == (True, None)
+    show_update(watching.first)
+    assert "STALE" in capsys.readouterr().out
+    assert not watching.after("measurements.csv", MEASUREMENTS)["stale"]
+
+
+def test_loads_with_the_wrong_sign_are_not_taken_for_a_state(folder):
+    watching = Watching(folder)
+    flipped = re.sub(r"(_load,\d+,,)(?=\d)", r"\1-", MEASUREMENTS)
+    update = watching.after("measurements.csv", flipped)
+    assert "do not rely on this estimate" in update["stale_reasons"][0]
+    assert update["scores"] == watching.first["scores"]

@@ -249,7 +249,7 @@ def _baseline_or_failure(study: Study, is_first: bool) -> Baseline | GridwardErr
         baseline = traditional_baseline(study)
     except GridwardError as error:
         return error
-    if not is_first and baseline.estimate and baseline.estimate.bad_data_remain:
+    if not is_first and baseline.estimate and not baseline.estimate.is_reliable:
         summary = "The new measurements have too much bad data to be used."
         return NoSolutionError(summary, baseline.estimate.warnings)
     return baseline

@@ -78,7 +78,8 @@ def _option_faults(hysteresis: float, interval_s: float, max_age_s: float | None
 def _updates(
     follower: Follower, monitor: Monitor, interval_s: float, max_age_s: float
 ) -> Iterator[WatchUpdate]:
-    number, changed, is_late, last_fresh = 0, tuple[str, ...](), False, None
+    number, changed, last_fresh = 0, tuple[str, ...](), None
+    is_late = follower.measurements_age_s > max_age_s
 
     def work(study: Study) -> Document:
         nonlocal last_fresh

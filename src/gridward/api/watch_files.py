@@ -13,7 +13,7 @@ from gridward.formats.cyber.load import ParsedFiles, read_inventory
 from gridward.formats.measurements import read_measurements
 from gridward.formats.provenance import input_records
 from gridward.formats.study_file import StudyFiles
-from gridward.formats.watched import Signature, WholeTables, signature
+from gridward.formats.watched import Signature, WholeTables, seconds_since_written, signature
 from gridward.grid.estimation.measurements import Measurements
 
 # "study" stands for the study file, the case and the tables that go with it.
@@ -45,6 +45,8 @@ class Follower:
         self._read, self._seen_at = dict(self._seen), dict.fromkeys(_ROLES, monotonic())
         self.opened = self._whole_study(None)
         self._read_at = dict.fromkeys(_ROLES, monotonic())
+        # The feed may have died long before the start.
+        self._read_at["measurements"] -= seconds_since_written(self._files.measurements)
 
     @property
     def faults(self) -> tuple[Fault, ...]:
@@ -53,7 +55,7 @@ class Follower:
 
     @property
     def measurements_age_s(self) -> float:
-        """Seconds since the measurement file was last read."""
+        """Seconds since the measurement file was last written."""
         return monotonic() - self._read_at["measurements"]
 
     def poll(self) -> tuple[str, ...]:

@@ -207,7 +207,10 @@ def _is_current(
         )
     newest, limit = max(stamps, default=datetime.min), timedelta(minutes=_MAX_AGE_MINUTES)
     is_old = is_latest & np.array([newest - stamp > limit for stamp in stamps], dtype=bool)
-    return is_latest & _unless(table, is_old, f"over {_MAX_AGE_MINUTES} minutes behind the newest")
+    if is_old.any():
+        row = table.row_numbers[stamps.index(newest)]
+        _unless(table, is_old, f"over {_MAX_AGE_MINUTES} minutes behind the newest (row {row})")
+    return is_latest & ~is_old
 
 
 def _summed_across_switches(

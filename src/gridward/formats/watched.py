@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from pathlib import Path
+from time import time
 from typing import TypeAlias
 
 from gridward.base.errors import Fault, InputError
@@ -17,6 +18,13 @@ _DELIMITERS = ",;\t|"
 def signature(paths: Iterable[Path | None]) -> Signature:
     """Changes whenever one of the files, or of those in the folders, is written or replaced."""
     return tuple(_stamp(file) for path in paths if path for file in _members(path))
+
+
+def seconds_since_written(path: Path | None) -> float:
+    try:
+        return max(0.0, time() - path.stat().st_mtime) if path else 0.0
+    except OSError:
+        return 0.0
 
 
 def _members(path: Path) -> Iterator[Path]:

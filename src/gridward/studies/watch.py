@@ -74,7 +74,7 @@ class Monitor:
             baseline = present_baseline(study, self._state)
         except GridwardError as error:
             return error
-        if self._last and baseline.estimate and baseline.estimate.bad_data_remain:
+        if self._last and baseline.estimate and not baseline.estimate.is_reliable:
             summary = "The new measurements have too much bad data to be used."
             return NoSolutionError(summary, baseline.estimate.warnings)
         return baseline

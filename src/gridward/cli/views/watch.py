@@ -17,10 +17,9 @@ def show_update(document: dict[str, Any]) -> None:
         parts.append(f"bad data at {listing(suspect['bus'] for suspect in suspects)}")
     say(f"{_clock(document['time'])} {cause}: {'; '.join(parts)}.")
     if document["stale"]:
-        say(
-            f"  STALE. The last update on good inputs was at {_clock(document['last_fresh'])}.",
-            "bold red",
-        )
+        fresh = document["last_fresh"]
+        since = f" The last update on good inputs was at {_clock(fresh)}." if fresh else ""
+        say(f"  STALE.{since}", "bold red")
         for reason in document["stale_reasons"][:3]:
             say(f"  {' '.join(reason.splitlines())}", "red")
 

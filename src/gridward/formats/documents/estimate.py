@@ -25,6 +25,7 @@ def estimate_document(estimate: Estimate) -> dict[str, Any]:
         "residual_limit": estimate.residual_limit,
         "bad_data": [_bad_reading(estimate, bad) for bad in estimate.bad_data],
         "bad_data_remain": estimate.bad_data_remain,
+        "reliable": estimate.is_reliable,
         "suspect_buses": [
             {"bus": bus, "probability_at_least": estimate.suspect_probability.get(bus)}
             for bus in estimate.suspect_buses

@@ -71,18 +71,26 @@ def voltage_props(grid: Grid) -> Readings:
     return at_buses(Quantity.VM, np.arange(len(voltage)), voltage, _VAGUE_VOLTAGE)
 
 
+def load_set_points(grid: Grid) -> Readings:
+    """The case's loads, as vague readings."""
+    buses, every_bus, sigma = grid.buses, np.arange(len(grid.buses)), _VAGUE * grid.base_mva
+    return joined(
+        at_buses(Quantity.P_LOAD, every_bus, buses.load_mw, sigma),
+        at_buses(Quantity.Q_LOAD, every_bus, buses.load_mvar, sigma),
+    )
+
+
 def set_points(grid: Grid) -> Readings:
     """The case's loads, outputs and voltage set points, as vague readings."""
     buses, units, sigma = grid.buses, grid.generators, _VAGUE * grid.base_mva
-    every_bus, every_unit = np.arange(len(buses)), np.arange(len(units))
+    every_unit = np.arange(len(units))
     regulates = units.in_service & units.regulates_voltage
     is_held = buses.is_reference.copy()
     is_held[units.bus[regulates]] = True
     # A unit that holds a voltage gives whatever reactive power that takes.
     reactive_sigma = np.where(regulates, 10 * sigma, sigma)
     return joined(
-        at_buses(Quantity.P_LOAD, every_bus, buses.load_mw, sigma),
-        at_buses(Quantity.Q_LOAD, every_bus, buses.load_mvar, sigma),
+        load_set_points(grid),
         voltage_props(grid).take(is_held),
         at_units(grid, Quantity.P_GENERATION, every_unit, units.p_mw, sigma),
         at_units(grid, Quantity.Q_GENERATION, every_unit, units.q_mvar, reactive_sigma),

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridward.base.arrays import Bools, Floats, Ints
+from gridward.grid.estimation.assumptions import load_set_points
 from gridward.grid.estimation.equations import Equations
 from gridward.grid.estimation.least_squares import Fit, fit_readings, starting_point
 from gridward.grid.estimation.measurements import Readings
@@ -17,7 +18,7 @@ from gridward.grid.estimation.settings import EstimationSettings
 # Blaming one reading lowers J by its normalised residual squared. Another that looks this much
 # alike, and comes this close in J, explains the data about as well.
 _ALIKE, _CLOSE = 0.9, 9.0
-_MOST_BLIND_REMOVALS = 5
+_MOST_BLIND_REMOVALS, _MOST_RIVALS = 5, 8
 
 
 @dataclass(frozen=True)
@@ -64,7 +65,7 @@ def screen(
     while fit.normalised_residuals.max() > limit and len(removals) < settings.max_removed:
         if not fit.converged and len(blind) == _MOST_BLIND_REMOVALS:
             break
-        removals.append(_worst(fit, kept, is_measured[kept], limit))
+        removals.append(_worst(equations, fit, kept, is_measured[kept], limit))
         if not fit.converged:
             blind.append(removals[-1])
         kept = kept[kept != removals[-1].row]
@@ -78,16 +79,27 @@ def screen(
     return Screening(fit, kept, tuple(removals), first_test, last_test, limit)
 
 
-def _worst(fit: Fit, rows: Ints, is_measured: Bools, limit: float) -> Removal:
+def _worst(equations: Equations, fit: Fit, rows: Ints, is_measured: Bools, limit: float) -> Removal:
     size = fit.normalised_residuals
     worst = int(size.argmax())
     rivals = (size > limit) & (size**2 > size[worst] ** 2 * 0.999 - _CLOSE)
     rivals &= (fit.correlations(worst) > _ALIKE) & is_measured
     if rivals.any():
         # A meter is blamed before one of the case's zeros.
-        worst = int(np.where(rivals, size, 0).argmax())
+        meters = sorted(np.flatnonzero(rivals).tolist(), key=lambda row: -size[row])
+        worst = min(meters[:_MOST_RIVALS], key=lambda row: _misfit_without(equations, fit, row))
         rivals[worst] = False
     return Removal(int(rows[worst]), float(size[worst]), tuple(rows[rivals].tolist()))
+
+
+def _misfit_without(equations: Equations, fit: Fit, row: int) -> float:
+    """The change in J if this reading goes, plus how far the loads then lie from the case's.
+
+    Meters that only check each other tie in J, and rounding would choose which to believe.
+    """
+    loads = load_set_points(equations.grid)
+    off = (equations.evaluate(loads, fit.without(row)) - loads.value) / loads.sigma
+    return float(off @ off - fit.normalised_residuals[row] ** 2)
 
 
 def _cleared(

@@ -1,5 +1,6 @@
 """The state that a set of measurements shows, with what they leave open or get wrong."""
 
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 
@@ -8,7 +9,7 @@ import numpy as np
 from gridward.base import progress
 from gridward.base.arrays import Ints
 from gridward.base.errors import Fault, InputError, NoSolutionError
-from gridward.base.wording import counted, named_buses
+from gridward.base.wording import counted, listing, named_buses
 from gridward.grid.estimation.assumptions import joined, known_zeros
 from gridward.grid.estimation.bad_data import ChiSquare, Screening, screen
 from gridward.grid.estimation.equations import Equations
@@ -22,6 +23,8 @@ from gridward.grid.state import State
 _DEFAULT_SETTINGS = EstimationSettings()
 # With less redundancy, an error must pass 100 σ before a test can see it.
 _CRITICAL = 1e-3
+# With more bad readings than both, the fault is common to many, and those kept may share it.
+_MANY_BAD, _MANY_BAD_SHARE = 10, 0.15
 
 
 @dataclass(frozen=True)
@@ -51,6 +54,11 @@ class Estimate:
     suspect_buses: tuple[int, ...]  # numbers of the buses with a bad reading or an alternative
     suspect_probability: Mapping[int, float]  # bus number → the least that its probability is
     warnings: tuple[str, ...] = ()
+
+    @property
+    def is_reliable(self) -> bool:
+        most = max(_MANY_BAD, _MANY_BAD_SHARE * len(self.measurements.readings))
+        return not self.bad_data_remain and len(self.bad_data) <= most
 
 
 def estimate_state(
@@ -198,6 +206,14 @@ def _notes_on_bad_data(grid: Grid, estimate: Estimate, broken_zeros: Readings) -
         yield (
             "do not rely on this estimate: bad data remain after the most removals that "
             "estimation.max_removed allows. Check the units, the sigmas and the case's topology."
+        )
+    elif not estimate.is_reliable:
+        kinds = Counter(Quantity(readings.quantity[bad.row]) for bad in estimate.bad_data)
+        worst = listing(f"{count} {kind.name.lower()}" for kind, count in kinds.most_common(3))
+        yield (
+            f"do not rely on this estimate: {len(estimate.bad_data):,} of {len(readings):,} "
+            f"measurements are bad, among them {worst}. Check the units, the signs and the "
+            "case's topology."
         )
     elif not test.passed:
         yield (

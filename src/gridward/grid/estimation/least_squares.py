@@ -53,6 +53,12 @@ class Fit:
         checked = self.redundancy > _NO_REDUNDANCY
         return checked * np.abs(self.residuals) / np.sqrt(self.redundancy.clip(_NO_REDUNDANCY))
 
+    def without(self, row: int) -> Floats:
+        """The unknowns if this reading were left out, to first order."""
+        error = np.zeros(self.gain.jacobian.shape[0])
+        error[row] = self.residuals[row] / max(self.redundancy[row], _NO_REDUNDANCY)
+        return self.x - self.gain.fit(error)
+
     def correlations(self, row: int) -> Floats:
         """How alike an error in this reading and one in each other look: 0 to 1."""
         error = np.zeros(self.gain.jacobian.shape[0])
