@@ -140,3 +140,23 @@ def test_a_chart_puts_values_on_its_axes_and_leaves_gaps():
 def test_a_chart_of_flat_or_missing_values_has_distinct_ticks(values):
     labels = [text for _, text in line_chart("y", "x", [Series("", [1, 1], values)]).y.labels]
     assert 2 <= len(set(labels)) == len(labels) <= 10
+
+
+def test_doubts_about_the_measurements_stand_at_the_top():
+    document = gridward.run("rts24", measurements=RTS24.parent / "measurements.csv").document
+    assert "Bad measurements at bus 16" in Page(document).text.partition("Network")[0]
+    document["estimation"]["reliable"] = False
+    assert "Do not rely on these figures" in Page(document).text.partition("Network")[0]
+
+
+def test_the_frontiers_headline_counts_exposure_and_cost_from_one_dispatch():
+    settings = {"policy": {"overrides": [{"bus": 16, "action": "cap", "cap_mw": 100}]}}
+    document = gridward.frontier("rts24", points=2, settings=settings).document
+    assert document["points"][0]["exposed_mw"] < 170
+    assert "Exposure can fall from 184.7 to" in Page(document).text
+
+
+def test_a_disconnection_that_is_impossible_is_called_so():
+    settings = {"policy": {"overrides": [{"bus": 23, "action": "disconnect"}]}}
+    text = Page(gridward.run("rts24", settings=settings).document).text
+    assert "Generator 11 at bus 23: it cannot be disconnected" in text

@@ -117,3 +117,9 @@ def test_bad_options_are_named():
     with pytest.raises(InputError) as caught:
         gridward.frontier("rts24", points=1, budget_percent=-1, max_exposed_mw=float("nan"))
     assert len(caught.value.faults) == 3
+
+
+def test_overrides_that_cannot_be_met_are_named_as_the_cause():
+    overrides = [{"bus": bus, "action": "cap"} for bus in (13, 18, 23)]
+    with pytest.raises(NoSolutionError, match="obeys all the operator's overrides"):
+        gridward.frontier("rts24", settings={"policy": {"overrides": overrides}})

@@ -226,3 +226,8 @@ def test_the_command_prints_its_address_and_stops_cleanly(tmp_path):
     assert json.loads(answer.text)["case"] == "rts24.m"
     assert (server.returncode, rest) == (0, "") and "Traceback" not in errors
     assert list(tmp_path.iterdir()) == []
+
+
+def test_the_decision_names_bad_measurements(serving):
+    with serving("rts24", measurements=RTS24.parent / "measurements.csv") as client:
+        assert "Bad measurements at bus 16" in client.get("/view").json()["dispatch"]["decision"]

@@ -35,7 +35,7 @@ def run_headline(run: Document) -> str:
 
 
 def run_cards(run: Document) -> list[Card]:
-    return [_risk(run["traditional"], run["rho"]), _remedy(run), _price(run)]
+    return [_risk(run["traditional"], run), _remedy(run), _price(run)]
 
 
 def score_cards(score: Document) -> list[Card]:
@@ -50,16 +50,17 @@ def score_cards(score: Document) -> list[Card]:
     ]
     why = f"Its CQ is {top['cq']:.3f}. The largest part, {top['parts'][factor]:.3f}, is {factor}."
     return [
-        _risk(score, score["rho"]),
+        _risk(score, score),
         Card("Highest score", f"Bus {top['bus']}", [why]),
         Card("Exposed generation", f"{number(score['exposed_mw'])} MW", exposure),
     ]
 
 
-def _risk(state: Document, rho: float) -> Card:
+def _risk(state: Document, document: Document) -> Card:
+    rho = document["rho"]
     rows = sorted(state["scores"], key=lambda row: -row["cq"])
     flagged = [row for row in rows if row["flagged"]]
-    sentences = []
+    sentences = _doubts(document["estimation"]) if document.get("estimation") else []
     if taken := [row["bus"] for row in rows if row["compromised"]]:
         sentences.append(f"A compromised device controls {named_buses(taken)}.")
     if not flagged:
@@ -75,6 +76,14 @@ def _risk(state: Document, rho: float) -> Card:
                 f"{worst['cq']:.3f}, as a takeover has a probability of {worst['probability']:.2f}."
             )
     return Card("What is at risk", f"{len(flagged):,} of {_buses(len(rows))} flagged", sentences)
+
+
+def _doubts(estimation: Document) -> list[str]:
+    if not estimation["reliable"]:
+        return ["Do not rely on these figures: too many of the measurements are bad."]
+    if suspects := [entry["bus"] for entry in estimation["suspect_buses"]]:
+        return [f"Bad measurements at {named_buses(suspects)} may be an integrity attack."]
+    return []
 
 
 def _remedy(run: Document) -> Card:

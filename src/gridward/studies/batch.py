@@ -10,7 +10,6 @@ from gridward.base.errors import NoSolutionError
 from gridward.dispatch.result import Dispatch
 from gridward.metric.score import Scores
 from gridward.studies.batch_profile import Spread, Steps
-from gridward.studies.frontier import restricted_buses
 from gridward.studies.scoring import Baseline, score_study, traditional_baseline
 from gridward.studies.secure_dispatch import SecureDispatch, secure_dispatch
 from gridward.studies.study import Study
@@ -99,7 +98,7 @@ def _secured(row: Row, study: Study, baseline: Baseline, threat: Threat) -> Row:
         constrained_cost=run.constrained.dispatch.cost,
         constrained_exposed_mw=run.constrained.scores.exposed_mw,
         flagged_buses_after=_flagged(run.constrained.scores),
-        restricted_buses=tuple(restricted_buses(run)),
+        restricted_buses=tuple(run.restricted_buses),
         warnings=tuple(note for note in dict.fromkeys(run.warnings) if note not in of_inputs),
     )
 
@@ -125,7 +124,9 @@ def _why(error: NoSolutionError) -> str:
 def _unmet_caps(run: SecureDispatch) -> str | None:
     grid = run.first.study.grid
     sentences = (
-        f"The cap on {grid.describe_generator(excess.generator)} is missed by "
+        f"The {grid.describe_generator(excess.generator)} cannot be disconnected."
+        if excess.quantity == "disconnect"
+        else f"The cap on {grid.describe_generator(excess.generator)} is missed by "
         f"{abs(excess.value - excess.cap):,.2f} {'MVAr' if 'mvar' in excess.quantity else 'MW'}."
         for excess in run.excesses
     )

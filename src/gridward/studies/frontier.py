@@ -75,13 +75,6 @@ def trace_frontier(
     )
 
 
-def restricted_buses(run: SecureDispatch) -> list[int]:
-    """The numbers of the buses where a unit was capped or disconnected."""
-    grid = run.first.study.grid
-    units = [unit for unit, d in run.decisions.items() if d.action not in ("keep", "hold")]
-    return np.unique(grid.buses.number[grid.generators.bus[units]]).tolist()
-
-
 class _Curve:
     """The points found so far."""
 
@@ -95,7 +88,14 @@ class _Curve:
         self._weights = self._probability[grid.generators.bus] * grid.is_plant
         self.is_constrained, self.failures = grid is not traditional.state.grid, 0
         if self.is_constrained:
-            traditional = solve_opf(grid, self._settings, warm_start=traditional)
+            try:
+                traditional = solve_opf(grid, self._settings, warm_start=traditional)
+            except NoSolutionError as error:
+                summary = (
+                    "The frontier has no first point, because no dispatch obeys all the operator's "
+                    "overrides and the cyber-blind buses. 'run' gives the one that comes nearest."
+                )
+                raise NoSolutionError(summary, error.reasons, error.details) from error
         self.points: tuple[Point, ...] = (self._point(traditional, 0.0),)
 
     def sweep(self, count: int) -> None:

@@ -40,6 +40,12 @@ class SecureDispatch:
     rounds: int  # cyber-constrained OPFs solved
     warnings: tuple[str, ...]
 
+    @property
+    def restricted_buses(self) -> list[int]:
+        """The numbers of the buses where a unit was capped or disconnected."""
+        units = [unit for unit, d in self.decisions.items() if d.action not in ("keep", "hold")]
+        return np.unique(self.first.study.grid.generator_buses[units]).tolist()
+
 
 def secure_dispatch(
     study: Study, baseline: Baseline | None = None, threat: Threat | None = None
@@ -65,7 +71,11 @@ def secure_dispatch(
         if all(decision.action == "keep" for decision in waiting.values()):
             break
         rounds += 1
-        capped = _solve(study, held, decisions, current.dispatch)
+        try:
+            capped = _solve(study, held, decisions, current.dispatch)
+        except NoSolutionError as error:
+            error.warnings += first.baseline.warnings
+            raise
         current, excesses = _rescored(first, capped.dispatch), capped.excesses
 
     warnings = (

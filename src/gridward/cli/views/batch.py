@@ -35,12 +35,12 @@ def show_batch(document: dict[str, Any]) -> None:
     say()
     for row in document["failures"][:_FAILURES_SHOWN]:
         say(f"{row['time'] or row['step']}, {row['scenario']}: {row['reason']}", "red")
-    say(f"Every step is a row of the Parquet files in {document['folder']}.")
+    say(f"Every step is a row of the Parquet files under {document['folder']}.")
 
 
 def _show_buses(rows: list[dict[str, Any]]) -> None:
     if not rows:
-        say("No bus was flagged.")
+        say("No bus was flagged in a step that has a solution.")
         return
     keys = ("hours_flagged", "hours_flagged_after", "hours_restricted")
     ranked = sorted(rows, key=lambda row: (-row["hours_restricted"], -row["hours_flagged"]))

@@ -5,7 +5,7 @@ import numpy as np
 from gridward.formats.documents.estimate import estimate_document
 from gridward.formats.documents.records import Document, records
 from gridward.formats.documents.state import dispatch_document
-from gridward.studies.frontier import Frontier, Point, restricted_buses
+from gridward.studies.frontier import Frontier, Point
 
 _MOVED_MW = 0.05
 
@@ -53,7 +53,7 @@ def _rule(frontier: Frontier) -> Document:
     return {
         **_figures(frontier, cost, rule.constrained.scores.exposed_mw),
         "status": "caps_not_met" if rule.excesses else "solved",
-        "restricted_buses": restricted_buses(rule),
+        "restricted_buses": rule.restricted_buses,
         "frontier_cost": matched and matched.cost,
         "saving": matched and cost - matched.cost,
         "saving_percent": matched and percent(cost - matched.cost, cost),
