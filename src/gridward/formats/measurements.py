@@ -23,6 +23,8 @@ _KNOWN_COLUMNS = (*_TYPE, *_BUS, *_SIGMA, *_TIME, *_NAME, *_UNIT, *_OTHER_COLUMN
 
 _QUANTITIES = {quantity.name.lower(): quantity for quantity in Quantity}
 _MAX_AGE_MINUTES = 5
+# Historians write the largest float for a lost reading, and its square would overflow.
+_NO_VALUE = 1e15
 
 
 def read_measurements(path: Path, grid: Grid) -> Measurements:
@@ -54,6 +56,7 @@ def read_measurements(path: Path, grid: Grid) -> Measurements:
     usable = (bus >= 0) & is_modelled & _is_current(table, readings, written_bus, times)
     usable &= _unless(table, usable & ~is_valid, "marked as not valid")
     usable &= _unless(table, usable & np.isnan(readings.value), "without a value")
+    usable &= _unless(table, usable & (np.abs(readings.value) > _NO_VALUE), "with a filler value")
     if not usable.any():
         raise InputError(Fault(table.source, "", "it has no usable reading", "Add some rows."))
     readings = _summed_across_switches(table, grid, readings.take(usable), written_bus[usable])
@@ -209,7 +212,13 @@ def _is_current(
     is_old = is_latest & np.array([newest - stamp > limit for stamp in stamps], dtype=bool)
     if is_old.any():
         row = table.row_numbers[stamps.index(newest)]
-        _unless(table, is_old, f"over {_MAX_AGE_MINUTES} minutes behind the newest (row {row})")
+        behind = f"over {_MAX_AGE_MINUTES} minutes behind"
+        if 2 * is_old.sum() > is_latest.sum():
+            problem = f"most meters are {behind} this row"
+            cure = "Correct its time if its clock is wrong, or else bring the others up to date."
+            table.refuse(stamps.index(newest), _TIME, problem, cure)
+            table.raise_faults()
+        _unless(table, is_old, f"{behind} the newest (row {row})")
     return is_latest & ~is_old
 
 

@@ -74,7 +74,13 @@ def present_baseline(study: Study, kind: StateKind) -> Baseline:
 def traditional_baseline(study: Study, warm_start: Dispatch | None = None) -> Baseline:
     """The cheapest dispatch, for the estimated loads if the study has measurements."""
     estimate = estimated(study)
-    dispatch = cheapest_dispatch(study, estimate.state.grid if estimate else study.grid, warm_start)
+    grid = estimate.state.grid if estimate else study.grid
+    try:
+        dispatch = cheapest_dispatch(study, grid, warm_start)
+    except NoSolutionError as error:
+        # Wrong measurements, more often than the case, are the cause.
+        error.warnings += estimate.warnings if estimate else ()
+        raise
     return Baseline(dispatch, factors_at(study, dispatch.state), estimate)
 
 
