@@ -35,7 +35,7 @@ def test_a_filler_value_is_a_lost_meter(readings, tmp_path):
 
 
 def test_powers_in_per_unit_are_named_when_no_dispatch_fits_them(readings, tmp_path):
-    readings.loc[~readings.type.isin(["vm", "va"]), ["value", "sigma"]] /= 100
+    readings.loc[~readings.type.isin(["vm", "va"]), "value"] /= 100
     with pytest.raises(gridward.NoSolutionError) as raised:
         gridward.run("rts24", measurements=saved(readings, tmp_path))
     assert any("unit" in warning for warning in raised.value.warnings)

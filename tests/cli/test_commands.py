@@ -11,7 +11,7 @@ import pytest
 from builders import RTS24, pglib_case
 
 import gridward
-from gridward.formats.output import csv_text, write_atomically
+from gridward.formats.output import csv_text, json_text, write_atomically
 from gridward.formats.study_file import read_study_file, study_file_text
 from gridward.studies.settings import StudySettings
 
@@ -148,6 +148,15 @@ def test_text_stays_text_in_a_csv_file():
     cells = ["=1+1", " @x", "-2", "\tx", -2.5, "plain"]
     text = csv_text({"+name": cell} for cell in cells)
     assert text.split("\r\n")[:-1] == ["'+name", "'=1+1", "' @x", "'-2", "'\tx", "-2.5", "plain"]
+
+
+@pytest.mark.parametrize("name", ["Zürich \U0001f600\x1b\x9b\n", "bad\udcff.m"])
+def test_json_is_one_line_of_ascii_that_reads_back_exactly(name):
+    original = {"name": name, "values": [0.1 + 0.2, 1e-300, -0.0, 2**63, None, True]}
+    text = json_text(original)
+    assert text.isascii()
+    assert text[:-1].isprintable()
+    assert json.loads(text) == original
 
 
 def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
