@@ -18,6 +18,15 @@ from gridward.studies.batch_profile import Steps
 _CONNECT_TIMEOUT_S = 10
 _PARTS_A_THREAD = 3
 _ONE_THREAD = dict.fromkeys(("GRIDWARD_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
+# On a local cluster, Dask's watching of itself takes its time from the workers' cores.
+_LITTLE_HOUSEKEEPING = {
+    "distributed.worker.profile.enabled": False,
+    "distributed.worker.memory.monitor-interval": "2s",
+    "distributed.admin.tick.interval": "1s",
+    "distributed.admin.tick.cycle": "5s",
+    "distributed.admin.system-monitor.interval": "5s",
+    "distributed.scheduler.active-memory-manager.start": False,
+}
 _RESUME = "The finished parts are kept: run the same command again to go on."
 
 
@@ -78,8 +87,7 @@ def _client(scheduler: str | None, workers: int) -> Iterator[Any]:
     with ExitStack() as stack:
         if scheduler is None:
             progress.status("Starting the workers")
-            # Dask's sampling profiler would take a tenth of the time of such small tasks.
-            stack.enter_context(dask.config.set({"distributed.worker.profile.enabled": False}))
+            stack.enter_context(dask.config.set(_LITTLE_HOUSEKEEPING))
             cluster = LocalCluster(
                 n_workers=workers,
                 threads_per_worker=1,
