@@ -50,12 +50,14 @@ def physical_factors(
         central = centralities(grid)
     with stage("factors", "Computing the voltage factors"):
         pi_range = scales.pi_range if scales else contingency.pi_range(outages)
-        phasors = state.voltage if settings.voltage == "phasor" else state.vm_pu.astype(complex)
+        lines, phasors = voltage.comparable_phasors(state)
+        if settings.voltage == "magnitude":
+            phasors = state.vm_pu.astype(complex)
         computed = {
             "crpi": contingency.ranking_index(grid, outages, pi_range),
             "vdi": voltage.deviation_index(phasors),
             "svsi": voltage.simplified_stability_index(phasors, nearest_generators(grid)),
-            "vcpi": voltage.collapse_prediction_index(grid, phasors),
+            "vcpi": voltage.collapse_prediction_index(lines, phasors),
             "bc": central.bc,
             "cc": central.cc,
             "ebc": central.ebc,
