@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Literal, TypedDict, Unpack
 from gridward.api.result import Result, Tables
 from gridward.api.source import File, Inputs, OpenStudy, Source, open_study
 from gridward.base import progress
-from gridward.base.errors import Fault, InputError, raise_faults
+from gridward.base.errors import Fault, collecting, raise_faults
 from gridward.dynamics.engine import import_andes, keep_code_in
 from gridward.dynamics.matching import match_records
 from gridward.dynamics.models import DynamicData
@@ -211,16 +211,12 @@ def _idle_options(kind: AttackKind, inputs: AttackInputs) -> Iterator[Fault]:
 def _prepare(grid: Grid, dyr: Path | None, bus: int | None) -> DynamicData | None:
     """Find the faults of the bus and the DYR file before any dispatch is solved, and load ANDES."""
     data, faults = None, list[Fault]()
-    try:
+    with collecting(faults):
         if bus is not None:
             plant_position(grid, bus)
-    except InputError as error:
-        faults += error.faults
-    try:
+    with collecting(faults):
         if dyr:
             match_records(grid, data := read_dyr(dyr))
-    except InputError as error:
-        faults += error.faults
     raise_faults(faults)
     progress.status("Loading the simulator")
     import_andes()

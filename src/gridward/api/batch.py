@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Literal, Unpack
 from gridward.api.result import Result
 from gridward.api.source import File, Inputs, OpenStudy, Source, open_study
 from gridward.base import progress
-from gridward.base.errors import Fault, InputError, raise_faults
+from gridward.base.errors import Fault, InputError, collecting, raise_faults
 from gridward.base.kernels import thread_count
 from gridward.base.wording import listing
 from gridward.formats.batch_store import BatchStore, digest, manifest_of, read_rows
@@ -78,10 +78,8 @@ def batch(
     opened = open_study(source, flags, **inputs)
     with opened.explaining_errors():
         faults: list[Fault] = []
-        try:
+        with collecting(faults):
             loads = read_profile(Path(profile), opened.study.grid, timezone)
-        except InputError as error:
-            faults += error.faults
         threats, notes = _threats(opened, Path(scenarios) if scenarios else None, faults)
         raise_faults(faults)
         job = Job(replace(opened.study, measurements=None), loads.spread, threats)

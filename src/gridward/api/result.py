@@ -19,11 +19,6 @@ class Tables:
 
     document: Document = field(repr=False)
 
-    @property
-    def table_names(self) -> tuple[str, ...]:
-        """The tables that have rows."""
-        return tuple(name for name, rows in _record_lists(self.document) if rows)
-
     def table(self, name: str) -> "pd.DataFrame":
         """The records under a key such as 'buses' or 'constrained.scores'.
 

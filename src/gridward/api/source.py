@@ -10,7 +10,7 @@ from typing import Any, TypeAlias, TypedDict, TypeVar, Unpack
 from gridward.api.factors import FactorValues, custom_factor
 from gridward.api.result import Result
 from gridward.base import progress
-from gridward.base.errors import Fault, GridwardError, InputError, raise_faults
+from gridward.base.errors import Fault, GridwardError, InputError, collecting, raise_faults
 from gridward.base.wording import listing
 from gridward.cyber.inventory import Inventory
 from gridward.formats.cases.read import read_case
@@ -18,8 +18,8 @@ from gridward.formats.cyber.load import read_inventory
 from gridward.formats.documents.records import Document, finished
 from gridward.formats.examples import bundled_examples
 from gridward.formats.provenance import input_records, versions
-from gridward.formats.settings import changed_settings
-from gridward.formats.study_file import FILE_LISTS, SINGLE_FILES, StudyFiles, read_study_file
+from gridward.formats.settings import FILE_LISTS, SINGLE_FILES, changed_settings
+from gridward.formats.study_file import StudyFiles, read_study_file
 from gridward.formats.topology_cache import enable_disk_cache
 from gridward.grid.model import Grid
 from gridward.metric.custom import CustomFactor
@@ -134,7 +134,7 @@ def locate(
             paths[key] = as_paths(value)
     settings = files.settings
     for changes in (inputs.get("settings"), flags):
-        with _collecting(faults):
+        with collecting(faults):
             settings = changed_settings(settings, changes) if changes else settings
     return replace(files, **paths, settings=settings), faults
 
@@ -155,23 +155,23 @@ def load(
     faults = list(earlier_faults)
     grid = read_grid(files, faults, network)
     inventory, measurements = Inventory(), None
-    with _collecting(faults):
+    with collecting(faults):
         inventory = read_inventory(files.cyber, grid) if files.cyber else inventory
     if files.measurements:
         from gridward.formats.measurements import read_measurements
 
-        with _collecting(faults):
+        with collecting(faults):
             measurements = read_measurements(files.measurements, grid)
     if files.dyr and check_dyr:
         from gridward.dynamics.matching import match_records
         from gridward.formats.dyr import read_dyr
 
-        with _collecting(faults):
+        with collecting(faults):
             match_records(grid, read_dyr(files.dyr))
     sound = len(faults)
     factors, notes = _read_factors(files.factors, own_factors or {}, grid, faults)
     if len(faults) == sound:  # or else a weight would be blamed for its unreadable table
-        with _collecting(faults):
+        with collecting(faults):
             source = str(files.study_file or "options")
             study = Study(grid, inventory, files.settings, factors, measurements, source)
     raise_faults(faults)
@@ -196,12 +196,12 @@ def read_grid(
     if files.costs:
         from gridward.formats.tables.costs import with_cost_table
 
-        with _collecting(faults):
+        with collecting(faults):
             grid = with_cost_table(grid, files.costs)
     if files.coordinates:
         from gridward.formats.tables.coordinates import with_coordinate_table
 
-        with _collecting(faults):
+        with collecting(faults):
             grid = with_coordinate_table(grid, files.coordinates)
     return grid
 
@@ -226,7 +226,7 @@ def _read_factors(
     for path in tables:
         from gridward.formats.tables.factors import read_factor_table
 
-        with _collecting(faults):
+        with collecting(faults):
             columns, notes = read_factor_table(path, grid)
             faults += [
                 Fault(str(path), f"column {name}", "an earlier table has it too", "Keep only one.")
@@ -236,7 +236,7 @@ def _read_factors(
             factors |= columns
             warnings += notes
     for name, values in own.items():
-        with _collecting(faults):
+        with collecting(faults):
             factors[name] = custom_factor(name, values, grid)
     return factors, warnings
 
@@ -246,14 +246,6 @@ def _hashed(files: StudyFiles, inventory: Inventory) -> tuple[Document, ...]:
     paths |= {role: [getattr(files, role)] for role in SINGLE_FILES}
     paths |= {"cyber": [Path(file) for file in inventory.files], "factors": files.factors}
     return tuple(record for role in paths for record in input_records(role, paths[role]))
-
-
-@contextmanager
-def _collecting(faults: list[Fault]) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        faults += error.faults
 
 
 def _refuse_unknown(inputs: Mapping[str, Any], allowed: Any) -> None:

@@ -8,7 +8,7 @@ from typing import Any, Unpack
 import numpy as np
 
 from gridward.api.source import Inputs, OpenStudy, Source, load, locate
-from gridward.base.errors import Fault, InputError, raise_faults
+from gridward.base.errors import Fault, InputError, collecting, raise_faults
 from gridward.formats.cyber.load import ParsedFiles, read_inventory
 from gridward.formats.measurements import read_measurements
 from gridward.formats.provenance import input_records
@@ -123,10 +123,8 @@ class Follower:
                 kept = _records(old, "cyber", "measurements")
                 return replace(opened, inputs=_ordered(*opened.inputs, *kept))
         for read in (self._with_cyber, self._with_measurements):
-            try:
+            with collecting(faults):
                 opened = read(opened)
-            except InputError as error:
-                faults += error.faults
         raise_faults(faults)
         return opened
 

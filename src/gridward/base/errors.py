@@ -1,6 +1,7 @@
 """The errors that a user can cause, and so must be able to read."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -75,3 +76,12 @@ def raise_faults(faults: Iterable[Fault]) -> None:
     """Raise one InputError with all the faults, if there are any."""
     if found := tuple(faults):
         raise InputError(*found)
+
+
+@contextmanager
+def collecting(faults: list[Fault]) -> Iterator[None]:
+    """Add the faults of an InputError to `faults` and go on, so that all are raised together."""
+    try:
+        yield
+    except InputError as error:
+        faults += error.faults

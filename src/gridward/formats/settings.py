@@ -9,6 +9,11 @@ from gridward.base.errors import Fault, InputError
 from gridward.base.wording import suggestion
 from gridward.studies.settings import StudySettings
 
+# The keys of a study file that stand above its tables of settings.
+SINGLE_FILES = ("case", "costs", "coordinates", "measurements", "dyr")
+FILE_LISTS = ("cyber", "factors")
+TOP_LEVEL_KEYS = ("version", *SINGLE_FILES, *FILE_LISTS)
+
 Keys = tuple[str | int, ...]
 
 
@@ -83,16 +88,7 @@ def _cure_for_unknown(keys: Keys) -> str:
     for section, about in StudySettings.model_fields.items():
         if name in getattr(about.annotation, "model_fields", ()):
             return f"It belongs under [{section}], as {section}.{name}."
-    if name in (
-        "version",
-        "case",
-        "cyber",
-        "factors",
-        "costs",
-        "coordinates",
-        "measurements",
-        "dyr",
-    ):
+    if name in TOP_LEVEL_KEYS:
         return "It belongs at the top of the study file, above the first table."
     return suggestion(name, model.model_fields)
 

@@ -11,13 +11,11 @@ from typing import Any
 
 from gridward.base.errors import Fault, InputError
 from gridward.base.wording import suggestion
-from gridward.formats.settings import parse_settings
+from gridward.formats.settings import FILE_LISTS, SINGLE_FILES, TOP_LEVEL_KEYS, parse_settings
 from gridward.formats.text import read_text
 from gridward.studies.settings import StudySettings
 
 VERSION = 1
-SINGLE_FILES = ("case", "costs", "coordinates", "measurements", "dyr")
-FILE_LISTS = ("cyber", "factors")
 
 
 @dataclass(frozen=True)
@@ -116,7 +114,7 @@ def _top_level_faults(content: Mapping[str, Any]) -> Iterator[tuple[str, str, st
         for name, section in StudySettings.model_fields.items()
         for key in getattr(section.annotation, "model_fields", ())
     }
-    known = ["version", *SINGLE_FILES, *FILE_LISTS, *StudySettings.model_fields]
+    known = [*TOP_LEVEL_KEYS, *StudySettings.model_fields]
     for key, value in content.items():
         if key in (*SINGLE_FILES, *FILE_LISTS) and _file_names(key, value) is None:
             example = '["one.csv", "two.csv"]' if key in FILE_LISTS else '"a path"'

@@ -12,11 +12,9 @@ the d are the matrix's inertia.
 from typing import Any, TypeAlias
 
 import numpy as np
-import qdldl
 from numpy.typing import NDArray
-from scipy.sparse import csc_matrix
 
-from gridward.base.arrays import Floats, Ints
+from gridward.base.arrays import Floats
 from gridward.base.kernels import kernel, vector_kernel
 
 # Unsigned, which spares every access in a kernel the test for a negative index.
@@ -24,16 +22,6 @@ Indices: TypeAlias = NDArray[np.uint32]
 Four: TypeAlias = tuple[float, float, float, float]
 Block: TypeAlias = tuple[Four, Four, Four, Four]
 SIZE = 4
-
-
-def fill_reducing_order(count: int, first: Ints, second: Ints) -> Ints:
-    """The nodes of a graph in approximate minimum degree order."""
-    every, links = np.arange(count), first != second
-    rows = np.concatenate([np.minimum(first, second)[links], every])
-    columns = np.concatenate([np.maximum(first, second)[links], every])
-    values = np.where(rows == columns, float(len(rows)), -1.0)
-    upper = csc_matrix((values, (rows, columns)), shape=(count, count))
-    return np.asarray(qdldl.Solver(upper, upper=True).factors()[2], np.int64)
 
 
 class BlockLdl:

@@ -14,9 +14,10 @@ import numpy as np
 
 from gridward.base.arrays import Floats, Ints
 from gridward.base.kernels import kernel, vector_kernel
-from gridward.dispatch.interior.block_ldl import SIZE, BlockLdl, Indices, fill_reducing_order
+from gridward.dispatch.interior.block_ldl import SIZE, BlockLdl, Indices
 from gridward.dispatch.interior.derivatives import NetworkTerms
 from gridward.dispatch.problem import Problem
+from gridward.grid.ordering import minimum_degree
 from gridward.grid.topology_store import remember
 
 # On the diagonal, this holds a variable still without changing the pattern.
@@ -164,7 +165,7 @@ def _positions(problem: Problem) -> tuple[int, Indices]:
         np.concatenate([network.from_bus, rows.row[linked] - buses]),
         np.concatenate([network.to_bus, bus_of[rows.column[linked]]]),
     )
-    rank = remember("opf-order", graph, lambda: np.argsort(fill_reducing_order(*graph)))
+    rank = remember("opf-order", graph, lambda: np.argsort(minimum_degree(*graph)[0]))
     node = SIZE * (helpers + units + rank)
     bus, unit, helper = node[:buses], SIZE * (helpers + np.arange(units)), SIZE * np.arange(helpers)
     places = [bus, bus + 1, unit, unit + 1, helper, bus + 2, bus + 3, node[buses:]]

@@ -4,13 +4,12 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-import qdldl
-from scipy.sparse import csc_array
 
 from gridward.base.arrays import Complexes, Ints
 from gridward.grid import topology_store
 from gridward.grid.admittance import branch_admittances, shunt_admittances
 from gridward.grid.model import Grid
+from gridward.grid.ordering import minimum_degree
 from gridward.grid.triangular import Indices
 
 
@@ -55,14 +54,9 @@ def network_of(grid: Grid) -> Network:
 
 
 def _lay_out(size: int, start: Ints, end: Ints) -> tuple[Pattern, Ints]:
-    """Factor a definite matrix on the graph, for its minimum-degree order and its fill."""
+    """The pattern of the graph with its fill, in minimum-degree order."""
     every = np.arange(size)
-    values = np.concatenate([np.full(len(start), -1.0), np.full(size, len(start) + 1.0)])
-    rows = np.concatenate([np.minimum(start, end), every])
-    columns = np.concatenate([np.maximum(start, end), every])
-    upper = csc_array((values, (rows, columns)), shape=(size, size))
-    lower, _, order = qdldl.Solver(upper, upper=True).factors()
-    order = np.asarray(order, np.int64)
+    order, lower = minimum_degree(size, start, end)
     rank = np.argsort(order)
 
     keys = np.sort(np.repeat(order, np.diff(lower.indptr)) * size + lower.indices)
