@@ -90,3 +90,21 @@ def test_a_bus_joined_to_a_dead_one_is_dead_too():
 def test_a_grid_with_no_generator_in_service_is_refused():
     with pytest.raises(InputError, match="no generator is in service"):
         assemble(chain().with_generators(in_service=False))
+
+
+def test_an_emergency_rating_that_is_not_given_is_the_normal_one():
+    none = np.inf
+    branches = Branches(
+        from_bus=[0, 0, 0, 0],
+        to_bus=1,
+        row=[1, 2, 3, 4],
+        r_pu=0.0,
+        x_pu=0.1,
+        rating_mva=[100, 100, 100, none],
+        rating_b_mva=[120, none, 90, 50],
+        rating_c_mva=[110, 130, none, none],
+    )
+    assert branches.emergency_mva().tolist() == [120, 130, 100, none]
+    assert branches.emergency_mva("a").tolist() == [100, 100, 100, none]
+    assert branches.emergency_mva("b").tolist() == [120, 100, 90, 50]
+    assert branches.emergency_mva("c").tolist() == [110, 130, 100, none]

@@ -6,10 +6,13 @@ that does not exist is infinite: no 0 or 360 stands for "none" here.
 
 from dataclasses import dataclass
 from enum import IntEnum
+from typing import Literal, TypeAlias
 
 import numpy as np
 
 from gridward.base.arrays import Bools, Columns, Floats, Ints, Texts, every_row
+
+EmergencyRating: TypeAlias = Literal["highest", "a", "b", "c"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,6 +61,8 @@ class Generators(Columns):
     source_r_pu: Floats = every_row(0.0)  # the machine's impedance on that base, or 0
     source_x_pu: Floats = every_row(0.0)
     label: Texts = every_row("")  # the file's own name for it, such as a PSS/E machine id
+    ramp_10_mw: Floats = every_row(np.nan)  # how far it can rise in ten minutes; NaN if not given
+    participation: Floats = every_row(np.nan)  # its weight in sharing an imbalance, or NaN
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,10 +80,22 @@ class Branches(Columns):
     b_to_pu: Floats = every_row(0.0)
     tap: Floats = every_row(1.0)
     shift_deg: Floats = every_row(0.0)
-    rating_mva: Floats = every_row(np.inf)
+    rating_mva: Floats = every_row(np.inf)  # the normal rating, or rate A
+    rating_b_mva: Floats = every_row(np.inf)
+    rating_c_mva: Floats = every_row(np.inf)
     angle_min_deg: Floats = every_row(-np.inf)  # of the from angle minus the to angle
     angle_max_deg: Floats = every_row(np.inf)
     label: Texts = every_row("")
+    circuit: Texts = every_row("")  # tells parallel branches apart, where the case has such ids
+
+    def emergency_mva(self, which: EmergencyRating = "highest") -> Floats:
+        """The rating that holds after an outage. Where it is not given, the normal one does."""
+        b, c = (
+            np.where(np.isfinite(rating), rating, self.rating_mva)
+            for rating in (self.rating_b_mva, self.rating_c_mva)
+        )
+        highest = np.maximum(self.rating_mva, np.maximum(b, c))
+        return {"highest": highest, "a": self.rating_mva, "b": b, "c": c}[which]
 
 
 @dataclass(frozen=True, eq=False)
