@@ -3,6 +3,7 @@
 from pydantic import Field
 
 from gridward.base.settings import Section
+from gridward.grid.elements import EmergencyRating
 
 
 class PowerFlowSettings(Section):
@@ -18,4 +19,8 @@ class OutageSettings(Section):
     exponent: int = Field(2, ge=1, le=10, description="n in PI = sum of (P / rating)^(2n).")
     confirm: int = Field(
         10, ge=0, description="How many of the worst outages to confirm by full AC power flow."
+    )
+    emergency_rating: EmergencyRating = Field(
+        "highest",
+        description="The rating that holds after an outage: the case's highest, or a, b or c.",
     )
