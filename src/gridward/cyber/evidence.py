@@ -37,6 +37,8 @@ class Evidence:
     links: Sequence[LinkRow] = ()
     findings: Sequence[Finding] = ()  # of a scan or an advisory
     informational: int = 0  # scan results that report no open flaw
+    # The names and addresses of each host that a scan tested for flaws, whatever it found.
+    scanned: Sequence[tuple[str, ...]] = ()
     exploited: frozenset[str] = frozenset()
     epss: Mapping[str, float] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()

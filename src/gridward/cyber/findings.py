@@ -10,6 +10,7 @@ from gridward.cyber.versions import ANY_VERSION, VersionRange
 Basis: TypeAlias = Literal[
     "compromised", "exploited", "vector", "estimated", "assumed", "unreachable"
 ]
+DeviceStatus: TypeAlias = Literal["affected", "possibly affected", "clear", "unknown"]
 Fix: TypeAlias = Literal["available", "none", "unknown"]
 Status: TypeAlias = Literal["affected", "possible", "fixed", "not_affected", "mentioned"]
 
@@ -40,6 +41,7 @@ class Vulnerability:
 class Remedy(NamedTuple):
     fix: Fix = "unknown"
     advice: str = ""  # the source's own words
+    version: str = ""  # the first release with the fix on this device's train, if it is known
 
 
 class Product(NamedTuple):
@@ -77,7 +79,8 @@ class Finding(NamedTuple):
     product: str = ""
     remedy: Remedy = Remedy()
     claims: tuple[Claim, ...] = ()
-    is_possible: bool = False  # the product's name or version could not be matched for sure
+    # The product's name or version could not be matched for sure, or the scanner is unsure.
+    is_possible: bool = False
 
     @property
     def only_clears(self) -> bool:

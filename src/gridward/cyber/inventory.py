@@ -6,7 +6,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from gridward.cyber.findings import Cleared, Finding, Product
+from gridward.cyber.findings import Cleared, DeviceStatus, Finding, Product
 
 
 class Device(NamedTuple):
@@ -18,6 +18,15 @@ class Device(NamedTuple):
     findings: tuple[Finding, ...] = ()
     hosts: tuple[str, ...] = ()
     products: tuple[Product, ...] = ()
+    is_known: bool = False  # a scan tested it, or the feeds know every one of its products
+    nearest: tuple[str, ...] = ()  # advisories' names that resemble a product that none knows
+
+    @property
+    def status(self) -> DeviceStatus:
+        if not self.findings:
+            return "clear" if self.is_known else "unknown"
+        is_sure = not all(finding.is_possible for finding in self.findings)
+        return "affected" if is_sure else "possibly affected"
 
 
 @dataclass(frozen=True, eq=False)

@@ -150,7 +150,7 @@ def test_each_product_takes_its_own_score_and_remedy(joined):
     )
     advisory["product_tree"]["product_groups"] = [{"group_id": "new", "product_ids": ["p1"]}]
     devices = joined(assets("EGD,EGD-700,1", "EGD,EGD-700,2"), advisory).devices
-    assert [(f.vulnerability.vector.text, *f.remedy) for d in devices for f in d.findings] == [
+    assert [(f.vulnerability.vector.text, *f.remedy[:2]) for d in devices for f in d.findings] == [
         (OPEN, "none", "Retired."),
         (LOCAL, "available", "Update."),
     ]
