@@ -83,6 +83,8 @@ class Branches(Columns):
     rating_mva: Floats = every_row(np.inf)  # the normal rating, or rate A
     rating_b_mva: Floats = every_row(np.inf)
     rating_c_mva: Floats = every_row(np.inf)
+    # The ratings limit current, given as MVA at 1 pu: the MVA allowed at an end is rating · |V|.
+    rates_current: Bools = every_row(False)
     angle_min_deg: Floats = every_row(-np.inf)  # of the from angle minus the to angle
     angle_max_deg: Floats = every_row(np.inf)
     label: Texts = every_row("")

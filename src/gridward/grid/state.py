@@ -42,8 +42,10 @@ class State:
 
     @property
     def loading(self) -> Floats:
-        """Apparent power at each branch's heavier end over its rating; 0 if it has none."""
-        return np.maximum(*np.abs(self.flows_mva)) / self.grid.branches.rating_mva
+        """Apparent power or current at each branch's heavier end over its rating, if it has one."""
+        lines = self.grid.branches
+        vm_pu = np.where(lines.rates_current, self.vm_pu[[lines.from_bus, lines.to_bus]], 1.0)
+        return np.maximum(*np.abs(self.flows_mva) / vm_pu) / lines.rating_mva
 
     @property
     def losses_mw(self) -> float:

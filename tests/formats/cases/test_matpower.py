@@ -238,3 +238,18 @@ def test_files_that_are_not_cases(faults):
     assert faults("bus,device\n1,rtu\n", "a.csv") == [": it is in no known case format"]
     assert faults("x = 1;") == [": there is no MATPOWER case in it"]
     assert faults(" \n") == [": it is empty"]
+
+
+def test_emergency_ratings_ramps_and_participation(read, three_buses):
+    plain = read(three_buses)
+    assert np.isnan([plain.generators.ramp_10_mw, plain.generators.participation]).all()
+    assert np.isinf([plain.branches.rating_b_mva, plain.branches.rating_c_mva]).all()
+    grid = read(
+        f"{three_buses}mpc.gen(:, 11:21) = 0; mpc.gen(2, 18) = 15; mpc.gen(1, 21) = 3;"
+        "mpc.branch(1, 7:8) = [170 190]; mpc.branch(4, 7) = -1;"
+    )
+    assert_array_equal(grid.generators.ramp_10_mw, [np.nan, 15])
+    assert_array_equal(grid.generators.participation, [3, 0])
+    assert grid.branches.rating_b_mva.tolist() == [170, np.inf, np.inf]
+    assert grid.branches.emergency_mva().tolist() == [190, np.inf, 150]
+    assert "RATE_B is negative" in grid.warnings[0]

@@ -263,3 +263,20 @@ def test_files_that_are_cut_short_or_of_another_kind(faults):
     ]
     assert faults(text.replace("33", "36", 1), "a.raw") == ["line 1: RAW version 36 is not read"]
     assert "changes to another case" in faults(text.replace("0", "1", 1), "a.raw")[0]
+
+
+def test_three_ratings_and_circuit_ids(read):
+    windings = "2,3,0,'T2'\n0,0.1\n1,0,0,30,0,45\n1"
+    lines = read(raw(branch=f"{LINE},170,190", transformer=windings), "case.raw").branches
+    assert lines.circuit.tolist() == ["1", "T2"]
+    assert lines.rating_b_mva.tolist() == [170, np.inf]
+    assert lines.emergency_mva().tolist() == [190, 45]
+
+
+@pytest.mark.parametrize(("units", "currents"), [("0, 1", [1, 0]), ("1, 0", [0, 1])])
+def test_ratings_that_are_currents(read, units, currents):
+    text = raw(branch="1,2,'1',0.01,0.1,0,150", transformer="2,3,0\n0,0.1\n1,0,0,30\n1")
+    state = solve_power_flow(read(text.replace("33, 0, 0", f"33, {units}"), "case.raw")).state
+    amperes = np.abs(np.diff(state.voltage) / [0.01 + 0.1j, 0.1j]) * 100
+    expected = amperes * np.where(currents, 1, state.vm_pu[:2]) / [150, 30]
+    assert_allclose(state.loading, expected)

@@ -19,7 +19,8 @@ COLUMNS = {
     "bus": (13, "BUS_I BUS_TYPE PD QD GS BS BUS_AREA VM VA BASE_KV ZONE VMAX VMIN"),
     "gen": (
         10,
-        "GEN_BUS PG QG QMAX QMIN VG MBASE GEN_STATUS PMAX PMIN PC1 PC2 QC1MIN QC1MAX QC2MIN QC2MAX",
+        "GEN_BUS PG QG QMAX QMIN VG MBASE GEN_STATUS PMAX PMIN PC1 PC2 QC1MIN QC1MAX QC2MIN QC2MAX "
+        "RAMP_AGC RAMP_10 RAMP_30 RAMP_Q APF",
     ),
     "branch": (
         11,
@@ -70,6 +71,14 @@ class _Matrix:
     def status(self, column: str) -> Bools:
         self.refuse(np.isnan(self[column]), column, "its status is {}", "Give 1 or 0.")
         return self[column] > 0
+
+    def amounts(self, column: str) -> Floats:
+        """An optional column that cannot be negative, with 0 where it is not given."""
+        self.draft.warn_of(
+            f"{column} is negative, and was taken as not given in these {self.name} rows",
+            self.row[self[column] < 0],
+        )
+        return np.where(self[column] > 0, self[column], 0.0)
 
     def curves(self) -> list[Curve]:
         rows = enumerate(self.values.tolist())
@@ -163,6 +172,8 @@ def _buses(bus: _Matrix, names: Any) -> Buses:
 def _generators(gen: _Matrix, bus: _Matrix, numbers: Ints) -> Generators:
     at = gen.buses("GEN_BUS", numbers)
     is_load = (gen["PMAX"] == 0) & (gen["PMIN"] < 0)
+    ramp, factor = gen.amounts("RAMP_10"), gen.amounts("APF")
+    gen.refuse(np.isinf(factor), "APF", "its participation factor is {}", "Give a finite one.")
     return Generators(
         bus=at,
         row=gen.row,
@@ -177,6 +188,9 @@ def _generators(gen: _Matrix, bus: _Matrix, numbers: Ints) -> Generators:
         in_service=gen.status("GEN_STATUS") & (at >= 0),
         kind=np.where(is_load, UnitKind.CONTROLLABLE_LOAD, UnitKind.GENERATOR),
         machine_base_mva=np.where(np.isfinite(gen["MBASE"]), gen["MBASE"], 0).clip(min=0),
+        ramp_10_mw=np.where(ramp > 0, ramp, np.nan),
+        # Beside others' factors, a 0 means that the unit takes no part.
+        participation=np.where(factor.any(), factor, np.nan),
     )
 
 
@@ -184,6 +198,7 @@ def _branches(branch: _Matrix, numbers: Ints) -> Branches:
     start, end = branch.buses("F_BUS", numbers), branch.buses("T_BUS", numbers)
     low, high = branch["ANGMIN"], branch["ANGMAX"]
     free = (low == 0) & (high == 0)
+    rate_b, rate_c = branch.amounts("RATE_B"), branch.amounts("RATE_C")
     return Branches(
         from_bus=start,
         to_bus=end,
@@ -195,6 +210,8 @@ def _branches(branch: _Matrix, numbers: Ints) -> Branches:
         tap=np.where(branch["TAP"] == 0, 1, branch["TAP"]),
         shift_deg=branch["SHIFT"],
         rating_mva=np.where(branch["RATE_A"] == 0, np.inf, branch["RATE_A"]),
+        rating_b_mva=np.where(rate_b > 0, rate_b, np.inf),
+        rating_c_mva=np.where(rate_c > 0, rate_c, np.inf),
         angle_min_deg=np.where(free | (low <= -360), -np.inf, low),
         angle_max_deg=np.where(free | (high >= 360), np.inf, high),
     ).take(branch.status("BR_STATUS") & (start >= 0) & (end >= 0))

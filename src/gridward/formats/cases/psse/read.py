@@ -18,7 +18,7 @@ _NO_LIMIT = 9999.0  # PSS/E's default
 
 def read_raw(text: str, draft: Draft) -> Grid:
     raw = split_raw(text, draft)
-    network = Network(draft, raw.header.positive("SBASE", 100.0))
+    network = Network(draft, raw.header.positive("SBASE", 100.0), raw.header)
     for record in raw.sections["bus"]:
         _add_bus(record, network)
     if not network.buses:
@@ -182,13 +182,14 @@ def _add_line(record: Record, network: Network) -> None:
         from_bus=start,
         to_bus=end,
         label=record.text("CKT", "1"),
+        circuit=record.text("CKT", "1"),
         r_pu=r_pu,
         x_pu=x_pu,
         g_from_pu=shunts[0],
         b_from_pu=shunts[1] + charging / 2,
         g_to_pu=shunts[2],
         b_to_pu=shunts[3] + charging / 2,
-        rating_mva=record.limit("RATE1", 0) or math.inf,
+        **network.ratings(record, "NXFRAT"),
     )
 
 

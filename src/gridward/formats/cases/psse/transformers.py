@@ -107,7 +107,8 @@ class _Transformer:
             "b_from_pu": magnetising.imag,
             "tap": tap,
             "shift_deg": data.number("ANG"),
-            "rating_mva": data.limit("RATE1", 0) or math.inf,
+            **self.network.ratings(data, "XFRRAT"),
+            "circuit": self.record.text("CKT", "1"),
             "label": self.record.text("CKT", "1"),
         }
         self.network.add_branch(self.record.place, on, **columns)
