@@ -60,7 +60,13 @@ class Columns:
 
     def take(self, rows: Ints | Bools) -> Self:
         """The table of the chosen rows."""
-        return replace(self, **{f.name: getattr(self, f.name)[rows] for f in fields(self)})
+        chosen = np.flatnonzero(rows) if np.asarray(rows).dtype == bool else rows
+        # The columns have their types already, so the constructor would only copy them again.
+        table = object.__new__(type(self))
+        for column in fields(self):
+            values = vars(table)[column.name] = getattr(self, column.name)[chosen]
+            values.flags.writeable = False
+        return table
 
     def changed(self, **columns: Any) -> Self:
         """The same table with some columns replaced."""

@@ -18,7 +18,7 @@ def assemble(whole: Grid, bus_in_service: Bools | None = None) -> Grid:
     `whole` has all of the file's buses and generators, and its branches in service.
     """
     in_service = np.ones(len(whole.buses), bool) if bus_in_service is None else bus_in_service
-    live = _energised(whole, in_service)
+    live = reached_from(whole, whole.is_plant, in_service)
     if not live.any():
         raise InputError(
             Fault(whole.source, "", "no generator is in service", "Put at least one in service.")
@@ -42,8 +42,7 @@ def part_of(grid: Grid, keep: Bools) -> Grid:
     gone = grid.buses.take(~keep & ~grid.buses.is_auxiliary)
     lost, names = set(gone.number.tolist()), zip(gone.number.tolist(), gone.name, strict=True)
     lost |= {alias for alias, bus in grid.aliases.items() if bus in lost}
-    return replace(
-        grid,
+    return grid.unchecked(
         buses=grid.buses.take(keep),
         generators=units.changed(bus=position[units.bus]),
         branches=lines.changed(from_bus=position[lines.from_bus], to_bus=position[lines.to_bus]),
@@ -77,14 +76,17 @@ def slack_buses(grid: Grid) -> Ints:
     return np.sort(np.r_[given, ranked[np.unique(grid.island[ranked], return_index=True)[1]]])
 
 
-def _energised(grid: Grid, in_service: Bools) -> Bools:
-    """The buses that a generator reaches, through AC branches and DC lines."""
+def reached_from(grid: Grid, sources: Bools, in_service: Bools | None = None) -> Bools:
+    """The buses that these units reach, through AC branches, DC lines and buses in service."""
     lines, units, dc_lines = grid.branches, grid.generators, grid.dc_lines
+    if in_service is None and not len(dc_lines):
+        return np.isin(grid.island, grid.island[units.bus[sources]])
+    in_service = np.ones(len(grid.buses), bool) if in_service is None else in_service
     start = np.r_[lines.from_bus, units.bus[dc_lines.from_terminal]]
     end = np.r_[lines.to_bus, units.bus[dc_lines.to_terminal]]
     closed = in_service[start] & in_service[end]
     part = label_islands(len(in_service), start[closed], end[closed])
-    return in_service & np.isin(part, part[units.bus[grid.is_plant]])
+    return in_service & np.isin(part, part[units.bus[sources]])
 
 
 def _with_notes_on_dead_parts(whole: Grid, in_service: Bools, live: Bools) -> Grid:

@@ -1,7 +1,7 @@
 """The grid: the energised network as immutable arrays."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any
 
@@ -10,6 +10,7 @@ import numpy as np
 from gridward.base.arrays import Bools, Floats, Ints, read_only
 from gridward.base.errors import raise_faults
 from gridward.grid.checks import find_faults
+from gridward.grid.constraints import LinearConstraint
 from gridward.grid.costs import Costs
 from gridward.grid.elements import Branches, Buses, CapabilityLimits, DcLines, Generators, UnitKind
 from gridward.grid.islands import label_islands
@@ -47,6 +48,7 @@ class Grid:
     # Bus number → MW, for buses that the file has in service, with load, but with no source.
     unsupplied_mw: Mapping[int, float] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
+    constraints: tuple[LinearConstraint, ...] = ()  # the user's own, for every OPF
 
     def __post_init__(self) -> None:
         raise_faults(find_faults(self))
@@ -105,6 +107,12 @@ class Grid:
     def describe_branch(self, position: int) -> str:
         start, end = self.branch_buses[position]
         return f"branch {self.branches.row[position]} ({start}–{end})"
+
+    def unchecked(self, **changes: Any) -> "Grid":
+        """Like `dataclasses.replace`, for changes that cannot add a fault, such as taking rows."""
+        grid = object.__new__(Grid)
+        vars(grid).update({f.name: getattr(self, f.name) for f in fields(self)}, **changes)
+        return grid
 
     def with_buses(self, **columns: Any) -> "Grid":
         return replace(self, buses=self.buses.changed(**columns))
