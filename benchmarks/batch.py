@@ -15,7 +15,7 @@ import numpy as np
 import psutil
 
 from benchmarks.harness import Report
-from gridward.formats.batch_store import read_rows
+from gridward.formats.stores.batch_store import read_rows
 
 HOURS = 8760
 

@@ -19,7 +19,7 @@ import gridward
 from benchmarks.harness import Measurement, Report, measure, pglib_case
 from benchmarks.opf import time_ipopt
 from gridward.formats.cases.read import read_case
-from gridward.formats.examples import bundled_examples
+from gridward.formats.study.examples import bundled_examples
 
 SIZES = ("118_ieee", "1354_pegase", "2869_pegase", "9241_pegase", "30000_goc")
 

@@ -5,8 +5,8 @@ import pytest
 import gridward
 from gridward.dynamics.matching import match_records
 from gridward.formats.cases.read import read_case
-from gridward.formats.dyr import parse_dyr
-from gridward.formats.text import Text
+from gridward.formats.readers.dyr import parse_dyr
+from gridward.formats.readers.text import Text
 
 CASE = """function mpc = joined
 mpc.baseMVA = 100;

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import gridward
-from gridward.formats.study_file import read_study_file
+from gridward.formats.study.study_file import read_study_file
 
 CASE = RTS24.read_text()
 HEAD = f"version = 1\ncase = '{RTS24}'\n"

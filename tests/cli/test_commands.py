@@ -11,8 +11,8 @@ import pytest
 from builders import RTS24, pglib_case
 
 import gridward
-from gridward.formats.output import csv_text, json_text, write_atomically
-from gridward.formats.study_file import read_study_file, study_file_text
+from gridward.formats.study.study_file import read_study_file, study_file_text
+from gridward.formats.writers.output import csv_text, json_text, write_atomically
 from gridward.studies.settings import StudySettings
 
 STATE = {"status", "losses_mw", "buses", "generators"}

@@ -3,7 +3,7 @@ import json
 import pytest
 
 import gridward
-from gridward.formats.examples import bundled_examples
+from gridward.formats.study.examples import bundled_examples
 
 EXAMPLE = bundled_examples()["rts24-scada"].parent
 

@@ -15,7 +15,7 @@ from gridward.api.attack import attack_on_run, attack_sweep
 from gridward.api.source import open_study
 from gridward.base import progress
 from gridward.dynamics import engine
-from gridward.studies.secure_dispatch import secure_dispatch
+from gridward.studies.capped_dispatch import capped_dispatch
 
 BRIEF = {"dynamics": {"start_s": 1, "duration_s": 2, "follow_s": 1, "step_s": 0.1}}
 BRIEFLY = ("--start", 1, "--set", "dynamics.follow_s=2", "--set", "dynamics.step_s=0.1")
@@ -180,7 +180,7 @@ def test_the_sweep_ranks_by_harm_with_stops_first(cli, tmp_path):
 def test_threads_attack_a_finished_run_silently(capfd, monkeypatch):
     monkeypatch.setattr(logging.root, "handlers", [])  # pytest's would hide a leaking log
     study = open_study("rts24", settings=BRIEF).study
-    run = secure_dispatch(study)
+    run = capped_dispatch(study)
     with ThreadPoolExecutor(2) as pool:
         first, second = pool.map(lambda _: attack_on_run(study, run, 16), range(2))
     assert first["constrained"] == second["constrained"]

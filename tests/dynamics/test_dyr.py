@@ -2,7 +2,7 @@ import pytest
 
 from gridward.base.errors import InputError
 from gridward.dynamics.models import Record
-from gridward.formats.dyr import read_dyr
+from gridward.formats.readers.dyr import read_dyr
 
 TEXT = """\
 / invented machines

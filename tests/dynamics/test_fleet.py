@@ -10,8 +10,8 @@ from gridward.dynamics.fleet import assemble_fleet
 from gridward.dynamics.models import Role
 from gridward.dynamics.settings import DynamicsSettings, TypicalData
 from gridward.formats.cases.read import read_case
-from gridward.formats.dyr import parse_dyr
-from gridward.formats.text import Text
+from gridward.formats.readers.dyr import parse_dyr
+from gridward.formats.readers.text import Text
 from gridward.grid.state import State
 
 MACHINE = "16 'GENROU' 1 8 .03 .4 .05 5 0 1.8 1.7 .3 .55 .25 .2 0 0 /\n"

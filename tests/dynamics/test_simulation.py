@@ -13,8 +13,8 @@ from gridward.dynamics.fleet import assemble_fleet
 from gridward.dynamics.settings import DynamicsSettings, TypicalData
 from gridward.dynamics.simulation import simulate
 from gridward.formats.cases.read import read_case
-from gridward.formats.dyr import parse_dyr
-from gridward.formats.text import Text
+from gridward.formats.readers.dyr import parse_dyr
+from gridward.formats.readers.text import Text
 from gridward.grid.assemble import assemble
 from gridward.grid.elements import Branches, Buses, DcLines, Generators, UnitKind
 from gridward.grid.model import Grid

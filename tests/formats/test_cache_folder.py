@@ -4,7 +4,9 @@ import sys
 
 import pytest
 
-CODE = "from gridward.formats.cache_folder import keep_bytecode; keep_bytecode(); import numba"
+CODE = (
+    "from gridward.formats.stores.cache_folder import keep_bytecode; keep_bytecode(); import numba"
+)
 
 
 @pytest.mark.parametrize(

@@ -3,7 +3,7 @@ import json
 import pytest
 
 import gridward
-from gridward.formats.decision_log import append_decision, decision_entry, read_decisions
+from gridward.formats.stores.decision_log import append_decision, decision_entry, read_decisions
 
 
 @pytest.fixture(scope="module")

@@ -3,7 +3,7 @@ import json
 import pytest
 
 import gridward
-from gridward.formats.exports import network_files
+from gridward.formats.writers.exports import network_files
 
 nx = pytest.importorskip("networkx")
 

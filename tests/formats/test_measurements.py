@@ -6,7 +6,7 @@ from builders import RTS24
 import gridward
 from gridward.base.errors import InputError
 from gridward.formats.cases.read import read_case
-from gridward.formats.measurements import read_measurements
+from gridward.formats.readers.measurements import read_measurements
 
 EXAMPLE = RTS24.parent / "measurements.csv"
 

@@ -4,7 +4,7 @@ from builders import RTS24
 
 from gridward.base.errors import InputError
 from gridward.formats.cases.read import read_case
-from gridward.formats.profile import read_profile
+from gridward.formats.readers.profile import read_profile
 
 GRID = read_case(RTS24)
 LOAD, AREA = GRID.buses.load_mw, GRID.buses.area

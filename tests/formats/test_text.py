@@ -1,7 +1,7 @@
 import pytest
 
 from gridward.base.errors import InputError
-from gridward.formats.text import decode, read_bytes, read_text
+from gridward.formats.readers.text import decode, read_bytes, read_text
 
 CONTENT = "bus,name\n1,Süd – Öst\n"
 

@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 
-from gridward.formats import topology_cache
+from gridward.formats.stores import topology_cache
 from gridward.grid import topology_store
 
 

@@ -12,8 +12,8 @@ from gridward.cyber.inventory import Device, Inventory
 from gridward.cyber.remediation import Remediation
 from gridward.cyber.vectors import OPEN_DOOR, WELL_PROTECTED
 from gridward.studies import patches
+from gridward.studies.capped_dispatch import capped_dispatch
 from gridward.studies.scoring import traditional_baseline
-from gridward.studies.secure_dispatch import secure_dispatch
 
 OPEN = "AV:N/AC:L/PR:N/UI:N"
 
@@ -132,7 +132,7 @@ def test_no_patch_is_planned_for_a_compromised_device_or_a_bus_without_generatio
 def test_each_step_equals_a_whole_run_but_few_runs_are_made(monkeypatch, action):
     study, runs = open_study("rts24-scada", {"policy.action": action}).study, []
     monkeypatch.setattr(
-        patches, "secure_dispatch", lambda *at: runs.append(1) or secure_dispatch(*at)
+        patches, "capped_dispatch", lambda *at: runs.append(1) or capped_dispatch(*at)
     )
     result, baseline = patches.plan_patches(study, 8), traditional_baseline(study)
     assert (len(result.steps), result.is_complete) == (8, False)
@@ -140,7 +140,7 @@ def test_each_step_equals_a_whole_run_but_few_runs_are_made(monkeypatch, action)
     for step in result.steps:
         cves = {hole.finding.vulnerability.cve for hole in step.patch.holes}
         study = replace(study, inventory=without(study.inventory, step.patch.device, cves))
-        run = secure_dispatch(study, baseline)
+        run = capped_dispatch(study, baseline)
         added = run.constrained.dispatch.cost - run.traditional.dispatch.cost
         assert step.after.redispatch_cost == pytest.approx(added, abs=0.01)
         assert step.after.exposed_mw == pytest.approx(run.traditional.scores.exposed_mw, abs=1e-6)

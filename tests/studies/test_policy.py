@@ -12,10 +12,10 @@ from gridward.dispatch.opf import solve_opf
 from gridward.dispatch.settings import OpfSettings
 from gridward.formats.cases.read import read_case
 from gridward.formats.cyber.load import read_inventory
-from gridward.formats.settings import changed_settings
+from gridward.formats.study.settings import changed_settings
 from gridward.grid.costs import Costs
 from gridward.grid.elements import UnitKind
-from gridward.studies.secure_dispatch import secure_dispatch
+from gridward.studies.capped_dispatch import capped_dispatch
 from gridward.studies.settings import StudySettings
 from gridward.studies.study import Study
 
@@ -40,7 +40,7 @@ def units(dispatch):
 
 def loop(grid, inventory_path=None, **settings):
     devices = read_inventory([inventory_path], grid) if inventory_path else Inventory()
-    return secure_dispatch(Study(grid, devices, changed_settings(StudySettings(), settings)))
+    return capped_dispatch(Study(grid, devices, changed_settings(StudySettings(), settings)))
 
 
 def test_without_vulnerabilities_nothing_changes():

@@ -8,8 +8,8 @@ import pytest
 from builders import RTS24
 
 import gridward
-from gridward.api import serve as serve_module
-from gridward.formats.output import write_atomically
+from gridward.console import session
+from gridward.formats.writers.output import write_atomically
 
 httpx = pytest.importorskip("httpx")
 
@@ -40,7 +40,7 @@ def test_choices_rescore_as_the_library_does_without_a_new_optimum(client, study
     weights = {"qcr": 0.9, "crpi": 0.1, "bc": 0.3}
     marks = {"attacker": {"compromised": ["=1+1"], "patched": [SCRIPT]}}
     expected = gridward.score(study, rho=0.1, weights=weights, settings=marks).document
-    monkeypatch.setattr(serve_module, "traditional_baseline", None)
+    monkeypatch.setattr(session, "traditional_baseline", None)
     change(client, weights=weights, devices={"=1+1": "compromised"})
     status = change(client, rho=0.1, devices={SCRIPT: "patched"})
     assert status["changed"] and status["outdated_by"] == "settings" and not status["busy"]
@@ -174,14 +174,14 @@ def test_a_case_without_an_optimum_is_explained_until_it_is_mended(serving, stud
 
 
 def test_it_answers_during_a_solve_whose_result_is_then_outdated(client, monkeypatch):
-    started, may_end, solve = threading.Event(), threading.Event(), serve_module.secure_dispatch
+    started, may_end, solve = threading.Event(), threading.Event(), session.capped_dispatch
 
     def slow_solve(*arguments):
         started.set()
         may_end.wait(60)
         return solve(*arguments)
 
-    monkeypatch.setattr(serve_module, "secure_dispatch", slow_solve)
+    monkeypatch.setattr(session, "capped_dispatch", slow_solve)
     client.post("/api/dispatch")
     assert started.wait(60)
     assert change(client, rho=0.5)["busy"]
@@ -195,7 +195,7 @@ def test_a_dispatch_that_fails_says_why_and_the_next_one_works(client, monkeypat
         raise gridward.NoSolutionError("No dispatch exists.", ["too little capacity"])
 
     with monkeypatch.context() as patch:
-        patch.setattr(serve_module, "secure_dispatch", no_solution)
+        patch.setattr(session, "capped_dispatch", no_solution)
         client.post("/api/dispatch")
         assert "too little capacity" in client.status_when()["failure"]
     assert dispatch(client)["dispatch"] == 2

@@ -7,7 +7,7 @@ import pytest
 from builders import pglib_case
 
 import gridward
-from gridward.formats.output import write_atomically
+from gridward.formats.writers.output import write_atomically
 
 expect = pytest.importorskip("playwright.sync_api").expect
 

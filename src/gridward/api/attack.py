@@ -13,13 +13,13 @@ from gridward.dynamics.engine import import_andes, keep_code_in
 from gridward.dynamics.matching import match_records
 from gridward.dynamics.models import DynamicData
 from gridward.dynamics.settings import AttackKind, SetPoint
-from gridward.formats.attack_figures import attack_figures, sweep_figures
-from gridward.formats.attack_traces import trace_columns, trace_csv
-from gridward.formats.cache_folder import cache_folder
 from gridward.formats.documents.attack import attack_document, sweep_document
 from gridward.formats.documents.records import Document
-from gridward.formats.dyr import read_dyr
-from gridward.formats.output import remove
+from gridward.formats.readers.dyr import read_dyr
+from gridward.formats.stores.cache_folder import cache_folder
+from gridward.formats.writers.attack_figures import attack_figures, sweep_figures
+from gridward.formats.writers.attack_traces import trace_columns, trace_csv
+from gridward.formats.writers.output import remove
 from gridward.grid.model import Grid
 from gridward.studies.attack import (
     Attack,
@@ -29,8 +29,8 @@ from gridward.studies.attack import (
     plant_position,
 )
 from gridward.studies.attack_sweep import sweep_attack
+from gridward.studies.capped_dispatch import CappedRun
 from gridward.studies.scoring import StateKind
-from gridward.studies.secure_dispatch import SecureDispatch
 from gridward.studies.study import Study
 
 if TYPE_CHECKING:
@@ -175,7 +175,7 @@ def attack_sweep(
     return opened.compute(AttackSweepResult, work)
 
 
-def attack_on_run(study: Study, run: SecureDispatch, bus: int, dyr: Path | None = None) -> Document:
+def attack_on_run(study: Study, run: CappedRun, bus: int, dyr: Path | None = None) -> Document:
     """The body of the attack's document, for dispatches that have been computed already."""
     data = _prepare(study.grid, dyr, bus)
     return attack_document(

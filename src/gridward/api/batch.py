@@ -12,13 +12,13 @@ from gridward.base import progress
 from gridward.base.errors import Fault, InputError, collecting, raise_faults
 from gridward.base.kernels import thread_count
 from gridward.base.wording import listing
-from gridward.formats.batch_store import BatchStore, digest, manifest_of, read_rows
 from gridward.formats.cyber.load import read_inventory
 from gridward.formats.documents.batch import batch_document
+from gridward.formats.documents.provenance import input_records
 from gridward.formats.documents.records import Document
-from gridward.formats.profile import read_profile
-from gridward.formats.provenance import input_records
-from gridward.formats.scenarios import read_scenarios
+from gridward.formats.readers.profile import read_profile
+from gridward.formats.readers.scenarios import read_scenarios
+from gridward.formats.stores.batch_store import BatchStore, digest, manifest_of, read_rows
 from gridward.studies.batch import Job
 from gridward.studies.batch_cluster import require_extra, run_parts
 from gridward.studies.batch_summary import summarise

@@ -9,8 +9,8 @@ from gridward.base import progress
 from gridward.cyber.survey import survey
 from gridward.formats.cyber.load import collector_paused, read_evidence
 from gridward.formats.documents.findings import findings_document
+from gridward.formats.documents.provenance import input_records, versions
 from gridward.formats.documents.records import finished
-from gridward.formats.provenance import input_records, versions
 
 if TYPE_CHECKING:
     import pandas as pd

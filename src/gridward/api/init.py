@@ -4,11 +4,11 @@ from pathlib import Path
 
 from gridward.api.source import File, locate, read_grid
 from gridward.base.errors import Fault, InputError, raise_faults
-from gridward.formats.examples import bundled_examples
-from gridward.formats.output import write_atomically
-from gridward.formats.starter import starter_inventory, starter_study
-from gridward.formats.study_file import StudyFiles, path_from
-from gridward.formats.text import read_bytes
+from gridward.formats.readers.text import read_bytes
+from gridward.formats.study.examples import bundled_examples
+from gridward.formats.study.starter import starter_inventory, starter_study
+from gridward.formats.study.study_file import StudyFiles, path_from
+from gridward.formats.writers.output import write_atomically
 
 
 def init(case: File, folder: File = ".") -> list[Path]:

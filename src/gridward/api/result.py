@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, ClassVar
 
 from gridward.formats.documents.records import Document
-from gridward.formats.output import csv_text, flattened, json_text, remove, write_atomically
+from gridward.formats.writers.output import csv_text, flattened, json_text, remove, write_atomically
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -67,7 +67,7 @@ class Result(Tables):
         return f"{self.kind}-{table.replace('.', '-')}.csv"
 
     def _files(self) -> Iterator[tuple[str, str | bytes]]:
-        from gridward.formats.exports import network_files
+        from gridward.formats.writers.exports import network_files
         from gridward.report.pages import page
 
         for name, rows in _record_lists(self.document):

@@ -8,8 +8,8 @@ from gridward.api.result import Result
 from gridward.api.source import Inputs, Source, open_study
 from gridward.formats.documents.records import Document
 from gridward.formats.documents.run import ACTION_KEYS, UNMET_CAP_KEYS, run_document
+from gridward.studies.capped_dispatch import capped_dispatch
 from gridward.studies.n1 import compare_under_outages
-from gridward.studies.secure_dispatch import secure_dispatch
 from gridward.studies.study import Study
 
 if TYPE_CHECKING:
@@ -68,5 +68,5 @@ def run(
 
 
 def _whole_loop(study: Study) -> Document:
-    result = secure_dispatch(study)
+    result = capped_dispatch(study)
     return run_document(result, compare_under_outages(result))

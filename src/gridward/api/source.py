@@ -15,12 +15,12 @@ from gridward.base.wording import listing
 from gridward.cyber.inventory import Inventory
 from gridward.formats.cases.read import read_case
 from gridward.formats.cyber.load import read_inventory
+from gridward.formats.documents.provenance import input_records, versions
 from gridward.formats.documents.records import Document, finished
-from gridward.formats.examples import bundled_examples
-from gridward.formats.provenance import input_records, versions
-from gridward.formats.settings import FILE_LISTS, SINGLE_FILES, changed_settings
-from gridward.formats.study_file import StudyFiles, read_study_file
-from gridward.formats.topology_cache import enable_disk_cache
+from gridward.formats.stores.topology_cache import enable_disk_cache
+from gridward.formats.study.examples import bundled_examples
+from gridward.formats.study.settings import FILE_LISTS, SINGLE_FILES, changed_settings
+from gridward.formats.study.study_file import StudyFiles, read_study_file
 from gridward.grid.model import Grid
 from gridward.metric.custom import CustomFactor
 from gridward.studies.study import Study
@@ -158,13 +158,13 @@ def load(
     with collecting(faults):
         inventory = read_inventory(files.cyber, grid) if files.cyber else inventory
     if files.measurements:
-        from gridward.formats.measurements import read_measurements
+        from gridward.formats.readers.measurements import read_measurements
 
         with collecting(faults):
             measurements = read_measurements(files.measurements, grid)
     if files.dyr and check_dyr:
         from gridward.dynamics.matching import match_records
-        from gridward.formats.dyr import read_dyr
+        from gridward.formats.readers.dyr import read_dyr
 
         with collecting(faults):
             match_records(grid, read_dyr(files.dyr))

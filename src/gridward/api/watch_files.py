@@ -10,10 +10,15 @@ import numpy as np
 from gridward.api.source import Inputs, OpenStudy, Source, load, locate
 from gridward.base.errors import Fault, InputError, collecting, raise_faults
 from gridward.formats.cyber.load import ParsedFiles, read_inventory
-from gridward.formats.measurements import read_measurements
-from gridward.formats.provenance import input_records
-from gridward.formats.study_file import StudyFiles
-from gridward.formats.watched import Signature, WholeTables, seconds_since_written, signature
+from gridward.formats.documents.provenance import input_records
+from gridward.formats.readers.measurements import read_measurements
+from gridward.formats.readers.watched import (
+    Signature,
+    WholeTables,
+    seconds_since_written,
+    signature,
+)
+from gridward.formats.study.study_file import StudyFiles
 from gridward.grid.estimation.measurements import Measurements
 
 # "study" stands for the study file, the case and the tables that go with it.

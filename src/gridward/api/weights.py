@@ -8,8 +8,8 @@ from gridward.api.result import Result
 from gridward.api.source import File, Inputs, Source, open_study
 from gridward.formats.documents.records import Document
 from gridward.formats.documents.weights import weights_document
-from gridward.formats.example_scores import example_scores_by_bus, read_example_scores
-from gridward.studies.scoring import Scoring, StateKind, present_baseline, score_study
+from gridward.formats.readers.example_scores import example_scores_by_bus, read_example_scores
+from gridward.studies.scoring import ScoredState, StateKind, present_baseline, score_study
 from gridward.studies.study import Study
 from gridward.studies.weights import check_spread, flag_robustness, weighted_factors
 from gridward.studies.weights_fit import ExampleScores, fit_weights
@@ -70,7 +70,7 @@ def read_examples(study: Study, examples: Examples | None) -> ExampleScores | No
     return read_example_scores(Path(examples), study.grid, names)
 
 
-def weigh(scoring: Scoring, spread: float, examples: ExampleScores | None) -> Document:
+def weigh(scoring: ScoredState, spread: float, examples: ExampleScores | None) -> Document:
     scores = scoring.scores
     fit = None
     if examples:

@@ -26,7 +26,7 @@ def execute(
     from gridward.cli.progress import showing_progress
     from gridward.cli.terminal import say
     from gridward.formats.documents.errors import error_document
-    from gridward.formats.output import json_text, prepare_folder
+    from gridward.formats.writers.output import json_text, prepare_folder
 
     try:
         with showing_progress():

@@ -13,7 +13,7 @@ import typer
 
 from gridward.base.errors import GridwardError
 from gridward.cli import commands
-from gridward.formats.cache_folder import keep_bytecode
+from gridward.formats.stores.cache_folder import keep_bytecode
 
 # The main job first, as --help lists them.
 _ORDER = (

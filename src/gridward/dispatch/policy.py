@@ -11,7 +11,7 @@ from gridward.dispatch.caps import Caps
 from gridward.dispatch.policy_settings import Override, PolicySettings
 from gridward.grid.elements import UnitKind
 from gridward.grid.model import Grid
-from gridward.metric.score import Scores
+from gridward.metric.score import BusScores
 
 
 @dataclass(frozen=True)
@@ -25,14 +25,14 @@ class Decision:
     round: int = 0  # 0 for the operator's own decisions
 
 
-def unreliable_buses(scores: Scores, compromised: Bools, settings: PolicySettings) -> Bools:
+def unreliable_buses(scores: BusScores, compromised: Bools, settings: PolicySettings) -> Bools:
     """The buses that the selection rule acts on."""
     for_cyber_reason = scores.cyber_contribution >= settings.min_cyber_contribution
     return compromised | (scores.flagged & (for_cyber_reason | (settings.select == "all")))
 
 
 def decide(
-    scores: Scores,
+    scores: BusScores,
     compromised: Bools,
     settings: PolicySettings,
     decided: Mapping[int, Decision],

@@ -10,14 +10,14 @@ import numpy as np
 
 from gridward.base.arrays import Floats
 from gridward.dynamics.models import VALVE_LIMITS, Role
-from gridward.dynamics.network import Network
+from gridward.dynamics.network import SimulatedIsland
 from gridward.dynamics.settings import DynamicsSettings
 
 
 class Attacker:
     """Changes ANDES's inputs in place, and remembers how to put them back."""
 
-    def __init__(self, network: Network, bus: int, settings: DynamicsSettings) -> None:
+    def __init__(self, network: SimulatedIsland, bus: int, settings: DynamicsSettings) -> None:
         self._network, self._settings = network, settings
         grid = network.state.grid
         plant = np.flatnonzero(grid.is_plant & (grid.generators.bus == bus)).tolist()

@@ -32,7 +32,7 @@ _OWNER = {Role.GOVERNOR: "syn", Role.EXCITER: "syn", Role.STABILISER: "avr"}
 
 
 @dataclass(frozen=True, eq=False)
-class Network:
+class SimulatedIsland:
     system: System
     state: State
     buses: Ints  # the island's, as positions in the grid
@@ -48,7 +48,9 @@ class Network:
         return model, model.idx2uid(generator)
 
 
-def build_network(state: State, fleet: Fleet, bus: int, settings: DynamicsSettings) -> Network:
+def build_network(
+    state: State, fleet: Fleet, bus: int, settings: DynamicsSettings
+) -> SimulatedIsland:
     """The island of the bus at position `bus`, initialised for a simulation."""
     grid = state.grid
     units, inside = grid.generators, grid.island == grid.island[bus]
@@ -75,7 +77,7 @@ def build_network(state: State, fleet: Fleet, bus: int, settings: DynamicsSettin
     except (ArithmeticError, LookupError, TypeError, ValueError) as error:
         # How ANDES refuses values, such as a stabiliser's mode that it does not know.
         raise NoSolutionError(_NOT_AT_REST, [f"ANDES says: {error}"]) from error
-    return Network(
+    return SimulatedIsland(
         system, state, np.flatnonzero(inside), machines, np.flatnonzero(holding), tuple(notes)
     )
 

@@ -14,7 +14,7 @@ from gridward.base.arrays import Floats, Ints, read_only
 from gridward.dynamics.attacks import Attacker
 from gridward.dynamics.fleet import Fleet
 from gridward.dynamics.models import VALVE_LIMITS, Role
-from gridward.dynamics.network import Network, build_network
+from gridward.dynamics.network import SimulatedIsland, build_network
 from gridward.dynamics.response import Outcome, Response
 from gridward.dynamics.settings import DynamicsSettings
 from gridward.grid.state import State
@@ -74,7 +74,7 @@ def simulate(state: State, fleet: Fleet, bus: int, settings: DynamicsSettings) -
 
 
 class _Run:
-    def __init__(self, network: Network, attacker: Attacker) -> None:
+    def __init__(self, network: SimulatedIsland, attacker: Attacker) -> None:
         self._network, self._attacker, self._dae = network, attacker, network.system.dae
         self._units = list(network.machines)
         self._speed, self._angle = self._addresses("omega"), self._addresses("delta")
@@ -166,7 +166,7 @@ class _Run:
         return np.array(self._network.system.SynGen.get(variable, self._units, "a"), np.int64)
 
 
-def _reserves_mw(network: Network, attacker: Attacker) -> Floats:
+def _reserves_mw(network: SimulatedIsland, attacker: Attacker) -> Floats:
     reserves_pu = []
     for unit in sorted(network.machines.keys() - attacker.machines):
         if found := network.device(unit, Role.GOVERNOR):

@@ -11,7 +11,7 @@ from gridward.grid.costs import Costs
 from gridward.grid.elements import Branches, Buses, DcLines, Generators
 
 
-class Network(Protocol):
+class GridTables(Protocol):
     @property
     def source(self) -> str: ...
     @property
@@ -63,7 +63,7 @@ class _Checker:
         )
 
 
-def find_faults(grid: Network) -> Iterator[Fault]:
+def find_faults(grid: GridTables) -> Iterator[Fault]:
     if not (np.isfinite(grid.base_mva) and grid.base_mva > 0):
         yield Fault(grid.source, "baseMVA", f"it is {grid.base_mva}", "Give a positive base.")
     yield from _bus_faults(grid)
@@ -78,7 +78,7 @@ def find_faults(grid: Network) -> Iterator[Fault]:
             yield from _cost_faults(grid, costs)
 
 
-def _bus_faults(grid: Network) -> Iterator[Fault]:
+def _bus_faults(grid: GridTables) -> Iterator[Fault]:
     buses = grid.buses
     check = _Checker(grid.source, buses, lambda at: f"bus {buses.number[at]}")
     repeated = np.ones(len(buses), dtype=bool)
@@ -91,7 +91,7 @@ def _bus_faults(grid: Network) -> Iterator[Fault]:
     )
 
 
-def _generator_faults(grid: Network) -> Iterator[Fault]:
+def _generator_faults(grid: GridTables) -> Iterator[Fault]:
     units = grid.generators
     check = _Checker(grid.source, units, grid.describe_generator, units.in_service)
     yield from check.finite("p_mw", "q_mvar", "vm_setpoint_pu")
@@ -104,7 +104,7 @@ def _generator_faults(grid: Network) -> Iterator[Fault]:
     )
 
 
-def _branch_faults(grid: Network) -> Iterator[Fault]:
+def _branch_faults(grid: GridTables) -> Iterator[Fault]:
     lines = grid.branches
     check = _Checker(grid.source, lines, grid.describe_branch)
     yield from check.finite(
@@ -125,7 +125,7 @@ def _branch_faults(grid: Network) -> Iterator[Fault]:
     )
 
 
-def _cost_faults(grid: Network, costs: Costs) -> Iterator[Fault]:
+def _cost_faults(grid: GridTables, costs: Costs) -> Iterator[Fault]:
     units = grid.generators
     check = _Checker(grid.source, units, grid.describe_generator, units.in_service)
     not_finite = np.asarray(~np.isfinite(costs.polynomial).all(axis=1))

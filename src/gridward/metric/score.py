@@ -14,7 +14,7 @@ from gridward.metric.settings import ScoreSettings
 
 
 @dataclass(frozen=True, eq=False)
-class Scores:
+class BusScores:
     """Arrays are by bus position."""
 
     physical: PhysicalFactors
@@ -42,7 +42,9 @@ class Scores:
         return dict(zip(names, split.T, strict=True))
 
 
-def score_buses(physical: PhysicalFactors, probability: Floats, settings: ScoreSettings) -> Scores:
+def score_buses(
+    physical: PhysicalFactors, probability: Floats, settings: ScoreSettings
+) -> BusScores:
     """Join the probability that each bus falls to its physical factors."""
     qcr = overlay(cyber_risk(physical, probability, settings), physical.given_qcr)
     factors = {"qcr": qcr, **physical.values}
@@ -51,7 +53,7 @@ def score_buses(physical: PhysicalFactors, probability: Floats, settings: ScoreS
     cq = measure.integrate(values)
     without_cyber = measure.integrate(values * [name != "qcr" for name in settings.weights])
     contribution = np.maximum(cq - without_cyber, 0)
-    return Scores(physical, settings, measure, probability, factors, cq, contribution)
+    return BusScores(physical, settings, measure, probability, factors, cq, contribution)
 
 
 def cyber_risk(physical: PhysicalFactors, probability: Floats, settings: ScoreSettings) -> Floats:

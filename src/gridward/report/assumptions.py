@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 
 from gridward.base.wording import counted, named_buses
 from gridward.formats.documents.records import Document
-from gridward.formats.output import flattened
+from gridward.formats.writers.output import flattened
 from gridward.report.words import number
 
 _BASES = {

@@ -16,6 +16,7 @@ from gridward.dynamics.settings import DynamicsSettings
 from gridward.dynamics.simulation import simulate
 from gridward.grid.model import Grid
 from gridward.grid.state import State
+from gridward.studies.capped_dispatch import CappedRun, capped_dispatch
 from gridward.studies.scoring import (
     Baseline,
     StateKind,
@@ -23,7 +24,6 @@ from gridward.studies.scoring import (
     solve_state,
     traditional_baseline,
 )
-from gridward.studies.secure_dispatch import SecureDispatch, secure_dispatch
 from gridward.studies.study import Study
 
 _NO_POWER_MW = 1e-3
@@ -73,10 +73,10 @@ def choose_dispatches(study: Study, kind: StateKind | None = None) -> Dispatches
         # Further sentences lead up to reasons that are not given here.
         why = error.summary.removeprefix(f"{study.grid.source}: ").split(". ")[0].rstrip(".:")
         return _own_dispatch(study, f"There is no optimal dispatch ({why})")
-    return dispatches_of(secure_dispatch(study, baseline))
+    return dispatches_of(capped_dispatch(study, baseline))
 
 
-def dispatches_of(run: SecureDispatch) -> Dispatches:
+def dispatches_of(run: CappedRun) -> Dispatches:
     notes = list(run.warnings)
     if run.excesses:
         notes.append("The caps cannot all be met; the secure dispatch is the one that is closest.")

@@ -8,10 +8,10 @@ import numpy as np
 
 from gridward.base.errors import NoSolutionError
 from gridward.dispatch.result import Dispatch
-from gridward.metric.score import Scores
+from gridward.metric.score import BusScores
 from gridward.studies.batch_profile import Spread, Steps
+from gridward.studies.capped_dispatch import CappedRun, capped_dispatch
 from gridward.studies.scoring import Baseline, score_study, traditional_baseline
-from gridward.studies.secure_dispatch import SecureDispatch, secure_dispatch
 from gridward.studies.study import Study
 from gridward.studies.threat import Threat
 
@@ -85,7 +85,7 @@ def _rows(job: Job, steps: Steps) -> Iterator[Row]:
 
 def _secured(row: Row, study: Study, baseline: Baseline, threat: Threat) -> Row:
     try:
-        run = secure_dispatch(study, baseline, threat)
+        run = capped_dispatch(study, baseline, threat)
     except NoSolutionError as error:
         scores = score_study(study, baseline, threat).scores
         return replace(_with_first_scores(row, scores), reason=_why(error))
@@ -103,7 +103,7 @@ def _secured(row: Row, study: Study, baseline: Baseline, threat: Threat) -> Row:
     )
 
 
-def _with_first_scores(row: Row, scores: Scores) -> Row:
+def _with_first_scores(row: Row, scores: BusScores) -> Row:
     is_reported = ~scores.physical.state.grid.buses.is_auxiliary
     return replace(
         row,
@@ -113,7 +113,7 @@ def _with_first_scores(row: Row, scores: Scores) -> Row:
     )
 
 
-def _flagged(scores: Scores) -> tuple[int, ...]:
+def _flagged(scores: BusScores) -> tuple[int, ...]:
     return tuple(sorted(scores.physical.state.grid.buses.number[scores.flagged].tolist()))
 
 
@@ -121,7 +121,7 @@ def _why(error: NoSolutionError) -> str:
     return " ".join([error.summary, *error.reasons])
 
 
-def _unmet_caps(run: SecureDispatch) -> str | None:
+def _unmet_caps(run: CappedRun) -> str | None:
     grid = run.first.study.grid
     sentences = (
         f"The {grid.describe_generator(excess.generator)} cannot be disconnected."

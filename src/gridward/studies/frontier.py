@@ -18,7 +18,7 @@ from gridward.dispatch.opf import OutputLimit, solve_opf
 from gridward.dispatch.policy import caps_of
 from gridward.dispatch.result import Dispatch
 from gridward.grid.model import Grid
-from gridward.studies.secure_dispatch import SecureDispatch, held_units, secure_dispatch
+from gridward.studies.capped_dispatch import CappedRun, capped_dispatch, held_units
 from gridward.studies.study import Study
 
 # The last price, in multiples of the highest price of power, for each MW at the most exposed bus.
@@ -43,7 +43,7 @@ class Point:
 @dataclass(frozen=True, eq=False)
 class Frontier:
     points: tuple[Point, ...]  # cost rises and exposure falls
-    rule: SecureDispatch  # the threshold rule's answer, and the traditional dispatch
+    rule: CappedRun  # the threshold rule's answer, and the traditional dispatch
     at_rule: Point | None  # the cheapest dispatch with no more exposure than the rule's
     budget_percent: float | None
     for_budget: Point | None
@@ -58,7 +58,7 @@ def trace_frontier(
     budget_percent: float | None = None,
     max_exposed_mw: float | None = None,
 ) -> Frontier:
-    rule = secure_dispatch(study)
+    rule = capped_dispatch(study)
     with progress.stage("frontier", "Tracing the frontier"):
         curve = _Curve(rule)
         curve.sweep(points)
@@ -78,7 +78,7 @@ def trace_frontier(
 class _Curve:
     """The points found so far."""
 
-    def __init__(self, rule: SecureDispatch) -> None:
+    def __init__(self, rule: CappedRun) -> None:
         self._settings, self._probability = (
             rule.first.study.settings.opf,
             rule.first.threat.probability,
@@ -214,7 +214,7 @@ def _covers(one: Point, other: Point) -> bool:
     )
 
 
-def _within_operators_limits(rule: SecureDispatch) -> Grid:
+def _within_operators_limits(rule: CappedRun) -> Grid:
     """Held set points and overrides are facts, which no price on exposure may trade away."""
     policy = rule.first.study.settings.policy
     grid = held_units(rule.first, rule.traditional.dispatch).grid
@@ -240,7 +240,7 @@ def _beyond_reach(max_exposed_mw: float, safest: Point) -> NoSolutionError:
     )
 
 
-def _notes(rule: SecureDispatch, curve: _Curve, at_rule: Point | None) -> Iterable[str]:
+def _notes(rule: CappedRun, curve: _Curve, at_rule: Point | None) -> Iterable[str]:
     first, *others = curve.points
     if curve.is_constrained:
         yield (

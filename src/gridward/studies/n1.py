@@ -11,7 +11,7 @@ from gridward.base.wording import listing
 from gridward.grid.outages.confirm import MARGIN, ConfirmedOutage, confirm_outages
 from gridward.grid.outages.screen import OutageScreen
 from gridward.grid.state import State
-from gridward.studies.secure_dispatch import SecureDispatch
+from gridward.studies.capped_dispatch import CappedRun
 from gridward.studies.study import Study
 
 # Relative differences below this are no reason to prefer one dispatch.
@@ -79,7 +79,7 @@ def standing_overloads(state: State) -> list[str]:
     return [f"Over their MVA rating before any outage: {named}."] if over else []
 
 
-def compare_under_outages(run: SecureDispatch) -> Comparison:
+def compare_under_outages(run: CappedRun) -> Comparison:
     study = run.first.study
     first, last = run.traditional.scores.physical, run.constrained.scores.physical
     worst = _worst(study, first.outages, last.outages)

@@ -9,8 +9,8 @@ from gridward.base.errors import NoSolutionError
 from gridward.base.wording import listing
 from gridward.cyber.remediation import Patch, Remediation
 from gridward.dispatch.policy import decide, unreliable_buses
-from gridward.studies.scoring import Scoring, score_study, traditional_baseline
-from gridward.studies.secure_dispatch import SecureDispatch, secure_dispatch
+from gridward.studies.capped_dispatch import CappedRun, capped_dispatch
+from gridward.studies.scoring import ScoredState, score_study, traditional_baseline
 from gridward.studies.study import Study
 from gridward.studies.threat import threat_on
 
@@ -46,7 +46,7 @@ class Step:
 
 @dataclass(frozen=True, eq=False)
 class PatchPlan:
-    first: Scoring
+    first: ScoredState
     start: Standing
     steps: tuple[Step, ...]
     is_complete: bool  # no further patch would remove any exposure
@@ -74,7 +74,7 @@ def plan_patches(study: Study, most_steps: int) -> PatchPlan:
     return PatchPlan(first, start, tuple(steps), patch is None, tuple(dict.fromkeys(warnings)))
 
 
-def _weights(scoring: Scoring) -> dict[int, float]:
+def _weights(scoring: ScoredState) -> dict[int, float]:
     """Bus number → the MW that rest on its devices. Bad measurements overrule the devices."""
     generation = np.where(
         scoring.threat.suspect, 0.0, scoring.baseline.physical.state.generation_mw
@@ -82,7 +82,7 @@ def _weights(scoring: Scoring) -> dict[int, float]:
     return dict(zip(scoring.study.grid.buses.number.tolist(), generation.tolist(), strict=True))
 
 
-def _compromised(first: Scoring) -> list[str]:
+def _compromised(first: ScoredState) -> list[str]:
     assessment = first.threat.assessment
     rated = zip(assessment.inventory.devices, assessment.devices, strict=True)
     if names := [device.name for device, threat in rated if threat.basis == "compromised"]:
@@ -96,10 +96,10 @@ class _Pricing:
     """Runs the secure dispatch again only when a patch may have changed its caps."""
 
     def __init__(self) -> None:
-        self._run: SecureDispatch | None = None
+        self._run: CappedRun | None = None
         self.warnings: list[str] = []
 
-    def standing(self, scoring: Scoring) -> Standing:
+    def standing(self, scoring: ScoredState) -> Standing:
         if self._run is None or _may_change_caps(self._run, scoring):
             self._run = self._dispatch(scoring)
         run, grid = self._run, scoring.study.grid
@@ -116,9 +116,9 @@ class _Pricing:
             caps_met=run is not None and not run.excesses,
         )
 
-    def _dispatch(self, scoring: Scoring) -> SecureDispatch | None:
+    def _dispatch(self, scoring: ScoredState) -> CappedRun | None:
         try:
-            run = secure_dispatch(scoring.study, scoring.baseline, scoring.threat)
+            run = capped_dispatch(scoring.study, scoring.baseline, scoring.threat)
         except NoSolutionError as error:
             self.warnings.append(f"Some steps have no saving in $/h. {error.summary}")
             return None
@@ -131,7 +131,7 @@ class _Pricing:
         return run
 
 
-def _may_change_caps(run: SecureDispatch, scoring: Scoring) -> bool:
+def _may_change_caps(run: CappedRun, scoring: ScoredState) -> bool:
     """Patches only lower probabilities, so no bus that the loop left alone can join it. The caps
     stand if the first round decides as before, and no bus of a later round has changed.
     """

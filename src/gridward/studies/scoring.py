@@ -12,7 +12,7 @@ from gridward.grid.outages.screen import OutageScreen, screen_outages
 from gridward.grid.power_flow.solve import PowerFlow, solve_power_flow
 from gridward.grid.state import State
 from gridward.metric.physical import PhysicalFactors, Scales, physical_factors
-from gridward.metric.score import Scores, score_buses
+from gridward.metric.score import BusScores, score_buses
 from gridward.studies.study import Study
 from gridward.studies.threat import Threat, assess_threat
 
@@ -45,23 +45,23 @@ class Baseline:
 
 
 @dataclass(frozen=True, eq=False)
-class Scoring:
+class ScoredState:
     study: Study
     baseline: Baseline
     threat: Threat
-    scores: Scores
+    scores: BusScores
 
     @property
     def warnings(self) -> tuple[str, ...]:
         return (*self.study.scoring_warnings, *self.threat.warnings, *self.baseline.warnings)
 
 
-def score_study(study: Study, baseline: Baseline, threat: Threat | None = None) -> Scoring:
+def score_study(study: Study, baseline: Baseline, threat: Threat | None = None) -> ScoredState:
     """The quick part: join the study's devices and weights to a baseline."""
     threat = threat or assess_threat(study, baseline.suspects)
     with stage("score", "Scoring the buses"):
         scores = score_buses(baseline.physical, threat.probability, study.settings.score)
-    return Scoring(study, baseline, threat, scores)
+    return ScoredState(study, baseline, threat, scores)
 
 
 def present_baseline(study: Study, kind: StateKind) -> Baseline:

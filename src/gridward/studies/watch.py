@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from gridward.base.errors import GridwardError, NoSolutionError
 from gridward.studies.scoring import (
     Baseline,
-    Scoring,
+    ScoredState,
     StateKind,
     present_baseline,
     score_study,
@@ -15,7 +15,7 @@ from gridward.studies.study import Study
 
 @dataclass(frozen=True, eq=False)
 class Update:
-    scoring: Scoring
+    scoring: ScoredState
     flagged: frozenset[int]  # bus numbers, with hysteresis
     raised: frozenset[int]  # flagged since the update before
     cleared: frozenset[int]
@@ -56,7 +56,7 @@ class Monitor:
         self._last = Update(scoring, flagged, flagged - before, before - flagged, failure)
         return self._last
 
-    def _scored(self, study: Study) -> tuple[Scoring, GridwardError | None]:
+    def _scored(self, study: Study) -> tuple[ScoredState, GridwardError | None]:
         if self._tried is None or not baseline_holds(self._tried[0], study):
             self._tried = study, self._baseline(study)
         outcome = self._tried[1]
@@ -79,7 +79,7 @@ class Monitor:
             return NoSolutionError(summary, baseline.estimate.warnings)
         return baseline
 
-    def _flagged(self, scoring: Scoring, before: frozenset[int]) -> frozenset[int]:
+    def _flagged(self, scoring: ScoredState, before: frozenset[int]) -> frozenset[int]:
         scores = scoring.scores
         is_high = scores.flagged.tolist()
         is_near = (scores.cq >= scores.settings.rho - self._hysteresis).tolist()

@@ -18,8 +18,8 @@ from gridward.base.arrays import Bools, Floats
 from gridward.base.errors import Fault, InputError
 from gridward.dispatch.policy import unreliable_buses
 from gridward.metric.choquet import SugenoMeasure
-from gridward.metric.score import Scores, score_buses
-from gridward.studies.scoring import Scoring
+from gridward.metric.score import BusScores, score_buses
+from gridward.studies.scoring import ScoredState
 
 VARIATIONS = 200
 _LARGEST_WEIGHT = 0.999
@@ -52,7 +52,7 @@ def check_spread(spread: float) -> None:
         raise InputError(Fault("options", "spread", problem, "Write 0.2 for 20%."))
 
 
-def flag_robustness(scoring: Scoring, spread: float) -> Robustness:
+def flag_robustness(scoring: ScoredState, spread: float) -> Robustness:
     scores, rho = scoring.scores, scoring.scores.settings.rho
     weights = np.array(scores.measure.weights)
     low = weights * (1 - spread)
@@ -65,7 +65,7 @@ def flag_robustness(scoring: Scoring, spread: float) -> Robustness:
     return Robustness(spread, (low, high), rho_range, *bounds, *shares)
 
 
-def weighted_factors(scores: Scores) -> Floats:
+def weighted_factors(scores: BusScores) -> Floats:
     """A row for each bus, and a column for each factor of the score."""
     return np.column_stack([scores.factors[name] for name in scores.settings.weights])
 
@@ -87,7 +87,7 @@ def _extreme_scores(values: Floats, inside: Floats, outside: Floats) -> Floats:
     return total
 
 
-def _shares(scoring: Scoring, low: Floats, high: Floats) -> tuple[Floats, Floats]:
+def _shares(scoring: ScoredState, low: Floats, high: Floats) -> tuple[Floats, Floats]:
     """`low` and `high` are the weights followed by ρ."""
     scores, policy = scoring.scores, scoring.study.settings.policy
     flagged, selected = np.zeros((2, len(scores.cq)))

@@ -7,8 +7,8 @@ from fastapi.exceptions import RequestValidationError
 from fastapi.responses import Response
 from starlette.exceptions import HTTPException
 
-from gridward.api.serve import Console, NotNowError
 from gridward.base.errors import Fault, GridwardError, InputError
+from gridward.console.session import Console, NotNowError
 from gridward.formats.documents.errors import error_document
 from gridward.web.guard import refusal
 from gridward.web.routes import api_routes, json_response

@@ -4,9 +4,9 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, Field
 
-from gridward.api.choices import Request
-from gridward.api.serve import Console
-from gridward.api.situation import Situation
+from gridward.console.choices import Request
+from gridward.console.session import Console
+from gridward.console.state import ConsoleState
 from gridward.dynamics.settings import AttackKind
 from gridward.formats.documents.records import SCHEMA_VERSION
 from gridward.metric.custom import BUILT_IN
@@ -65,8 +65,8 @@ class Problem(BaseModel):
     warnings: list[str]
 
 
-def status_of(console: Console, situation: Situation, busy: str | None) -> Status:
-    scored, dispatched = situation.scored, situation.dispatched
+def status_of(console: Console, state: ConsoleState, busy: str | None) -> Status:
+    scored, dispatched = state.scored, state.dispatched
     study = scored and scored.opened.study
     return Status(
         case=console.case,
@@ -75,8 +75,8 @@ def status_of(console: Console, situation: Situation, busy: str | None) -> Statu
         changed=bool(scored and scored.opened.study.settings != scored.read.study.settings),
         factors=list(dict.fromkeys([*BUILT_IN, *(study.factors if study else ())])),
         dispatch=dispatched and dispatched.number,
-        outdated_by=situation.outdated_by,
-        stale_reasons=list(situation.stale_reasons),
-        failure=situation.failure,
-        warnings=situation.warnings,
+        outdated_by=state.outdated_by,
+        stale_reasons=list(state.stale_reasons),
+        failure=state.failure,
+        warnings=state.warnings,
     )

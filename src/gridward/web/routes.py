@@ -6,10 +6,10 @@ from fastapi import APIRouter, Depends
 from fastapi.responses import HTMLResponse, Response
 from fastapi.security import HTTPBearer
 
-from gridward.api.choices import Choices
-from gridward.api.serve import Console, NotNowError
+from gridward.console.choices import Choices
+from gridward.console.session import Console, NotNowError
 from gridward.formats.documents.records import Document
-from gridward.formats.output import json_text
+from gridward.formats.writers.output import json_text
 from gridward.report.pages import page
 from gridward.web import models
 from gridward.web.models import Status
@@ -88,7 +88,7 @@ def _add_studies(api: APIRouter, console: Console) -> None:
     @api.get("/attack", response_model=Document)
     def read_attack() -> Response:
         """The document of `gridward attack`, with the number of the attacked `dispatch`."""
-        if (attack := console.situation.attack) is None:
+        if (attack := console.state.attack) is None:
             raise NotNowError("No attack has been simulated yet.")
         return json_response(attack)
 

@@ -12,10 +12,10 @@ from threading import Thread
 from time import sleep
 from typing import Unpack
 
-from gridward.api.serve import Console
 from gridward.api.source import File, Inputs, Source
 from gridward.base.errors import Fault, InputError, MissingExtraError
-from gridward.formats.output import prepare_folder
+from gridward.console.session import Console
+from gridward.formats.writers.output import prepare_folder
 
 _USUAL_PORT = 8765
 _USUAL_FOLDER = Path("gridward-console")

@@ -7,8 +7,8 @@ from fastapi import APIRouter, Request
 from fastapi.responses import HTMLResponse, Response
 from jinja2 import ChoiceLoader, PackageLoader
 
-from gridward.api.serve import LOG_NAME, Console
-from gridward.api.situation import Dispatched, Scored, Situation
+from gridward.console.session import LOG_NAME, Console
+from gridward.console.state import AppliedChoices, ConsoleState, Dispatched
 from gridward.formats.documents.records import Document
 from gridward.report import columns
 from gridward.report.assets import content_policy, script, styles
@@ -40,16 +40,16 @@ def view_routes(console: Console) -> APIRouter:
     @views.get("/view")
     def news(request: Request) -> Response:
         """The status, and each part whose version is not the one in the query."""
-        situation, busy = console.now()
-        status = status_of(console, situation, busy).model_dump()
-        texts = {"status": json.dumps(status), "versions": json.dumps(situation.versions)}
-        for name, version in situation.versions.items():
+        state, busy = console.now()
+        status = status_of(console, state, busy).model_dump()
+        texts = {"status": json.dumps(status), "versions": json.dumps(state.versions)}
+        for name, version in state.versions.items():
             if request.query_params.get(name) == str(version):
                 continue
             if (kept := made.get(name)) is None or kept[0] != version:
                 kept = made[name] = (
                     version,
-                    json.dumps(_part(name, situation), separators=(",", ":")),
+                    json.dumps(_part(name, state), separators=(",", ":")),
                 )
             texts[name] = kept[1]
         body = ",".join(f'"{name}":{text}' for name, text in texts.items())
@@ -78,12 +78,12 @@ def _render(template: str, **values: Any) -> str:
     return _templates.get_template(template).render(values)
 
 
-def _network(scored: Scored) -> Document:
+def _network(scored: AppliedChoices) -> Document:
     state = scored.state_part()
     return {"columns": columns.network_columns(state), "state": columns.state_columns(state)}
 
 
-def _cyber(scored: Scored) -> Document:
+def _cyber(scored: AppliedChoices) -> Document:
     scores = scored.scores_part()["scores"]
     return {
         "columns": columns.cyber_columns(scored.cyber_part()),
@@ -91,7 +91,7 @@ def _cyber(scored: Scored) -> Document:
     }
 
 
-def _scores(scored: Scored) -> Document:
+def _scores(scored: AppliedChoices) -> Document:
     part = scored.weighted_part()
     scores = columns.weighted_columns(part)
     return {"title": TRADITIONAL, "subtitle": columns.subtitle(part, scores), "scores": scores}
@@ -113,7 +113,7 @@ def _attack(attack: Document) -> Document:
     return {"html": html, "dispatch": attack["dispatch"]}
 
 
-def _part(name: str, now: Situation) -> Document | None:
+def _part(name: str, now: ConsoleState) -> Document | None:
     if name == "dispatch":
         return _dispatch(now.dispatched, now.history) if now.dispatched else None
     if name == "attack":

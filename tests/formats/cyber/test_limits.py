@@ -6,7 +6,7 @@ import pytest
 from gridward.base.errors import InputError
 from gridward.formats.cyber import json_tree, kinds, xml_stream
 from gridward.formats.cyber.load import read_evidence
-from gridward.formats.examples import bundled_examples
+from gridward.formats.study.examples import bundled_examples
 
 ROOT = "NessusClientData_v2"
 ENTITIES = f'<!DOCTYPE a [<!ENTITY a "aaaa"><!ENTITY b "&a;&a;&a;">]><{ROOT}>&b;</{ROOT}>'

@@ -43,7 +43,7 @@ def command(
     """Follow the input files, and score again whenever they change."""
     from gridward.cli.views.watch import show_update
     from gridward.formats.documents.errors import error_document
-    from gridward.formats.output import json_text, prepare_folder
+    from gridward.formats.writers.output import json_text, prepare_folder
 
     as_json, said = as_json or not sys.stdout.isatty(), set[str]()
     try:

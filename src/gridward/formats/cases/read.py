@@ -12,7 +12,7 @@ from gridward.formats.cases.matpower_files import read_m, read_mat
 from gridward.formats.cases.pandapower import grid_from_pandapower
 from gridward.formats.cases.pandapower_json import is_pandapower, net_from_json
 from gridward.formats.cases.psse.read import read_raw
-from gridward.formats.text import decode, read_bytes
+from gridward.formats.readers.text import decode, read_bytes
 from gridward.grid.model import Grid
 
 _MATLAB = re.compile(r"^[ \t]*(function\b.*=|\w+\.(bus|baseMVA)[ \t]*=)", re.MULTILINE)

@@ -9,7 +9,7 @@ import numpy as np
 from gridward.base.errors import Fault, InputError, raise_faults
 from gridward.cyber.findings import Finding
 from gridward.formats.cyber.streams import MEGABYTE, Stream
-from gridward.formats.text import decode
+from gridward.formats.readers.text import decode
 
 Object: TypeAlias = dict[str, Any]
 

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from gridward.base.errors import Fault, InputError
-from gridward.formats.text import read_bytes
+from gridward.formats.readers.text import read_bytes
 
 MEGABYTE = 2**20
 # Scans are read piece by piece, so they may be far larger than what is read whole.

@@ -3,7 +3,7 @@
 from gridward.base.wording import counted
 from gridward.formats.documents.frontier import percent
 from gridward.formats.documents.records import Document
-from gridward.formats.profile_times import time_text
+from gridward.formats.readers.profile_times import time_text
 from gridward.studies.batch import Row
 from gridward.studies.batch_profile import Profile
 from gridward.studies.batch_summary import Summary, Totals

@@ -10,8 +10,8 @@ from gridward.formats.documents.records import Document, finite
 from gridward.formats.documents.scores import context_part, scores_part
 from gridward.formats.documents.state import dispatch_document
 from gridward.grid.elements import UnitKind
+from gridward.studies.capped_dispatch import CappedRun
 from gridward.studies.n1 import Comparison
-from gridward.studies.secure_dispatch import SecureDispatch
 
 # So that the tables have their columns when they have no rows.
 ACTION_KEYS = (
@@ -21,7 +21,7 @@ ACTION_KEYS = (
 UNMET_CAP_KEYS = ("bus", "generator", "quantity", "cap", "value", "excess")
 
 
-def run_document(run: SecureDispatch, outages: Comparison) -> Document:
+def run_document(run: CappedRun, outages: Comparison) -> Document:
     before, after = run.traditional, run.constrained
     traditional, constrained = (
         dispatch_document(one.dispatch) | scores_part(one.scores, run.first.threat)
@@ -44,7 +44,7 @@ def run_document(run: SecureDispatch, outages: Comparison) -> Document:
     }
 
 
-def _actions(run: SecureDispatch) -> list[Document]:
+def _actions(run: CappedRun) -> list[Document]:
     """One record for the units of a bus that share a decision; the highest CQ comes first.
 
     Loads stand apart from plants: their limits are on what they take.
@@ -78,7 +78,7 @@ def _actions(run: SecureDispatch) -> list[Document]:
     return actions
 
 
-def _left_alone(run: SecureDispatch) -> list[Document]:
+def _left_alone(run: CappedRun) -> list[Document]:
     """Why nothing was done at a bus that is flagged or compromised and has a plant."""
     grid, policy = run.first.study.grid, run.first.study.settings.policy
     compromised, at = run.first.threat.compromised, grid.generators.bus
@@ -102,7 +102,7 @@ def _left_alone(run: SecureDispatch) -> list[Document]:
     return records
 
 
-def _unmet_caps(run: SecureDispatch) -> list[Document]:
+def _unmet_caps(run: CappedRun) -> list[Document]:
     grid = run.first.study.grid
     units = grid.generators
     return [

@@ -13,12 +13,12 @@ from gridward.formats.documents.state import (
 )
 from gridward.formats.documents.threats import threat_document
 from gridward.grid.power_flow.solve import PowerFlow
-from gridward.metric.score import Scores
-from gridward.studies.scoring import Scoring
+from gridward.metric.score import BusScores
+from gridward.studies.scoring import ScoredState
 from gridward.studies.threat import Threat
 
 
-def score_document(scoring: Scoring) -> Document:
+def score_document(scoring: ScoredState) -> Document:
     solution = scoring.baseline.solution
     if isinstance(solution, Dispatch):
         state = {"state": "opf", **dispatch_document(solution)}
@@ -34,7 +34,7 @@ def score_document(scoring: Scoring) -> Document:
     }
 
 
-def scores_part(scores: Scores, threat: Threat) -> Document:
+def scores_part(scores: BusScores, threat: Threat) -> Document:
     """The keys that change with the state."""
     grid, assessment = scores.physical.state.grid, threat.assessment
     numbers, at = reported_buses(grid)
@@ -60,7 +60,7 @@ def scores_part(scores: Scores, threat: Threat) -> Document:
     return {"exposed_mw": scores.exposed_mw, "scores": records(rows)}
 
 
-def context_part(scoring: Scoring, of_interest: Bools) -> Document:
+def context_part(scoring: ScoredState, of_interest: Bools) -> Document:
     """The keys that hold for a whole run. Attack paths are given to the buses of interest."""
     scores, study, threat = scoring.scores, scoring.study, scoring.threat
     weights, shapley = scores.settings.weights, scores.measure.shapley_values()

@@ -4,13 +4,13 @@ import numpy as np
 
 from gridward.formats.documents.records import Document, records
 from gridward.formats.documents.state import reported_buses
-from gridward.metric.score import Scores
-from gridward.studies.scoring import Scoring
+from gridward.metric.score import BusScores
+from gridward.studies.scoring import ScoredState
 from gridward.studies.weights import VARIATIONS, Robustness
 from gridward.studies.weights_fit import Fit
 
 
-def weights_document(scoring: Scoring, robustness: Robustness, fit: Fit | None) -> Document:
+def weights_document(scoring: ScoredState, robustness: Robustness, fit: Fit | None) -> Document:
     scores, grid = scoring.scores, scoring.study.grid
     weights, (low, high) = scores.settings.weights, robustness.weight_range
     verdict = np.where(
@@ -44,7 +44,7 @@ def weights_document(scoring: Scoring, robustness: Robustness, fit: Fit | None) 
     }
 
 
-def weighted_part(scores: Scores) -> Document:
+def weighted_part(scores: BusScores) -> Document:
     """All that a change of weight changes. In columns: records would take too long to make."""
     _, at = reported_buses(scores.physical.state.grid)
     return {

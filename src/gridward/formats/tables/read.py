@@ -28,10 +28,10 @@ from typing import NamedTuple
 
 from gridward.base.errors import Fault, InputError
 from gridward.base.wording import listing
+from gridward.formats.readers.text import read_bytes
 from gridward.formats.tables.cells import quoted
 from gridward.formats.tables.sheets import Sheet, sheets_of
 from gridward.formats.tables.table import Column, Table, column_key, is_comment, names_of
-from gridward.formats.text import read_bytes
 
 
 class _Header(NamedTuple):

@@ -12,8 +12,8 @@ from itertools import islice
 from typing import Any
 
 from gridward.base.errors import Fault, InputError
+from gridward.formats.readers.text import MAX_FILE_BYTES, decode
 from gridward.formats.tables.cells import StoredNumber
-from gridward.formats.text import MAX_FILE_BYTES, decode
 
 HEADER_SEARCH_ROWS = 50
 _DELIMITERS = ",;\t|"

@@ -13,7 +13,7 @@ from gridward.grid.elements import UnitKind
 from gridward.grid.outages.bridges import Splits, find_splits
 from gridward.grid.power_flow.controls import settle
 from gridward.grid.power_flow.explain import require_sources
-from gridward.grid.power_flow.network import Network, network_of
+from gridward.grid.power_flow.network import AdmittanceModel, network_of
 from gridward.grid.power_flow.newton import Iterate
 from gridward.grid.power_flow.schedule import Schedule, schedule_of_state
 from gridward.grid.power_flow.search import search_after_outage
@@ -118,7 +118,9 @@ def _shortfall_mw(schedule: Schedule, branch: int) -> float:
     return max(float(grid.buses.load_mw[rest].sum() - capacity_mw), 0.0)
 
 
-def _loadings(schedule: Schedule, network: Network, solution: Iterate) -> tuple[Floats, Floats]:
+def _loadings(
+    schedule: Schedule, network: AdmittanceModel, solution: Iterate
+) -> tuple[Floats, Floats]:
     """P at the from end, and |S| at the heavier end, over the rating."""
     grid, lines = schedule.grid, schedule.grid.branches
     voltage = solution.vm_pu * np.exp(1j * solution.va_rad) * schedule.live

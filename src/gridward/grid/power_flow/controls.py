@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gridward.base.arrays import Floats, Ints
-from gridward.grid.power_flow.network import Network
+from gridward.grid.power_flow.network import AdmittanceModel
 from gridward.grid.power_flow.newton import TOLERANCE_PU, Equations, Iterate, Sharing
 from gridward.grid.power_flow.schedule import Schedule
 from gridward.grid.power_flow.search import Outcome, search, unknowns
@@ -33,7 +33,7 @@ class Settled:
 
 
 def settle(
-    network: Network,
+    network: AdmittanceModel,
     schedule: Schedule,
     settings: PowerFlowSettings,
     vm_pu: Floats,
@@ -72,7 +72,7 @@ def settle(
 
 
 def _equations(
-    network: Network, schedule: Schedule, sharing: Sharing | None, limit: Ints
+    network: AdmittanceModel, schedule: Schedule, sharing: Sharing | None, limit: Ints
 ) -> Equations:
     power = schedule.power_pu
     if limit.any():

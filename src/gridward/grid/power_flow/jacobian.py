@@ -17,7 +17,7 @@ from scipy.sparse.linalg import splu
 
 from gridward.base.arrays import Bools, Complexes, Floats
 from gridward.base.kernels import kernel
-from gridward.grid.power_flow.network import Network, Pattern
+from gridward.grid.power_flow.network import AdmittanceModel, Pattern
 
 Block: TypeAlias = tuple[float, float, float, float]
 
@@ -27,7 +27,9 @@ _LARGEST_SAFE_MULTIPLIER = 1e7
 class Jacobian:
     """The factored Jacobian at `voltage`. `free` is buses × 2: is θ, and is |V|, an unknown?"""
 
-    def __init__(self, network: Network, free: Bools, voltage: Complexes, power: Complexes) -> None:
+    def __init__(
+        self, network: AdmittanceModel, free: Bools, voltage: Complexes, power: Complexes
+    ) -> None:
         self._pattern = network.pattern
         self._blocks = np.empty((len(network.admittance), 4))
         arguments = (network.pattern, network.admittance, free, voltage, power, self._blocks)

@@ -28,20 +28,20 @@ class Pattern(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Network:
+class AdmittanceModel:
     pattern: Pattern
     admittance: Complexes  # by entry of the pattern
     branch_entries: Ints  # 4 × branches: where ff, ft, tf and tt go
     branch_admittance: Complexes  # 4 × branches; 0 for a branch that is out
 
-    def without(self, branch: int) -> "Network":
+    def without(self, branch: int) -> "AdmittanceModel":
         admittance, by_branch = self.admittance.copy(), self.branch_admittance.copy()
         admittance[self.branch_entries[:, branch]] -= by_branch[:, branch]
         by_branch[:, branch] = 0
         return replace(self, admittance=admittance, branch_admittance=by_branch)
 
 
-def network_of(grid: Grid) -> Network:
+def network_of(grid: Grid) -> AdmittanceModel:
     size, start, end = len(grid.buses), grid.branches.from_bus, grid.branches.to_bus
     pattern, entries = topology_store.remember(
         "elimination", (size, start, end), lambda: _lay_out(size, start, end)
@@ -50,7 +50,7 @@ def network_of(grid: Grid) -> Network:
     admittance = np.zeros(len(pattern.row), complex)
     admittance[:size] = shunt_admittances(grid)
     np.add.at(admittance, entries.ravel(), by_branch.ravel())
-    return Network(pattern, admittance, entries, by_branch)
+    return AdmittanceModel(pattern, admittance, entries, by_branch)
 
 
 def _lay_out(size: int, start: Ints, end: Ints) -> tuple[Pattern, Ints]:

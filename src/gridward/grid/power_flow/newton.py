@@ -7,7 +7,7 @@ import numpy as np
 from gridward.base.arrays import Bools, Complexes, Floats, Ints
 from gridward.base.kernels import kernel
 from gridward.grid.power_flow.jacobian import Jacobian, injections
-from gridward.grid.power_flow.network import Network
+from gridward.grid.power_flow.network import AdmittanceModel
 
 TOLERANCE_PU = 1e-8
 # Beside a tiny impedance, rounding alone leaves a mismatch of about this much of |Y|.
@@ -30,7 +30,7 @@ class Sharing:
 
 @dataclass(frozen=True, eq=False)
 class Equations:
-    network: Network
+    network: AdmittanceModel
     power: Complexes  # the scheduled injections, in per unit
     free: Bools  # buses × 2: is θ an unknown, with P given; is |V| one, with Q given?
     sharing: Sharing | None = None
@@ -49,7 +49,7 @@ class Iterate:
     negative_pivots: int
 
 
-def power_at(network: Network, voltage: Complexes) -> Complexes:
+def power_at(network: AdmittanceModel, voltage: Complexes) -> Complexes:
     power = np.empty_like(voltage)
     injections(network.pattern, network.admittance, voltage, power)
     return power

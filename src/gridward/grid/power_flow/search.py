@@ -13,7 +13,7 @@ import numpy as np
 
 from gridward.base.arrays import Bools, Floats
 from gridward.grid.power_flow.jacobian import Jacobian
-from gridward.grid.power_flow.network import Network
+from gridward.grid.power_flow.network import AdmittanceModel
 from gridward.grid.power_flow.newton import Equations, Iterate, newton, power_at
 from gridward.grid.power_flow.schedule import Schedule
 from gridward.grid.power_flow.starts import dc_angles, no_load_voltages
@@ -59,7 +59,7 @@ def search(schedule: Schedule, equations: Equations, vm_pu: Floats, va_rad: Floa
 
 
 def search_after_outage(
-    intact: Network, schedule: Schedule, equations: Equations, vm_pu: Floats, va_rad: Floats
+    intact: AdmittanceModel, schedule: Schedule, equations: Equations, vm_pu: Floats, va_rad: Floats
 ) -> Outcome:
     """From the voltages before the outage. Only a root that a grid could run at counts."""
     root = newton(equations, vm_pu, va_rad)

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from gridward.formats.cases.psse.network import Network, Row
+from gridward.formats.cases.psse.network import RawDraft, Row
 from gridward.formats.cases.psse.records import RawFile, Record
 from gridward.grid.elements import UnitKind
 
@@ -17,7 +17,7 @@ _BRIDGE_VOLTAGE_RATIO = 3 * math.sqrt(2) / math.pi  # a six-pulse bridge's DC vo
 _HOLDS_DC_VOLTAGE, _HOLDS_POWER = 1, 2
 
 
-def add_dc_lines(raw: RawFile, network: Network) -> None:
+def add_dc_lines(raw: RawFile, network: RawDraft) -> None:
     lines = [(record, _line_commutated) for record in raw.sections["two-terminal DC"]]
     lines += [(record, _voltage_source) for record in raw.sections["VSC DC"]]
     for row, (record, terminals_of) in enumerate(lines, 1):
@@ -26,7 +26,7 @@ def add_dc_lines(raw: RawFile, network: Network) -> None:
             _add(record, row, network, *terminals)
 
 
-def _add(record: Record, row: int, network: Network, sender: Row, receiver: Row) -> None:
+def _add(record: Record, row: int, network: RawDraft, sender: Row, receiver: Row) -> None:
     sent_mw, received_mw = -sender["p_mw"], receiver["p_mw"]
     if not 0 <= received_mw <= sent_mw < math.inf:
         record.refuse("this DC line cannot carry its schedule", "Check its voltage and resistance.")
@@ -62,7 +62,7 @@ def _current_ka(power_mw: float, far_kv: float, ohms: float) -> Any:
     return 2 * power_mw / (far_kv + np.sqrt(np.float64(far_kv**2 + 4 * ohms * power_mw)))
 
 
-def _line_commutated(record: Record, network: Network) -> list[Row]:
+def _line_commutated(record: Record, network: RawDraft) -> list[Row]:
     mode = record.code("MDC", 0, (0, 1, 2))
     if not mode:
         return []
@@ -81,7 +81,7 @@ def _line_commutated(record: Record, network: Network) -> list[Row]:
     ]
 
 
-def _converter(data: Record, network: Network, dc_kv: float, current: float, sign: int) -> Row:
+def _converter(data: Record, network: RawDraft, dc_kv: float, current: float, sign: int) -> Row:
     """`sign` is that of the power that it puts into the AC grid."""
     at = data.bus("IP", network.position_of)
     bridges, ohms, reactance = data.positive("NB", 1), data.number("RC"), data.number("XC")
@@ -110,7 +110,7 @@ def _converter(data: Record, network: Network, dc_kv: float, current: float, sig
     }
 
 
-def _voltage_source(record: Record, network: Network) -> list[Row]:
+def _voltage_source(record: Record, network: RawDraft) -> list[Row]:
     by_type = {data.code("TYPE", 0, (0, 1, 2)): data for data in record.following}
     if not record.is_on("MDC") or 0 in by_type:
         return []
@@ -132,7 +132,7 @@ def _loss_mw(data: Record, current_ka: float) -> float:
     return max(kilowatts, data.number("MINLOSS")) / 1000
 
 
-def _vsc(data: Record, network: Network, p_mw: float) -> Row:
+def _vsc(data: Record, network: RawDraft, p_mw: float) -> Row:
     holds_voltage, setting = data.code("MODE", 1, (1, 2)) == 1, data.number("ACSET", 1.0)
     return {
         "bus": data.bus("IBUS", network.position_of),

@@ -12,7 +12,7 @@ Row: TypeAlias = dict[str, Any]
 
 
 @dataclass
-class Network:
+class RawDraft:
     draft: Draft
     base_mva: float
     header: Record

@@ -6,7 +6,7 @@ import numpy as np
 
 from gridward.formats.cases.draft import Draft, table_of
 from gridward.formats.cases.psse.dc_lines import add_dc_lines, reactive_at_power_factor
-from gridward.formats.cases.psse.network import Network
+from gridward.formats.cases.psse.network import RawDraft
 from gridward.formats.cases.psse.records import RawFile, Record, split_raw
 from gridward.formats.cases.psse.transformers import add_transformers
 from gridward.grid.elements import Branches, Buses, CapabilityLimits, DcLines, Generators, UnitKind
@@ -18,7 +18,7 @@ _NO_LIMIT = 9999.0  # PSS/E's default
 
 def read_raw(text: str, draft: Draft) -> Grid:
     raw = split_raw(text, draft)
-    network = Network(draft, raw.header.positive("SBASE", 100.0), raw.header)
+    network = RawDraft(draft, raw.header.positive("SBASE", 100.0), raw.header)
     for record in raw.sections["bus"]:
         _add_bus(record, network)
     if not network.buses:
@@ -56,7 +56,7 @@ def read_raw(text: str, draft: Draft) -> Grid:
     )
 
 
-def _add_bus(record: Record, network: Network) -> None:
+def _add_bus(record: Record, network: RawDraft) -> None:
     number, kind = record.number("I", None), record.code("IDE", _LOAD_BUS, (1, 2, -2, 3, 4))
     if not (number.is_integer() and number > 0):
         record.refuse(f"the bus number is {number:g}", "Give a whole number from 1.")
@@ -82,7 +82,7 @@ def _add_bus(record: Record, network: Network) -> None:
     )
 
 
-def _add_load(record: Record, network: Network) -> None:
+def _add_load(record: Record, network: RawDraft) -> None:
     bus = network.buses[record.bus("I", network.position_of)]
     if not record.is_on("STATUS"):
         return
@@ -97,14 +97,14 @@ def _add_load(record: Record, network: Network) -> None:
         network.note(warning, bus["number"])
 
 
-def _add_fixed_shunt(record: Record, network: Network) -> None:
+def _add_fixed_shunt(record: Record, network: RawDraft) -> None:
     bus = network.buses[record.bus("I", network.position_of)]
     if record.is_on("STATUS"):
         bus["shunt_mw"] += record.number("GL")
         bus["shunt_mvar"] += record.number("BL")
 
 
-def _add_switched_shunt(record: Record, network: Network) -> None:
+def _add_switched_shunt(record: Record, network: RawDraft) -> None:
     bus = network.buses[record.bus("I", network.position_of)]
     if record.is_on("STAT"):
         bus["shunt_mvar"] += record.number("BINIT")
@@ -112,7 +112,7 @@ def _add_switched_shunt(record: Record, network: Network) -> None:
             network.note("switched shunts are held at BINIT at these buses", bus["number"])
 
 
-def _add_generator(record: Record, network: Network) -> None:
+def _add_generator(record: Record, network: RawDraft) -> None:
     at = record.bus("I", network.position_of)
     bus, bus_type = network.buses[at], network.bus_types[at]
     in_service = record.is_on("STAT") and at >= 0
@@ -166,7 +166,7 @@ def _reactive_limits(record: Record) -> tuple[float, float]:
     return (q_mvar, q_mvar) if mode == 3 else (-abs(q_mvar), abs(q_mvar))
 
 
-def _add_line(record: Record, network: Network) -> None:
+def _add_line(record: Record, network: RawDraft) -> None:
     start, end = (record.bus(name, network.position_of) for name in "IJ")
     r_pu, x_pu, charging = record.number("R"), record.number("X", None), record.number("B")
     shunts = [record.number(name) for name in ("GI", "BI", "GJ", "BJ")]
@@ -193,7 +193,7 @@ def _add_line(record: Record, network: Network) -> None:
     )
 
 
-def _add_switch(record: Record, network: Network) -> None:
+def _add_switch(record: Record, network: RawDraft) -> None:
     start, end = (record.bus(name, network.position_of) for name in "IJ")
     if record.is_on("STAT"):
         network.closed_switches.append((start, end))
@@ -201,7 +201,7 @@ def _add_switch(record: Record, network: Network) -> None:
         network.note(warning, record.line)
 
 
-def _warn_of_omissions(raw: RawFile, network: Network) -> None:
+def _warn_of_omissions(raw: RawFile, network: RawDraft) -> None:
     for warning, items in network.notes.items():
         network.draft.warn_of(warning, dict.fromkeys(items))
     omitted = {

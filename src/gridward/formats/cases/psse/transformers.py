@@ -12,7 +12,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from gridward.base.arrays import Complexes, Floats
-from gridward.formats.cases.psse.network import Network
+from gridward.formats.cases.psse.network import RawDraft
 from gridward.formats.cases.psse.records import RawFile, Record
 
 # An impedance correction table's number → its ratios or angles, and the factor at each.
@@ -24,7 +24,7 @@ _SMALLEST_STAR_REACTANCE_PU = 1e-6
 _WATTS_PER_MW = 1e6
 
 
-def add_transformers(raw: RawFile, network: Network) -> None:
+def add_transformers(raw: RawFile, network: RawDraft) -> None:
     corrections = _corrections(raw)
     largest = max((bus["number"] for bus in network.buses), default=0)
     star_number = 10 ** len(str(largest))
@@ -49,7 +49,7 @@ def _corrections(raw: RawFile) -> Corrections:
 
 
 class _Transformer:
-    def __init__(self, record: Record, network: Network, corrections: Corrections) -> None:
+    def __init__(self, record: Record, network: RawDraft, corrections: Corrections) -> None:
         self.record, self.network, self.corrections = record, network, corrections
         self.impedances, *self.windings = record.following
         self.at = [record.bus(name, network.position_of) for name in "IJK"[: len(self.windings)]]

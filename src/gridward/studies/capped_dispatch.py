@@ -12,10 +12,10 @@ from gridward.dispatch.caps import CappedDispatch, Excess, solve_capped
 from gridward.dispatch.policy import Decision, caps_of, decide, override_decisions, unused_settings
 from gridward.dispatch.policy_blind import Held, hold_set_points
 from gridward.dispatch.result import Dispatch
-from gridward.metric.score import Scores, score_buses
+from gridward.metric.score import BusScores, score_buses
 from gridward.studies.scoring import (
     Baseline,
-    Scoring,
+    ScoredState,
     factors_at,
     score_study,
     traditional_baseline,
@@ -27,12 +27,12 @@ from gridward.studies.threat import Threat
 @dataclass(frozen=True, eq=False)
 class ScoredDispatch:
     dispatch: Dispatch
-    scores: Scores
+    scores: BusScores
 
 
 @dataclass(frozen=True, eq=False)
-class SecureDispatch:
-    first: Scoring  # the study, its baseline and its threat
+class CappedRun:
+    first: ScoredState  # the study, its baseline and its threat
     traditional: ScoredDispatch
     constrained: ScoredDispatch  # the same object as `traditional` if nothing was restricted
     decisions: Mapping[int, Decision]  # by generator position
@@ -47,9 +47,9 @@ class SecureDispatch:
         return np.unique(self.first.study.grid.generator_buses[units]).tolist()
 
 
-def secure_dispatch(
+def capped_dispatch(
     study: Study, baseline: Baseline | None = None, threat: Threat | None = None
-) -> SecureDispatch:
+) -> CappedRun:
     """Run the loop. A `baseline` from `traditional_baseline` saves the first OPF and its factors.
 
     No decision is ever taken back, so there are at most as many rounds as generators.
@@ -86,10 +86,10 @@ def secure_dispatch(
         *current.dispatch.warnings,
         *current.scores.physical.warnings,
     )
-    return SecureDispatch(first, traditional, current, decisions, excesses, rounds, warnings)
+    return CappedRun(first, traditional, current, decisions, excesses, rounds, warnings)
 
 
-def held_units(first: Scoring, cheapest: Dispatch) -> Held:
+def held_units(first: ScoredState, cheapest: Dispatch) -> Held:
     """The grid of the constrained dispatch before any cap: its cyber-blind units are held."""
     blind, state = first.threat.blind, cheapest.state
     at_traditional = first.study.settings.policy.hold_at == "traditional" and blind.any()
@@ -111,7 +111,7 @@ def _solve(
             raise NoSolutionError(summary, error.reasons, error.details) from error
 
 
-def _rescored(first: Scoring, dispatch: Dispatch) -> ScoredDispatch:
+def _rescored(first: ScoredState, dispatch: Dispatch) -> ScoredDispatch:
     physical = factors_at(first.study, dispatch.state, first.baseline.physical.scales)
     with stage("score", "Scoring the buses"):
         scores = score_buses(physical, first.threat.probability, first.study.settings.score)

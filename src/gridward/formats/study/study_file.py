@@ -11,8 +11,8 @@ from typing import Any
 
 from gridward.base.errors import Fault, InputError
 from gridward.base.wording import suggestion
-from gridward.formats.settings import FILE_LISTS, SINGLE_FILES, TOP_LEVEL_KEYS, parse_settings
-from gridward.formats.text import read_text
+from gridward.formats.readers.text import read_text
+from gridward.formats.study.settings import FILE_LISTS, SINGLE_FILES, TOP_LEVEL_KEYS, parse_settings
 from gridward.studies.settings import StudySettings
 
 VERSION = 1

@@ -9,7 +9,7 @@ import numpy as np
 from gridward.base.arrays import Bools, Floats, Ints
 from gridward.base.errors import Fault, InputError
 from gridward.base.wording import counted, listing, named_buses
-from gridward.formats.profile_times import HOUR, TIME, Timeline, read_timeline
+from gridward.formats.readers.profile_times import HOUR, TIME, Timeline, read_timeline
 from gridward.formats.tables.cells import BusFinder, CellError, quoted
 from gridward.formats.tables.read import read_table
 from gridward.formats.tables.table import Table

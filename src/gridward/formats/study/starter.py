@@ -8,8 +8,8 @@ from typing import Any, Literal, get_args, get_origin
 import numpy as np
 from pydantic import BaseModel
 
-from gridward.formats.output import csv_text
-from gridward.formats.study_file import VERSION
+from gridward.formats.study.study_file import VERSION
+from gridward.formats.writers.output import csv_text
 from gridward.grid.model import Grid
 from gridward.studies.settings import StudySettings
 

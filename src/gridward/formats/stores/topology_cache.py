@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
-from gridward.formats.cache_folder import cache_folder
+from gridward.formats.stores.cache_folder import cache_folder
 from gridward.grid import topology_store
 from gridward.grid.topology_store import Arrays
 

@@ -7,7 +7,7 @@ from pydantic import ConfigDict, Field
 
 from gridward.api.source import OpenStudy
 from gridward.base.settings import Section
-from gridward.formats.settings import changed_settings
+from gridward.formats.study.settings import changed_settings
 from gridward.studies.settings import StudySettings
 
 _SOURCE = "the console"

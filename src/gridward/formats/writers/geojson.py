@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from gridward.formats.documents.records import Document
-from gridward.formats.output import json_text
+from gridward.formats.writers.output import json_text
 
 
 def geojson_text(nodes: Sequence[Document], edges: Sequence[Document]) -> str:

@@ -6,7 +6,7 @@ from time import time
 from typing import TypeAlias
 
 from gridward.base.errors import Fault, InputError
-from gridward.formats.text import decode, read_bytes
+from gridward.formats.readers.text import decode, read_bytes
 
 Signature: TypeAlias = tuple[tuple[object, ...], ...]
 

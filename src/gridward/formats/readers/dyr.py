@@ -7,7 +7,7 @@ from pathlib import Path
 
 from gridward.base.errors import Fault, InputError, raise_faults
 from gridward.dynamics.models import SUPPORTED, DynamicData, Record, Role
-from gridward.formats.text import Text, read_text
+from gridward.formats.readers.text import Text, read_text
 
 _WORD = re.compile(r"""'[^']*'|"[^"]*"|/|[^\s,/'"]+|['"]""")
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([ED][-+]?\d+)?", re.IGNORECASE | re.ASCII)

@@ -5,33 +5,33 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Literal
 
-from gridward.api.choices import Choices
 from gridward.api.result import Result
 from gridward.api.score import ScoreResult
 from gridward.api.source import OpenStudy
+from gridward.console.choices import Choices
 from gridward.dispatch.result import Dispatch
 from gridward.formats.documents.records import Document
 from gridward.formats.documents.scores import score_document, scores_part
 from gridward.formats.documents.state import dispatch_document
 from gridward.formats.documents.threats import threat_document
 from gridward.formats.documents.weights import weighted_part
-from gridward.studies.scoring import Baseline, Scoring, score_study
-from gridward.studies.secure_dispatch import SecureDispatch
+from gridward.studies.capped_dispatch import CappedRun
+from gridward.studies.scoring import Baseline, ScoredState, score_study
 
 
 @dataclass(frozen=True, eq=False)
-class Scored:
+class AppliedChoices:
     """The operator's choices laid over one reading of the files, and the scores that follow."""
 
     read: OpenStudy  # as the files have it
     choices: Choices
     opened: OpenStudy  # with the choices
-    scoring: Scoring
+    scoring: ScoredState
 
     @classmethod
     def of(
-        cls, read: OpenStudy, choices: Choices, baseline: Baseline, earlier: "Scored | None"
-    ) -> "Scored":
+        cls, read: OpenStudy, choices: Choices, baseline: Baseline, earlier: "AppliedChoices | None"
+    ) -> "AppliedChoices":
         opened, threat = choices.applied_to(read), None
         if earlier and earlier.read is read and earlier.choices.devices == choices.devices:
             threat = earlier.scoring.threat
@@ -70,8 +70,8 @@ class Scored:
 @dataclass(frozen=True, eq=False)
 class Dispatched:
     number: int  # from 1, in the order of their making
-    scored: Scored
-    run: SecureDispatch
+    scored: AppliedChoices
+    run: CappedRun
     document: Document
 
     @cached_property
@@ -93,8 +93,8 @@ class Attacked(Result):
 
 
 @dataclass(frozen=True, eq=False)
-class Situation:
-    scored: Scored | None = None  # None until the first dispatch is solved
+class ConsoleState:
+    scored: AppliedChoices | None = None  # None until the first dispatch is solved
     dispatched: Dispatched | None = None
     history: tuple[Document, ...] = ()  # summaries of the latest dispatches
     attack: Document | None = None  # with the key `dispatch`, the number of the one attacked
@@ -120,26 +120,26 @@ class Situation:
             notes = [*notes, *self.dispatched.document["warnings"]]
         return list(dict.fromkeys(notes))
 
-    def with_scores(self, scored: Scored) -> "Situation":
+    def with_scores(self, scored: AppliedChoices) -> "ConsoleState":
         old, new = self.scored and self.scored.scoring, scored.scoring
         changed = ["scores"]
         changed += ["network"] if not old or old.baseline is not new.baseline else []
         changed += ["cyber"] if not old or old.threat is not new.threat else []
-        situation = replace(self._after(*changed), scored=scored)
+        state = replace(self._after(*changed), scored=scored)
         if old and old.study.grid is not new.study.grid:
             # Its buses and branches may no longer be the grid's.
-            return replace(situation._after("dispatch", "attack"), dispatched=None, attack=None)
-        return situation
+            return replace(state._after("dispatch", "attack"), dispatched=None, attack=None)
+        return state
 
-    def with_dispatch(self, dispatched: Dispatched) -> "Situation":
+    def with_dispatch(self, dispatched: Dispatched) -> "ConsoleState":
         if not self.scored or self.scored.read.study.grid is not dispatched.scored.read.study.grid:
             return self
         history = (*self.history[-19:], dispatched.summary)
         return replace(self._after("dispatch"), dispatched=dispatched, history=history)
 
-    def with_attack(self, attack: Document) -> "Situation":
+    def with_attack(self, attack: Document) -> "ConsoleState":
         return replace(self._after("attack"), attack=attack)
 
-    def _after(self, *changed: str) -> "Situation":
+    def _after(self, *changed: str) -> "ConsoleState":
         risen = {name: self.versions.get(name, 0) + 1 for name in changed}
         return replace(self, versions={**self.versions, **risen})

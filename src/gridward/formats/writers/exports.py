@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 
 from gridward.formats.documents.records import Document
-from gridward.formats.geojson import geojson_text
-from gridward.formats.graphml import graphml_text
+from gridward.formats.writers.geojson import geojson_text
+from gridward.formats.writers.graphml import graphml_text
 
 _OF_A_BUS = ("bus", "name", "base_kv", "area", "x", "y")
 _OF_A_BUS_IN_A_STATE = ("vm_pu", "va_deg", "load_mw", "generation_mw")

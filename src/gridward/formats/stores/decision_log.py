@@ -13,7 +13,7 @@ from pathlib import Path
 from gridward.base.errors import Fault, InputError
 from gridward.base.wording import listing
 from gridward.formats.documents.records import Document
-from gridward.formats.output import json_text, unwritable
+from gridward.formats.writers.output import json_text, unwritable
 
 VERSION = 1
 _OF_THE_RUN = ("case", "status", "actions", "unmet_caps", "warnings", "provenance")

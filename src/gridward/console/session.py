@@ -13,24 +13,24 @@ from pathlib import Path
 from threading import Condition, Event, Thread
 from typing import Unpack
 
-from gridward.api.choices import Choices
 from gridward.api.run import RunResult
-from gridward.api.situation import Attacked, Dispatched, Scored, Situation
 from gridward.api.source import Inputs, OpenStudy, Source
 from gridward.api.watch_files import Follower
 from gridward.api.weights import WeightsResult, read_examples, weigh
 from gridward.base import progress
 from gridward.base.errors import Fault, GridwardError, InputError, NoSolutionError
+from gridward.console.choices import Choices
+from gridward.console.state import AppliedChoices, Attacked, ConsoleState, Dispatched
 from gridward.dynamics.settings import AttackKind
-from gridward.formats.decision_log import append_decision, decision_entry, read_decisions
 from gridward.formats.documents.records import Document
 from gridward.formats.documents.run import run_document
-from gridward.formats.output import write_atomically
-from gridward.formats.settings import changed_settings
-from gridward.formats.study_file import study_file_text
+from gridward.formats.stores.decision_log import append_decision, decision_entry, read_decisions
+from gridward.formats.study.settings import changed_settings
+from gridward.formats.study.study_file import study_file_text
+from gridward.formats.writers.output import write_atomically
+from gridward.studies.capped_dispatch import CappedRun, capped_dispatch
 from gridward.studies.n1 import compare_under_outages
 from gridward.studies.scoring import Baseline, traditional_baseline
-from gridward.studies.secure_dispatch import SecureDispatch, secure_dispatch
 from gridward.studies.study import Study
 from gridward.studies.watch import baseline_holds
 from gridward.studies.weights import check_spread
@@ -60,7 +60,7 @@ class Console:
     """Use it in a `with` block. `folder` gets the saved study and the decision log."""
 
     def __init__(self, source: Source, folder: Path, **inputs: Unpack[Inputs]) -> None:
-        self.folder, self.situation = folder.resolve(), Situation()
+        self.folder, self.state = folder.resolve(), ConsoleState()
         self._follower = Follower(source, **inputs)
         self._is_in_files = not any(isinstance(x, Mapping) for x in (source, inputs.get("factors")))
         self._changed, self._closed, self._look_again = Condition(), Event(), Event()
@@ -88,19 +88,19 @@ class Console:
     def case(self) -> str:
         return self._follower.opened.study.grid.source
 
-    def now(self) -> tuple[Situation, str | None]:
-        """The situation, and what is being computed, if anything."""
+    def now(self) -> tuple[ConsoleState, str | None]:
+        """The state, and what is being computed, if anything."""
         with self._changed:
             waiting = "Waiting to start" if self._jobs else None
-            return self.situation, self._working.text or self._following.text or waiting
+            return self.state, self._working.text or self._following.text or waiting
 
-    def scored(self) -> Scored:
-        if (scored := self.situation.scored) is None:
+    def scored(self) -> AppliedChoices:
+        if (scored := self.state.scored) is None:
             raise NotNowError("There are no scores yet.")
         return scored
 
     def dispatched(self) -> Dispatched:
-        if (dispatched := self.situation.dispatched) is None:
+        if (dispatched := self.state.dispatched) is None:
             raise NotNowError("There is no secure dispatch yet.")
         return dispatched
 
@@ -109,9 +109,9 @@ class Console:
         with self._changed:
             old = self.scored()
             choices = old.choices.followed_by(changes) if changes else Choices()
-            scored = Scored.of(old.read, choices, old.scoring.baseline, old)
-            self.situation = self.situation.with_scores(scored)
-            if self.situation.stale_reasons:  # the old choices may be what the new files refused
+            scored = AppliedChoices.of(old.read, choices, old.scoring.baseline, old)
+            self.state = self.state.with_scores(scored)
+            if self.state.stale_reasons:  # the old choices may be what the new files refused
                 self._look_again.set()
 
     def start_dispatch(self) -> None:
@@ -144,14 +144,14 @@ class Console:
     def accept(self, number: int, note: str) -> Document:
         """Log the dispatch of this number, if it is still the one on offer."""
         with self._changed:
-            dispatched, outdated_by = self.dispatched(), self.situation.outdated_by
+            dispatched, outdated_by = self.dispatched(), self.state.outdated_by
             if number != dispatched.number:
                 raise NotNowError(
                     f"The present dispatch is number {dispatched.number}, not {number}."
                 )
             if outdated_by == "settings":
                 raise NotNowError("The settings have changed since this dispatch. Dispatch again.")
-            is_behind = outdated_by == "inputs" or bool(self.situation.stale_reasons)
+            is_behind = outdated_by == "inputs" or bool(self.state.stale_reasons)
             entry = decision_entry(dispatched.document, note, is_behind)
             append_decision(self.folder / LOG_NAME, entry)
         return entry
@@ -173,23 +173,23 @@ class Console:
                     return
                 job = self._jobs.pop(next(iter(self._jobs)))
                 self._working.text = "Starting"
-                self.situation = replace(self.situation, failure=None)
+                self.state = replace(self.state, failure=None)
             with _reasons_of_failure() as reasons, progress.listening(self._working):
                 job()
             with self._changed:
-                self.situation = replace(self.situation, failure="\n".join(reasons) or None)
+                self.state = replace(self.state, failure="\n".join(reasons) or None)
 
     def _dispatch(self) -> None:
-        scored, runs = self.scored(), list[SecureDispatch]()
+        scored, runs = self.scored(), list[CappedRun]()
 
         def work(study: Study) -> Document:
-            runs.append(secure_dispatch(study, scored.scoring.baseline, scored.scoring.threat))
+            runs.append(capped_dispatch(study, scored.scoring.baseline, scored.scoring.threat))
             return run_document(runs[0], compare_under_outages(runs[0]))
 
         document = scored.opened.compute(RunResult, work).document
         dispatched = Dispatched(next(self._numbers), scored, runs[0], document)
         with self._changed:
-            self.situation = self.situation.with_dispatch(dispatched)
+            self.state = self.state.with_dispatch(dispatched)
 
     def _attack(self, bus: int, kind: AttackKind | None) -> None:
         from gridward.api.attack import attack_on_run
@@ -202,9 +202,7 @@ class Console:
             Attacked, lambda study: attack_on_run(study, dispatched.run, bus, opened.files.dyr)
         )
         with self._changed:
-            self.situation = self.situation.with_attack(
-                result.document | {"dispatch": dispatched.number}
-            )
+            self.state = self.state.with_attack(result.document | {"dispatch": dispatched.number})
 
     def _follow(self) -> None:
         while not self._closed.is_set():
@@ -216,12 +214,12 @@ class Console:
             with self._changed:
                 if is_news or reasons:
                     reasons = [*map(str, self._follower.faults), *reasons][:_REASONS_SHOWN]
-                    self.situation = replace(self.situation, stale_reasons=tuple(reasons))
+                    self.state = replace(self.state, stale_reasons=tuple(reasons))
                 self._following.text = ""
             self._closed.wait(_POLL_S)
 
     def _adopt(self, read: OpenStudy) -> None:
-        old = self.situation.scored
+        old = self.state.scored
         if old and old.read is read:
             return
         if self._tried is None or not baseline_holds(self._tried[0], read.study):
@@ -237,9 +235,9 @@ class Console:
 
     def _show(self, read: OpenStudy, baseline: Baseline) -> None:
         with self._changed:
-            old = self.situation.scored
-            scored = Scored.of(read, old.choices if old else Choices(), baseline, old)
-            self.situation = self.situation.with_scores(scored)
+            old = self.state.scored
+            scored = AppliedChoices.of(read, old.choices if old else Choices(), baseline, old)
+            self.state = self.state.with_scores(scored)
             if not old or old.read.inputs != read.inputs:
                 self.start_dispatch()
 

@@ -15,7 +15,7 @@ import numpy as np
 
 from gridward.base.errors import Fault, InputError
 from gridward.base.wording import listing
-from gridward.formats.output import prepare_folder, write_atomically
+from gridward.formats.writers.output import prepare_folder, write_atomically
 from gridward.grid.state import State
 from gridward.metric.custom import evaluate_custom
 from gridward.studies.batch import Job, Row, steps_in_a_part

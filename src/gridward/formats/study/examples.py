@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-_FOLDER = Path(__file__).parent.parent / "examples"
+_FOLDER = Path(__file__).parents[2] / "examples"
 
 
 def bundled_examples() -> dict[str, Path]:

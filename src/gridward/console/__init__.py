@@ -1,0 +1,1 @@
+"""The state of the operator's console, apart from its page and its routes."""

@@ -1,0 +1,1 @@
+"""Study files and their settings: read, written and bundled."""
