@@ -33,10 +33,23 @@ def value_and_cache_hits(package, **environment):
 
 
 def test_a_kernel_is_cached_until_one_that_it_calls_changes(package):
+    newline = "\r\n"  # as Git checks files out on Windows
+    for path in package.rglob("*.py"):
+        path.write_text(path.read_text("utf-8"), "utf-8", newline=newline)
     assert value_and_cache_hits(package) == ["1", "0"]
     assert value_and_cache_hits(package) == ["1", "1"]
-    (package / "inner.py").write_text(HEAD + "@kernel\ndef inner():\n    return 22\n")
+    changed = HEAD + "@kernel\ndef inner():\n    return 22\n"
+    (package / "inner.py").write_text(changed, newline=newline)
     assert value_and_cache_hits(package) == ["22", "0"]
+
+
+def test_a_constant_from_a_file_without_kernels_is_watched_too(package):
+    (package / "inner.py").write_text(
+        HEAD + "from gridward.limits import MOST\n@kernel\ndef inner():\n    return MOST\n"
+    )
+    for most in ("3", "40"):
+        (package / "limits.py").write_text(f"MOST = {most}\n")
+        assert value_and_cache_hits(package) == [most, "0"]
 
 
 def test_kernels_run_where_no_cache_can_be_written(package):

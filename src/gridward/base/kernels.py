@@ -6,16 +6,23 @@ threads of a server enter it at once.
 """
 
 import os
+import pickle
+import sys
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from contextvars import copy_context
+from enum import Enum
 from functools import cache
 from hashlib import sha256
+from inspect import getfile, isclass, ismodule
+from numbers import Number
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.core import event
+from numba.extending import is_jitted
 
 from gridward.base import progress
 
@@ -31,21 +38,42 @@ def _compile(function: Function, **options: Any) -> Function:
     options |= {"nogil": True, "error_model": "numpy"}
     try:
         compiled = numba.njit(cache=True, **options)(function)
-    except RuntimeError:
-        # Neither the package folder nor the user's cache folder can be written.
-        return cast(Function, numba.njit(**options)(function))
-    if hasattr(compiled, "_cache"):  # not with NUMBA_DISABLE_JIT
         # Numba watches only the kernel's own file, and so after an upgrade would keep old code
-        # that the kernel calls from another.
+        # that the kernel takes from another. It has no public way to watch more.
         index = compiled._cache._cache_file
-        index._source_stamp = (index._source_stamp, _digest_of_kernel_sources())
+        index._source_stamp = (index._source_stamp, _fingerprint(function.__module__))
+    except (RuntimeError, AttributeError):
+        # No cache folder can be written, or this Numba keeps its stamp elsewhere.
+        compiled = numba.njit(**options)(function)
     return cast(Function, compiled)
 
 
 @cache
-def _digest_of_kernel_sources() -> str:
-    sources = (path.read_bytes() for path in sorted(Path(__file__).parents[1].rglob("*.py")))
-    return sha256(b"".join(s for s in sources if b"numba" in s or b"kernel\n" in s)).hexdigest()
+def _fingerprint(module: str) -> str:
+    """A digest of a module's source, and of the code and constants that it imports for kernels."""
+    digest = sha256(_source(module))
+    for name, value in vars(sys.modules[module]).items():
+        home = value.__name__ if ismodule(value) else getattr(value, "__module__", None)
+        if not name.startswith("__") and _is_constant(value):
+            digest.update(pickle.dumps(value))
+        elif isinstance(home, str) and home.startswith("gridward.") and home != module:
+            if ismodule(value) or is_jitted(value) or b"numba" in _source(home):
+                digest.update(_fingerprint(home).encode())
+            elif isclass(value) and issubclass(value, Enum | tuple):
+                digest.update(_source(home))
+    return digest.hexdigest()
+
+
+def _is_constant(value: object) -> bool:
+    """Whether Numba would build it into a kernel's code."""
+    if isinstance(value, tuple):
+        return all(map(_is_constant, value))
+    return isinstance(value, Number | np.ndarray)
+
+
+@cache
+def _source(module: str) -> bytes:
+    return Path(getfile(sys.modules[module])).read_bytes()
 
 
 def kernel(function: Function) -> Function:
