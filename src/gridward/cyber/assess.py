@@ -63,7 +63,7 @@ class Assessment:
     def likeliest_path(self, bus: int) -> AttackPath | None:
         """None if no device controls the bus, or no path leads to one."""
         controllers = self.graph.controllers.get(bus, ()) if self.graph else ()
-        device = _likeliest(controllers, self.ways)
+        device = likeliest(controllers, self.ways)
         if device < 0:
             return None
         probability, names = self.ways[device][0], []
@@ -78,7 +78,7 @@ def assess(inventory: Inventory, settings: AttackerSettings = AttackerSettings()
     _check_names(inventory, settings)
     if not inventory.devices:
         return assess_devices(inventory, settings, ())
-    rated = _remembered(
+    rated = remembered(
         inventory,
         (settings.threat, settings.kev_probability),
         lambda: [
@@ -107,7 +107,7 @@ def assess_devices(
         for at, device in enumerate(inventory.devices)
         if device.is_entry or devices[at].basis == "compromised"
     )
-    graph = _remembered(inventory, entries, lambda: _graph(inventory, entries))
+    graph = remembered(inventory, entries, lambda: _graph(inventory, entries))
     falls = [device.probability for device in devices]
     ways = graph.likeliest_ways(falls)
     basis: dict[int, Basis] = {-1: "compromised"}
@@ -119,7 +119,7 @@ def assess_devices(
     buses = {
         bus: BusThreat(
             reached[bus][0],
-            basis[_likeliest(controllers, ways)],
+            basis[likeliest(controllers, ways)],
             reached[bus][1],
             compromised=reached[bus][0] == 1,
         )
@@ -187,7 +187,7 @@ def _check_names(inventory: Inventory, settings: AttackerSettings) -> None:
     )
 
 
-def _remembered(inventory: Inventory, key: object, make: Callable[[], Kept]) -> Kept:
+def remembered(inventory: Inventory, key: object, make: Callable[[], Kept]) -> Kept:
     memo = inventory.memo
     if (kept := memo.get(key)) is None:
         if len(memo) >= _MEMO_SIZE:
@@ -201,10 +201,11 @@ def _graph(inventory: Inventory, entries: Sequence[int]) -> AttackGraph:
     for at, device in enumerate(inventory.devices):
         for bus in device.controls:
             controllers.setdefault(bus, []).append(at)
-    return build_graph(len(inventory.devices), inventory.links, entries, controllers)
+    size, junctions = len(inventory.devices), 2 * len(inventory.zones)
+    return build_graph(size, inventory.graph_links(), entries, controllers, junctions)
 
 
-def _likeliest(controllers: Iterable[int], ways: Mapping[int, tuple[float, int]]) -> int:
+def likeliest(controllers: Iterable[int], ways: Mapping[int, tuple[float, int]]) -> int:
     """The controller at the end of the likeliest path, or −1."""
     return max((at for at in controllers if at in ways), key=lambda at: ways[at][0], default=-1)
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from gridward.base.errors import Fault, raise_faults
 from gridward.base.wording import counted, listing, named_buses, suggestion
 from gridward.cyber.evidence import AssetRow, Evidence
-from gridward.cyber.inventory import Device, Inventory
+from gridward.cyber.inventory import Device, Elements, Inventory
 
 _MOST_FAULTS = 200
 # Finding the nearest of many thousand names takes a good part of a second.
@@ -38,10 +38,7 @@ def gather_devices(evidence: Sequence[Evidence], dead_buses: Collection[int] = (
     raise_faults(faults)
     warnings = _warnings(devices, links, repeated, dead := set(dead_buses))
     if dead:
-        devices = [
-            device._replace(controls=tuple(bus for bus in device.controls if bus not in dead))
-            for device in devices
-        ]
+        devices = [_without_buses(device, dead) for device in devices]
     blind = {row.bus for file in evidence for row in file.assets if row.is_blind}
     return Inventory(
         tuple(devices),
@@ -107,10 +104,18 @@ def _device(draft: _Draft, is_first: bool, is_last: bool, faults: list[Fault]) -
         problem = f"{draft.name!r} controls its bus, but has none"
         cure = "Give it a bus, or name the buses that it controls: 'bus 1' or '15 16'."
         faults.append(Fault(source, f"{row.record}, column 'controls'", problem, cure))
-    if not isinstance(controls, tuple):
-        controls_own = is_last if controls is None else controls
-        controls = (draft.bus,) if controls_own and draft.bus is not None else ()
     rows = [row for _, row in draft.rows]
+    is_stated = controls is not None
+    if not isinstance(controls, tuple):
+        controls_own = controls if is_stated else is_last
+        controls = (draft.bus,) if controls_own and draft.bus is not None else ()
+    operates = None
+    if named := [row.operates for row in rows if row.operates]:
+        plants, branches, units = Elements.union(named)
+        operates = Elements(controls if is_stated else (), branches, units)
+        if not is_stated:
+            # The score knows nothing finer than a bus, and must not fall for a fuller inventory.
+            controls = tuple(sorted({*controls, *plants}))
     return Device(
         draft.name,
         draft.bus,
@@ -120,6 +125,17 @@ def _device(draft: _Draft, is_first: bool, is_last: bool, faults: list[Fault]) -
         findings=tuple(finding for row in rows for finding in row.findings),
         hosts=tuple(dict.fromkeys(host for row in rows for host in row.hosts)),
         products=tuple(dict.fromkeys(row.product for row in rows if row.product)),
+        operates=operates,
+    )
+
+
+def _without_buses(device: Device, dead: set[int]) -> Device:
+    def live(buses: tuple[int, ...]) -> tuple[int, ...]:
+        return tuple(bus for bus in buses if bus not in dead)
+
+    named = device.operates
+    return device._replace(
+        controls=live(device.controls), operates=named and named._replace(buses=live(named.buses))
     )
 
 
@@ -168,7 +184,7 @@ def _warnings(
     if idle := [
         device.name
         for at, device in enumerate(devices)
-        if device.bus is None and not device.controls and at not in linking
+        if device.bus is None and not device.opens.size and at not in linking
     ]:
         notes.append(
             f"These devices have no bus and link to nothing, so they affect no score: "

@@ -16,6 +16,7 @@ derivatives a second. A bus whose states outgrow the budget is left out, to be s
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import count
 from typing import TypeAlias
 
 # The set F in rising order, and a bit for each decided device in the cycle of its last member.
@@ -59,19 +60,21 @@ class Diagram:
 
 
 def build_diagram(
+    size: int,
     successors: Sequence[Sequence[int]],
     entries: Sequence[int],
     controllers: Mapping[int, Sequence[int]],
 ) -> Diagram:
+    """Nodes from `size` on are junctions, which always fall."""
     targets = [device for devices in controllers.values() for device in devices]
-    before = _predecessors(successors, entries)
-    cycles = _strong_components(before, targets)
+    before = _predecessors(size, successors, entries)
+    cycles = strong_components(before, targets)
     if any(len(cycle) > 1 for cycle in cycles):
         from gridward.cyber.sampling import without_back_links
 
-        before = _predecessors(without_back_links(successors, entries), entries)
-        cycles = _strong_components(before, targets)
-    builder = _Builder(cycles, before)
+        before = _predecessors(size, without_back_links(successors, entries), entries)
+        cycles = strong_components(before, targets)
+    builder = _Builder(size, cycles, before)
     roots, budget = {}, _BUS_BUDGET
     # Upstream buses first: they are the cheapest, and the others reuse their states.
     for state, bus in sorted(
@@ -88,7 +91,8 @@ def build_diagram(
 class _Builder:
     """Works on ranks: devices numbered upstream first, with each cycle's members together."""
 
-    def __init__(self, cycles: list[list[int]], before: Mapping[int, list[int]]) -> None:
+    def __init__(self, size: int, cycles: list[list[int]], before: Mapping[int, list[int]]) -> None:
+        self.size = size
         self.device = [device for cycle in cycles for device in cycle]
         self.rank = rank = {device: at for at, device in enumerate(self.device)}
         self.cycle_start = [rank[cycle[0]] for cycle in cycles for _ in cycle]
@@ -136,11 +140,12 @@ class _Builder:
             return None, held
         new = [at for at in self.before[last] if at < start or not decided >> (at - start) & 1]
         wider = tuple(sorted({*rest, *new}) if rest else new)
-        return (wider, decided if wider and wider[-1] >= start else 0), held
+        fallen = (wider, decided if wider and wider[-1] >= start else 0)
+        return fallen, held if self.device[last] < self.size else fallen
 
 
 def _predecessors(
-    successors: Sequence[Sequence[int]], entries: Sequence[int]
+    size: int, successors: Sequence[Sequence[int]], entries: Sequence[int]
 ) -> dict[int, list[int]]:
     """For every device that some path reaches, those of them that link to it."""
     before: dict[int, list[int]] = {entry: [] for entry in entries}
@@ -151,10 +156,19 @@ def _predecessors(
                 before[after] = []
                 queue.append(after)
             before[after].append(device)
+    # A junction becomes a chain of junctions with one member each, which keeps the sets F small.
+    spare = count(len(successors))
+    for junction in range(size, len(successors)):
+        if len(members := before.get(junction, [])) > 2:
+            chain = members[0]
+            for member in members[1:-1]:
+                before[link := next(spare)] = [chain, member]
+                chain = link
+            before[junction] = [chain, members[-1]]
     return before
 
 
-def _strong_components(before: Mapping[int, list[int]], targets: list[int]) -> list[list[int]]:
+def strong_components(before: Mapping[int, list[int]], targets: list[int]) -> list[list[int]]:
     """Tarjan's method, against the links: what leads to the targets, upstream first.
 
     Depth-first order also keeps each parallel path together, which keeps the sets F few.

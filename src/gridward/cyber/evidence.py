@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from gridward.cyber.findings import Finding, Product
+from gridward.cyber.inventory import Elements
 
 
 class AssetRow(NamedTuple):
@@ -20,6 +21,7 @@ class AssetRow(NamedTuple):
     controls: bool | tuple[int, ...] | None = None  # its own bus or not, or these buses
     is_compromised: bool | None = None
     is_blind: bool | None = None
+    operates: Elements | None = None  # with the buses of its units
 
 
 class LinkRow(NamedTuple):

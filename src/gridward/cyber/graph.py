@@ -2,6 +2,7 @@
 
 Each device falls independently with its own probability, and is reached if it falls and is an
 entry point or a reached device links to it. A bus is reached with any device that controls it.
+After the devices come junctions, which stand for zones and always fall.
 """
 
 import heapq
@@ -18,6 +19,7 @@ ALMOST_CERTAIN = 1 - 1e-9
 
 @dataclass(frozen=True, eq=False)
 class AttackGraph:
+    size: int  # the number of devices
     successors: Sequence[Sequence[int]]
     entries: Sequence[int]
     controllers: Mapping[int, Sequence[int]]  # bus → devices
@@ -28,6 +30,7 @@ class AttackGraph:
         self, falls: Sequence[float], settings: AttackerSettings
     ) -> dict[int, tuple[float, float]]:
         """Bus → its probability and the half-width of the 95% interval, 0 where exact."""
+        falls = self._with_junctions(falls)
         reached = {bus: (value, 0.0) for bus, value in self.diagram.evaluate(falls).items()}
         if self.sampled:
             from gridward.cyber.sampling import sample_reach
@@ -47,7 +50,8 @@ class AttackGraph:
 
         The sum is linear in any one device's probability, so this also prices a finite change.
         """
-        slopes = self.diagram.gradient(falls, weights)
+        falls = self._with_junctions(falls)
+        slopes = self.diagram.gradient(falls, weights)[: self.size]
         if not self.sampled:
             return slopes
         from gridward.cyber.sampling import sample_gradient
@@ -55,24 +59,49 @@ class AttackGraph:
         sampled = sample_gradient(
             self.successors, self.entries, self.sampled, falls, weights, settings
         )
-        return [exact + estimated for exact, estimated in zip(slopes, sampled, strict=True)]
+        return [exact + estimated for exact, estimated in zip(slopes, sampled, strict=False)]
 
     def likeliest_ways(self, falls: Sequence[float]) -> dict[int, tuple[float, int]]:
         """Device → the probability of its likeliest path, and the device before it (or −1).
 
         Dijkstra's method on −log P. Devices come likeliest first, each after the one before it.
         """
-        ways: dict[int, tuple[float, int]] = {}
-        queue = [(-math.log(falls[entry]), -1, entry) for entry in self.entries]
-        heapq.heapify(queue)
-        while queue:
-            length, before, device = heapq.heappop(queue)
-            if device not in ways:
-                ways[device] = (math.exp(-length), before)
-                for after in self.successors[device]:
-                    if after not in ways:
-                        heapq.heappush(queue, (length - math.log(falls[after]), device, after))
-        return ways
+        return ways_from(self.entries, self.successors, falls)
+
+    def towards(self, targets: Mapping[int, Sequence[int]]) -> "AttackGraph":
+        """The same links, with other sets of devices in place of the buses' controllers."""
+        return _solved(self.size, self.successors, self.entries, targets)
+
+    def _with_junctions(self, falls: Sequence[float]) -> list[float]:
+        return [*falls, *[1.0] * (len(self.successors) - self.size)]
+
+
+def ways_from(
+    starts: Iterable[int],
+    successors: Sequence[Sequence[int]],
+    falls: Sequence[float],
+    barred: Iterable[int] = (),
+) -> dict[int, tuple[float, int]]:
+    """The likeliest paths from these nodes that pass none of the barred ones."""
+    ways: dict[int, tuple[float, int]] = {}
+    queue: list[tuple[float, int, int]] = []
+    seen, size = set(barred), len(falls)
+
+    def add(nodes: Iterable[int], length: float, before: int) -> None:
+        # The cost lies in the node and not in the link, so the first way to a node is its best.
+        for node in nodes:
+            if node not in seen:
+                seen.add(node)
+                cost = -math.log(falls[node]) if node < size else 0.0
+                heapq.heappush(queue, (length + cost, before, node))
+
+    add(starts, 0.0, -1)
+    while queue:
+        length, before, node = heapq.heappop(queue)
+        if node < size:
+            ways[node] = (math.exp(-length), before)
+        add(successors[node], length, node if node < size else before)
+    return ways
 
 
 def build_graph(
@@ -80,13 +109,23 @@ def build_graph(
     links: Iterable[tuple[int, int]],
     entries: Sequence[int],
     controllers: Mapping[int, Sequence[int]],
+    junctions: int = 0,
 ) -> AttackGraph:
-    successors: list[list[int]] = [[] for _ in range(size)]
+    successors: list[list[int]] = [[] for _ in range(size + junctions)]
     is_entry = set(entries)
     for start, end in dict.fromkeys(links):
         # An entry point needs no way in.
         if start != end and end not in is_entry:
             successors[start].append(end)
-    diagram = build_diagram(successors, entries, controllers)
+    return _solved(size, successors, entries, controllers)
+
+
+def _solved(
+    size: int,
+    successors: Sequence[Sequence[int]],
+    entries: Sequence[int],
+    controllers: Mapping[int, Sequence[int]],
+) -> AttackGraph:
+    diagram = build_diagram(size, successors, entries, controllers)
     sampled = {bus: devices for bus, devices in controllers.items() if bus not in diagram.roots}
-    return AttackGraph(successors, entries, controllers, diagram, sampled)
+    return AttackGraph(size, successors, entries, controllers, diagram, sampled)

@@ -1,6 +1,6 @@
 """The inventory: devices with their findings, and the links between them."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -9,10 +9,26 @@ from typing import Any, NamedTuple
 from gridward.cyber.findings import Cleared, DeviceStatus, Finding, Product
 
 
+class Elements(NamedTuple):
+    """Parts of a grid as the user numbers them, each in rising order."""
+
+    buses: tuple[int, ...] = ()
+    branches: tuple[int, ...] = ()  # rows
+    units: tuple[int, ...] = ()  # rows
+
+    @classmethod
+    def union(cls, parts: Iterable["Elements"]) -> "Elements":
+        return cls(*(tuple(sorted(set().union(*kind))) for kind in zip(*parts, strict=True)))
+
+    @property
+    def size(self) -> int:
+        return sum(map(len, self))
+
+
 class Device(NamedTuple):
     name: str
     bus: int | None = None  # where it stands; None for a shared device
-    controls: tuple[int, ...] = ()  # numbers of the buses that fall with it
+    controls: tuple[int, ...] = ()  # numbers of the buses whose score it counts for
     is_entry: bool = True
     is_compromised: bool = False
     findings: tuple[Finding, ...] = ()
@@ -20,6 +36,11 @@ class Device(NamedTuple):
     products: tuple[Product, ...] = ()
     is_known: bool = False  # a scan tested it, or the feeds know every one of its products
     nearest: tuple[str, ...] = ()  # advisories' names that resemble a product that none knows
+    operates: Elements | None = None  # all that it can open, if it names branches or units
+
+    @property
+    def opens(self) -> Elements:
+        return self.operates or Elements(self.controls)
 
     @property
     def status(self) -> DeviceStatus:
@@ -29,12 +50,20 @@ class Device(NamedTuple):
         return "affected" if is_sure else "possibly affected"
 
 
+class Zone(NamedTuple):
+    """A named zone or a subnet that a link starts or ends at."""
+
+    name: str
+    members: tuple[int, ...]
+
+
 @dataclass(frozen=True, eq=False)
 class Inventory:
     """Everything known of the cyber side, joined. Code refers to devices by position."""
 
     devices: tuple[Device, ...] = ()
-    links: tuple[tuple[int, int], ...] = ()  # an attacker on the first can try the second
+    # An attacker on the first can try the second. The zones' positions follow the devices'.
+    links: tuple[tuple[int, int], ...] = ()
     blind_buses: tuple[int, ...] = ()
     exploited: frozenset[str] = frozenset()  # the CVEs in the KEV catalogue
     epss: Mapping[str, float] = field(default_factory=dict)  # CVE → EPSS probability
@@ -42,6 +71,28 @@ class Inventory:
     cleared: tuple[Cleared, ...] = ()
     files: tuple[Path, ...] = ()
     warnings: tuple[str, ...] = ()
+    zones: tuple[Zone, ...] = ()
+    observed: frozenset[tuple[int, int]] = frozenset()  # links known only from a log of traffic
+
+    def name_at(self, position: int) -> str:
+        beyond = position - len(self.devices)
+        return self.devices[position].name if beyond < 0 else self.zones[beyond].name
+
+    def graph_links(self) -> Iterator[tuple[int, int]]:
+        """The links, with two junctions for each zone: one that leads to its members, and one
+        that they lead to. So a link between zones costs their sum, not their product.
+        """
+        first, count = len(self.devices), len(self.zones)
+        for start, end in self.links:
+            yield (start if start < first else start + count), end
+        starts, ends = (
+            {link[side] for link in self.links if link[side] >= first} for side in (0, 1)
+        )
+        for at, zone in enumerate(self.zones, first):
+            if at in ends:
+                yield from ((at, member) for member in zone.members)
+            if at in starts:
+                yield from ((member, at + count) for member in zone.members)
 
     @cached_property
     def position_of(self) -> dict[str, int]:

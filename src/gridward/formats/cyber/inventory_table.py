@@ -11,6 +11,7 @@ from gridward.base.wording import listing
 from gridward.cyber.evidence import AssetRow, Evidence, LinkRow
 from gridward.cyber.findings import Finding, Product, Vulnerability
 from gridward.cyber.vectors import parse_vector
+from gridward.formats.cyber.operated import OPERATES, read_operated
 from gridward.formats.cyber.ratings import Rater, Rating, cves_in
 from gridward.formats.tables.cells import (
     NO_VALUE,
@@ -33,7 +34,7 @@ _CVSS = ("cvss", "cvss_vector", "vector", "cvss_score")
 _CVE = ("cve", "cves", "cve_id")
 _HOSTS = ("host", "hostname", "host_name", "fqdn", "ip", "ip_address")
 _PRODUCT = (("vendor", "manufacturer"), ("product", "model"), ("version", "firmware"))
-_FLAGS = ("entry", "controls", "compromised", "blind")
+_FLAGS = ("entry", "controls", "compromised", "blind", *OPERATES)
 _KNOWN = {*BUS, *DEVICE, *_CVSS, *_CVE, *_HOSTS, *_FLAGS, *(n for names in _PRODUCT for n in names)}
 _SCORE_THEN_VECTOR = re.compile(r"(\d+(?:[.,]\d+)?)[ /:]*([(\[]?[a-z]{1,4}\d?[:#].*)", re.I)
 _SHORTENED_CVE = re.compile(r"\d{4}\s*(?:[,;/&]|and|to|through)\s*-?\d{4}")
@@ -64,11 +65,12 @@ def read_inventory_table(file: TableFile, grid: Grid | None) -> Evidence:
             else [False] * len(table),
             table.yes_no("compromised"),
             blind,
+            read_operated(table, buses, grid) if grid else [None] * len(table),
         )
     )
     table.raise_faults()
     _warn_of_unused_columns(table, _KNOWN)
-    for names in (BUS, DEVICE, *_PRODUCT):
+    for names in (BUS, DEVICE, OPERATES, *_PRODUCT):
         given = [quoted(table.heading(name)) for name in names if name in table]
         if given[1:]:
             table.warn(

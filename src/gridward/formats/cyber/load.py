@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
 
@@ -46,7 +47,7 @@ class ParsedFiles:
                 digest = hashlib.file_digest(opened, "sha256").digest()
         except OSError:
             return read_file(file.path, file.source, grid)  # which explains the failure
-        buses = grid and (grid.position_of, grid.dead_buses, grid.buses.name.tolist())
+        buses = grid and _numbering(grid)
         old_digest, old_buses, evidence = self._kept.get(file, (b"", None, []))
         if digest != old_digest or (buses != old_buses and any(part.assets for part in evidence)):
             evidence = read_file(file.path, file.source, grid)
@@ -55,6 +56,15 @@ class ParsedFiles:
 
     def keep_only(self, files: Sequence[_File]) -> None:
         self._kept = {file: self._kept[file] for file in files if file in self._kept}
+
+
+@lru_cache(maxsize=1)
+def _numbering(grid: Grid) -> object:
+    """All of a grid that an inventory's cells are checked against."""
+    lines, units = grid.branches, grid.generators
+    of_lines = (grid.buses.name, grid.branch_buses, lines.row, lines.circuit, lines.label)
+    columns = (*of_lines, grid.generator_buses, units.row, units.label)
+    return grid.position_of, grid.dead_buses, [column.tolist() for column in columns]
 
 
 def read_inventory(
