@@ -82,7 +82,6 @@ def _client(scheduler: str | None, workers: int) -> Iterator[Any]:
     import dask
     from distributed import Client, LocalCluster
     from distributed.comm import resolve_address
-    from distributed.utils import silence_logging_cmgr
 
     with ExitStack() as stack:
         if scheduler is None:
@@ -102,7 +101,9 @@ def _client(scheduler: str | None, workers: int) -> Iterator[Any]:
         else:
             progress.status(f"Connecting to {scheduler}")
             # Dask logs a traceback for a lost scheduler, which is reported here in words.
-            stack.enter_context(silence_logging_cmgr(logging.CRITICAL))
+            for handler in logging.getLogger("distributed").handlers:
+                stack.callback(handler.setLevel, handler.level)
+                handler.setLevel(logging.CRITICAL)
             target = scheduler
         try:
             if scheduler is not None:
@@ -121,7 +122,7 @@ def dask_setup(worker: object) -> None:
 
 
 def _packed(job: Job) -> bytes:
-    from distributed.protocol.pickle import dumps  # it copes with a user's own factor function
+    from cloudpickle import dumps  # it copes with a user's own factor function
 
     return dumps(job)
 
