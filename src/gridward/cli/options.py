@@ -21,7 +21,9 @@ Cyber = Annotated[
         help="An inventory, links, a scan, an advisory or a feed, or a folder of them. Repeatable.",
     ),
 ]
-Costs = Annotated[Path | None, Option(metavar="FILE", help="A table of generator costs.")]
+Costs = Annotated[
+    Path | None, Option(metavar="FILE", help="Generator costs: a table, or a PSS/E .rop file.")
+]
 Coordinates = Annotated[Path | None, Option(metavar="FILE", help="A table of bus positions.")]
 Factors = Annotated[
     list[Path] | None, Option(metavar="FILE", help="A table of your own factors by bus.")

@@ -1,5 +1,6 @@
 """From the user's names for buses, branches and units to their positions in a grid."""
 
+from collections import Counter
 from collections.abc import Sequence
 from numbers import Integral
 from typing import NoReturn, TypeAlias, TypeGuard
@@ -73,6 +74,17 @@ def find_unit(grid: Grid, name: UnitName) -> int:
     if not found.size:
         _refuse(grid, place, "this bus has no generator", "Check its number.")
     return int(found[_choose(grid, place, "id", label, units.label[found], units.row[found])])
+
+
+def unit_ids(grid: Grid) -> list[str]:
+    """The id by which `find_unit` knows each unit at its bus. A DC terminal keeps its label."""
+    units, seen, ids = grid.generators, Counter[int](), []
+    for bus, kind, label in zip(
+        grid.generator_buses.tolist(), units.kind, units.label, strict=True
+    ):
+        seen[bus] += 1
+        ids.append(label or ("" if kind == UnitKind.DC_TERMINAL else str(seen[bus])))
+    return ids
 
 
 def _parallel(grid: Grid, ends: Sequence[int | str]) -> list[tuple[int, ...]]:

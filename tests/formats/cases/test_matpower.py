@@ -50,6 +50,7 @@ def test_rows_numbers_and_absent_limits(read, three_buses):
     grid = read(three_buses)
     assert grid.buses.number.tolist() == [1, 30, 7]
     assert grid.branches.row.tolist() == [1, 3, 4]
+    assert grid.branches.circuit.tolist() == ["1", "2", "1"]
     assert grid.branches.rating_mva.tolist() == [150, np.inf, 150]
     assert grid.branches.angle_min_deg.tolist() == [-30, -np.inf, -np.inf]
     assert grid.branches.angle_max_deg.tolist() == [30, np.inf, np.inf]

@@ -50,7 +50,7 @@ def test_a_generator_without_a_row_keeps_its_cost_or_is_refused(file):
     assert grid.active_costs.polynomial[0].tolist() == PRICED.active_costs.polynomial[0].tolist()
     assert "own cost is kept for generator 1 at bus 1" in grid.warnings[0]
     assert problems(with_cost_table, GRID, file("bus,c1\n2,30")) == [
-        "row 1: there is no cost for generator 1 at bus 1"
+        ": there is no cost for generator 1 at bus 1"
     ]
 
 

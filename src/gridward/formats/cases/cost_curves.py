@@ -1,12 +1,17 @@
-"""MATPOWER's cost rows: model, startup, shutdown, n, then n coefficients or n points."""
+"""Cost curves as files give them, one unit at a time."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from gridward.base.arrays import Floats
+from gridward.base.wording import listing
+from gridward.formats.cases.draft import Draft
 from gridward.grid.costs import Costs
+from gridward.grid.elements import UnitKind
+from gridward.grid.model import Grid
 
 _PIECEWISE_LINEAR, _POLYNOMIAL = 1, 2
 
@@ -24,6 +29,13 @@ class Curve(NamedTuple):
             None if self.points is None else self.points[::-1] * [-1, 1],
         )
 
+    def scaled(self, power: float, cost: float) -> "Curve":
+        """The curve stretched along both its axes."""
+        return Curve(
+            [value * cost / power**degree for degree, value in enumerate(self.coefficients)],
+            None if self.points is None else self.points * [power, cost],
+        )
+
 
 def curve_through(points: Floats) -> Curve:
     """A piecewise-linear cost. A repeated point counts once, and one point is a fixed cost."""
@@ -32,6 +44,7 @@ def curve_through(points: Floats) -> Curve:
 
 
 def curve_of_row(row: Sequence[float], refuse: Callable[[str, str], None]) -> Curve:
+    """MATPOWER's model, startup, shutdown and n, then n coefficients or n points."""
     model, count, values = row[0], row[3], row[4:]
     needed = count * (2 if model == _PIECEWISE_LINEAR else 1)
     if model not in (_PIECEWISE_LINEAR, _POLYNOMIAL):
@@ -56,3 +69,27 @@ def costs_of(curves: Sequence[Curve]) -> Costs:
     used = max(3, int(np.flatnonzero(polynomial.any(axis=0)).max(initial=0)) + 1)
     points = {unit: curve.points for unit, curve in enumerate(curves) if curve.points is not None}
     return Costs(polynomial[:, :used], points)
+
+
+def with_curves(grid: Grid, curves: Mapping[int, Curve], draft: Draft) -> Grid:
+    """The grid with these costs, by unit. The others keep the case's, and must have them."""
+    units, own = grid.generators, grid.active_costs
+    can_vary = units.in_service & (units.kind != UnitKind.DC_TERMINAL)
+    can_vary &= (units.p_min_mw != 0) | (units.p_max_mw != 0)
+    lacking = [at for at in np.flatnonzero(can_vary).tolist() if at not in curves]
+    if named := listing(map(grid.describe_generator, lacking)):
+        if own is None:
+            draft.refuse("", f"there is no cost for {named}", "Add a row, 0 if it is free.")
+            draft.stop_at_faults()
+        draft.warn(f"the case's own cost is kept for {named}.")
+    bottomless = [
+        at for at in sorted(curves) if grid.is_plant[at] and units.p_min_mw[at] == -np.inf
+    ]
+    if named := listing(map(grid.describe_generator, bottomless)):
+        draft.warn(f"with no Pmin in the case, an OPF may earn money by drawing power at {named}.")
+
+    def kept(unit: int) -> Curve:
+        return Curve(own.polynomial[unit].tolist(), own.breakpoints.get(unit)) if own else Curve()
+
+    costs = costs_of([curves[at] if at in curves else kept(at) for at in range(len(units))])
+    return replace(grid, active_costs=costs, warnings=(*grid.warnings, *draft.warnings))

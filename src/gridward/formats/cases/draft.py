@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from gridward.base.arrays import Bools, Columns, Floats, Ints
+from gridward.base.arrays import Bools, Columns, Floats, Ints, Texts
 from gridward.base.errors import Fault, InputError, raise_faults
 from gridward.base.wording import counted, listing
 from gridward.formats.cases.switches import merge_switched_buses
@@ -87,6 +87,16 @@ def positions_among(numbers: Ints, wanted: Floats | Ints) -> Ints:
     order = np.argsort(numbers, kind="stable")
     found = order[np.searchsorted(numbers, wanted, sorter=order).clip(max=len(numbers) - 1)]
     return np.where(numbers[found] == wanted, found, -1)
+
+
+def circuit_ids(start: Ints, end: Ints) -> Texts:
+    """1, 2, … among the branches between the same two buses, in their order."""
+    low, high = np.minimum(start, end), np.maximum(start, end)
+    order, place = np.lexsort((high, low)), np.arange(len(start))
+    is_first = np.diff([low[order], high[order]], prepend=-2).any(axis=0)
+    count = np.empty_like(place)
+    count[order] = place - np.maximum.accumulate(place * is_first)
+    return np.array([str(n + 1) for n in range(count.max(initial=0) + 1)], dtype=object)[count]
 
 
 def table_of(kind: type[Table], rows: Sequence[Mapping[str, Any]]) -> Table:

@@ -9,7 +9,7 @@ import numpy as np
 from gridward.base.arrays import Bools, Floats, Ints
 from gridward.base.wording import counted
 from gridward.formats.cases.cost_curves import Curve, costs_of, curve_of_row
-from gridward.formats.cases.draft import MAX_BUS_NUMBER, Draft, joined, positions_among
+from gridward.formats.cases.draft import MAX_BUS_NUMBER, Draft, circuit_ids, joined, positions_among
 from gridward.grid.costs import Costs
 from gridward.grid.elements import Branches, Buses, CapabilityLimits, DcLines, Generators, UnitKind
 from gridward.grid.model import Grid
@@ -203,6 +203,7 @@ def _branches(branch: _Matrix, numbers: Ints) -> Branches:
         from_bus=start,
         to_bus=end,
         row=branch.row,
+        circuit=circuit_ids(start, end),
         r_pu=branch["BR_R"],
         x_pu=branch["BR_X"],
         b_from_pu=branch["BR_B"] / 2,

@@ -5,18 +5,20 @@ c2·P² + c1·P + c0, or one point (`p_mw`, `cost`) of a piecewise-linear curve.
 """
 
 from collections import defaultdict
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from gridward.base.arrays import Floats
 from gridward.base.wording import listing
-from gridward.formats.cases.cost_curves import Curve, costs_of, curve_through
+from gridward.formats.cases.cost_curves import Curve, curve_through, with_curves
+from gridward.formats.cases.draft import Draft
+from gridward.formats.cases.psse.rop import with_rop_costs
 from gridward.formats.tables.read import read_table
 from gridward.formats.tables.table import BUS, DESCRIPTIONS, Table
 from gridward.grid.elements import UnitKind
 from gridward.grid.model import Grid
+from gridward.grid.numbering import unit_ids
 
 _GENERATOR, _ID = ("generator", "gen"), ("id", "machine_id")
 _COEFFICIENTS = (("c0", "constant"), ("c1", "linear", "cost_per_mwh"), ("c2", "quadratic"), ("c3",))
@@ -26,6 +28,8 @@ _COLUMNS = (_GENERATOR, BUS, _ID, *_COEFFICIENTS, _POWER, _COST, DESCRIPTIONS)
 
 def with_cost_table(grid: Grid, path: Path) -> Grid:
     """Generators that the table leaves out keep the case's costs, and must have them."""
+    if path.suffix.lower() == ".rop":
+        return with_rop_costs(grid, path)
     table = read_table(path, (*_GENERATOR, *BUS))
     # A misspelt coefficient must not turn into a zero.
     table.refuse_other_columns(_COLUMNS)
@@ -38,33 +42,12 @@ def with_cost_table(grid: Grid, path: Path) -> Grid:
         for unit, rows in _rows_by_unit(table, grid).items()
     }
     table.raise_faults()
-
-    units, own, priced = grid.generators, grid.active_costs, sorted(curves)
-    can_vary = units.in_service & (units.kind != UnitKind.DC_TERMINAL)
-    can_vary &= (units.p_min_mw != 0) | (units.p_max_mw != 0)
-    lacking = [at for at in np.flatnonzero(can_vary).tolist() if at not in curves]
-    if named := listing(map(grid.describe_generator, lacking)):
-        if own is None:
-            table.refuse(None, None, f"there is no cost for {named}", "Add a row, 0 if it is free.")
-            table.raise_faults()
-        table.warn(f"the case's own cost is kept for {named}.")
-    for unit in range(len(units)):
-        if unit not in curves:
-            kept = (
-                Curve(own.polynomial[unit].tolist(), own.breakpoints.get(unit)) if own else Curve()
-            )
-            curves[unit] = kept
-    # PSS/E's default PB is -9999, and a cost makes it pay to use that.
-    bottomless = [at for at in priced if grid.is_plant[at] and units.p_min_mw[at] == -np.inf]
-    if named := listing(map(grid.describe_generator, bottomless)):
-        table.warn(f"with no Pmin in the case, an OPF may earn money by drawing power at {named}.")
-    costs = costs_of([curves[unit] for unit in range(len(units))])
-    return replace(grid, active_costs=costs, warnings=(*grid.warnings, *table.warnings))
+    return with_curves(grid, curves, Draft(table.source, warnings=list(table.warnings)))
 
 
 def _rows_by_unit(table: Table, grid: Grid) -> dict[int, list[int]]:
     units, rows_by_unit, dead = grid.generators, defaultdict(list), []
-    labels = np.array([label.casefold() for label in units.label], dtype=object)
+    ids = np.array([text.casefold() for text in unit_ids(grid)], dtype=object)
     named = zip(table.integers(_GENERATOR), table.bus_numbers(BUS, grid), strict=True)
     typed = zip(table.texts(_GENERATOR), table.texts(BUS), table.texts(_ID), strict=True)
     for row, ((number, bus), (number_text, bus_text, label)) in enumerate(
@@ -77,7 +60,7 @@ def _rows_by_unit(table: Table, grid: Grid) -> dict[int, list[int]]:
         chosen = units.kind != UnitKind.DC_TERMINAL
         chosen &= True if number is None else units.row == number
         chosen &= True if bus is None else grid.generator_buses == bus
-        chosen &= labels == label.casefold() if label else True
+        chosen &= ids == label.strip("' ").casefold() if label else True
         for unit in np.flatnonzero(chosen).tolist():
             rows_by_unit[unit].append(row)
         # The grid no longer has the generators of its dead buses.
@@ -86,7 +69,10 @@ def _rows_by_unit(table: Table, grid: Grid) -> dict[int, list[int]]:
         elif not chosen.any():
             words = [number_text, label and f"with id {label!r}", bus_text and f"at bus {bus}"]
             problem = f"{grid.source} has no generator {' '.join(filter(None, words))}"
-            table.refuse(row, None, problem, "Generators are counted from 1, in the case's order.")
+            cure = "Generators are counted from 1, in the case's order."
+            if label and len(there := ids[grid.generator_buses == bus]):
+                cure = f"The ids at that bus are: {listing(there).upper()}."
+            table.refuse(row, None, problem, cure)
     if dead:
         table.warn(f"these rows name no generator at an energised bus: {listing(dead)}.")
     return rows_by_unit

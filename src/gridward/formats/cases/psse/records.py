@@ -26,6 +26,7 @@ class Record:
     positions: Mapping[str, int]
     draft: Draft
     following: list["Record"] = field(default_factory=list)  # the record's further lines
+    cure: str = "Correct it, and check the version on line 1."  # for a field that is no number
 
     @property
     def place(self) -> str:
@@ -47,7 +48,7 @@ class Record:
         if abs(value) < MAX_BUS_NUMBER:
             return value
         problem = f"{name} is {quoted(text)}, not a usable number" if text else f"{name} is missing"
-        self.draft.refuse_line(self.line, problem, "Correct it, and check the version on line 1.")
+        self.draft.refuse_line(self.line, problem, self.cure)
         return default or 0.0
 
     def limit(self, name: str, default: float) -> float:
@@ -102,12 +103,12 @@ def split_raw(text: str, draft: Draft) -> RawFile:
     while lines and not lines[0][1].strip():
         del lines[0]
     # The header's two further lines are titles, which may be blank.
-    body = [(at, line, fields) for at, line in lines[3:] if (fields := _split(line))]
+    body = [(at, line, fields) for at, line in lines[3:] if (fields := split_fields(line))]
     if not body:
         raise InputError(
             Fault(draft.source, "", "it has no buses", "Check that the file is whole.")
         )
-    header = Record(lines[0][0], _split(lines[0][1]), field_positions(33)["header"], draft)
+    header = Record(lines[0][0], split_fields(lines[0][1]), field_positions(33)["header"], draft)
     version = _version(header, lines[0][1], len(body[0][2]))
     return RawFile(version, header, _Splitter(body, version, draft).sections())
 
@@ -183,7 +184,7 @@ class _Splitter:
         return Record(line, fields, self._positions.get(kind, {}), self._draft)
 
 
-def _split(line: str) -> list[str]:
+def split_fields(line: str) -> list[str]:
     fields, at, line = [], 0, line.strip()
     while match := _FIELD.match(line, at):
         fields.append(match[match.lastindex] if match.lastindex else "")
