@@ -34,7 +34,8 @@ AnyResult = TypeVar("AnyResult", bound=Result)
 class GridInputs(TypedDict, total=False):
     """Keywords of every verb. What is given replaces the study file's; None changes nothing."""
 
-    costs: File | None
+    costs: File | None  # a table, or a PSS/E .rop file
+    participation: File | None  # a PSS/E .inl file
     coordinates: File | None
     # By the study file's names: {"score": {"rho": 0.3}} or {"score.rho": 0.3}.
     settings: Mapping[str, Any] | None
@@ -182,7 +183,7 @@ def load(
 def read_grid(
     files: StudyFiles, faults: list[Fault], network: Mapping[str, Any] | None = None
 ) -> Grid:
-    """The case with its costs and coordinates. Faults of those two tables go into `faults`."""
+    """The case with the files that add to it. Faults of those files go into `faults`."""
     try:
         if files.case:
             grid = read_case(files.case)
@@ -198,6 +199,11 @@ def read_grid(
 
         with collecting(faults):
             grid = with_cost_table(grid, files.costs)
+    if files.participation:
+        from gridward.formats.cases.psse.inl import with_participation
+
+        with collecting(faults):
+            grid = with_participation(grid, files.participation)
     if files.coordinates:
         from gridward.formats.tables.coordinates import with_coordinate_table
 

@@ -23,7 +23,7 @@ from gridward.grid.estimation.measurements import Measurements
 
 # "study" stands for the study file, the case and the tables that go with it.
 _ROLES = ("study", "cyber", "measurements")
-_GRID_ROLES = ("case", "costs", "coordinates", "factors")
+_GRID_ROLES = ("case", "costs", "participation", "coordinates", "factors")
 
 
 class Follower:
@@ -104,7 +104,7 @@ class Follower:
 
     def _signatures(self) -> dict[str, Signature]:
         files = self._files
-        tables = (files.costs, files.coordinates, *files.factors)
+        tables = (files.costs, files.participation, files.coordinates, *files.factors)
         return {
             "study": signature([files.study_file, files.case, *tables]),
             "cyber": signature(files.cyber),

@@ -24,6 +24,9 @@ Cyber = Annotated[
 Costs = Annotated[
     Path | None, Option(metavar="FILE", help="Generator costs: a table, or a PSS/E .rop file.")
 ]
+Participation = Annotated[
+    Path | None, Option(metavar="FILE", help="How units share an imbalance: a PSS/E .inl file.")
+]
 Coordinates = Annotated[Path | None, Option(metavar="FILE", help="A table of bus positions.")]
 Factors = Annotated[
     list[Path] | None, Option(metavar="FILE", help="A table of your own factors by bus.")

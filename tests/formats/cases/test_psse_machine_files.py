@@ -91,6 +91,15 @@ def test_participation_factors(apply):
     assert "no part in sharing an imbalance: generator 2 at bus 2" in grid.warnings[0]
 
 
+def test_a_distributed_slack_shares_by_the_study_files_factors(tmp_path):
+    (tmp_path / "case.raw").write_text(CASE)
+    (tmp_path / "case.inl").write_text("1,G1,4,1,0,1\n2,1,4,1,0,2\n2,2,4,1,0,0")
+    study = tmp_path / "study.toml"
+    study.write_text('version = 1\ncase = "case.raw"\nparticipation = "case.inl"')
+    result = gridward.pf(study, distributed_slack=True)
+    assert_allclose(result.generators["p_mw"], [10, 30, 10], atol=1e-6)
+
+
 def test_droops_are_not_taken_for_factors(apply):
     grid = apply(with_participation, "1,G1,4,1,0,0.04\n2,1,4,1,0,0.05\n2,2,4,1,0,0")
     assert_allclose(grid.generators.participation, [120 / 0.04, 60 / 0.05, 0])

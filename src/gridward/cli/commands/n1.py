@@ -16,6 +16,7 @@ def command(
         int | None, Option(help="How many of the worst to confirm by full AC. Default: 10.")
     ] = None,
     costs: options.Costs = None,
+    participation: options.Participation = None,
     assignments: options.Set = None,
     as_json: options.Json = False,
     out: options.Out = None,
@@ -29,6 +30,7 @@ def command(
             state=state,
             confirm=confirm,
             costs=costs,
+            participation=participation,
             settings=options.settings_from(assignments),
         ),
         show_n1,

@@ -17,6 +17,7 @@ def command(
     distributed_slack: Annotated[
         bool | None, Option(help="Share the imbalance among all generators.")
     ] = None,
+    participation: options.Participation = None,
     assignments: options.Set = None,
     as_json: options.Json = False,
     out: options.Out = None,
@@ -29,6 +30,7 @@ def command(
             source,
             reactive_limits=reactive_limits,
             distributed_slack=distributed_slack,
+            participation=participation,
             settings=options.settings_from(assignments),
         ),
         show_power_flow,

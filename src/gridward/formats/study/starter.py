@@ -24,6 +24,7 @@ case = {case}
 cyber = [{inventory}]
 
 # costs = "costs.csv"
+# participation = "governors.inl"
 # coordinates = "coordinates.csv"
 # factors = ["factors.csv"]
 # measurements = "measurements.csv"

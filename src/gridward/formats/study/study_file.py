@@ -26,6 +26,7 @@ class StudyFiles:
     cyber: tuple[Path, ...] = ()
     factors: tuple[Path, ...] = ()
     costs: Path | None = None
+    participation: Path | None = None
     coordinates: Path | None = None
     measurements: Path | None = None
     dyr: Path | None = None

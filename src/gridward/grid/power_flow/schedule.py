@@ -78,17 +78,20 @@ class Schedule:
 
     @cached_property
     def participation(self) -> Floats:
-        """Each unit's part in its island's distributed slack, in proportion to its Pmax.
+        """Each unit's part in its island's distributed slack.
 
+        It goes by the participation factors where the island has any, and otherwise by Pmax.
         A plant with no Pmax counts as able to carry the whole load. A fixed injection has no part.
         """
         grid, units = self.grid, self.grid.generators
         whole_load = np.abs(grid.buses.load_mw).sum() or 1.0
         capacity = np.where(np.isfinite(units.p_max_mw), units.p_max_mw, whole_load).clip(min=0)
         is_fixed = ~units.regulates_voltage & (units.p_min_mw == units.p_max_mw)
-        capacity = capacity * (self.in_service & grid.is_plant & ~is_fixed)
-        total = np.bincount(grid.island[units.bus], capacity)[grid.island[units.bus]]
-        return capacity / np.where(total > 0, total, 1.0)
+        takes_part, island = self.in_service & grid.is_plant & ~is_fixed, grid.island[units.bus]
+        factor = np.nan_to_num(units.participation) * takes_part
+        weight = np.where(np.bincount(island, factor)[island] > 0, factor, capacity * takes_part)
+        total = np.bincount(island, weight)[island]
+        return weight / np.where(total > 0, total, 1.0)
 
     @cached_property
     def sharing(self) -> Sharing:

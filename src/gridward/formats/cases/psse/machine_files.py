@@ -7,7 +7,7 @@ from pathlib import Path
 from gridward.base.errors import InputError
 from gridward.formats.cases.draft import Draft
 from gridward.formats.cases.psse.records import Record, split_fields
-from gridward.formats.text import read_text
+from gridward.formats.readers.text import read_text
 from gridward.grid.model import Grid
 from gridward.grid.numbering import find_unit
 
