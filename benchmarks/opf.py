@@ -12,13 +12,14 @@ import numpy as np
 
 from benchmarks.harness import Measurement, Report, measure, pglib_case
 from gridward.dispatch import ipopt
-from gridward.dispatch.attempts import Attempts
+from gridward.dispatch.blocks.cost import cost_of
+from gridward.dispatch.blocks.sums import OutputLimit
 from gridward.dispatch.caps import Caps, solve_capped
-from gridward.dispatch.formulation import formulate
-from gridward.dispatch.objective import cost_of
+from gridward.dispatch.formulation import ordinary_opf
 from gridward.dispatch.opf import solve_opf
 from gridward.dispatch.result import Dispatch
 from gridward.dispatch.settings import OpfSettings
+from gridward.dispatch.solving import Opf
 from gridward.formats.cases.read import read_case
 from gridward.grid.model import Grid
 
@@ -41,19 +42,33 @@ def run(report: Report) -> None:
             dispatch.solver == "gridward" and dispatch.max_violation < 1e-6,
         )
         _time_re_solves(report, name, dispatch)
+    _time_long_row(report, "2869_pegase")
     report.target("speed over Ipopt, geometric mean", geometric_mean(ratios), "×", at_least=4)
     report.time("30000_goc", measure(partial(solve_opf, read_case(pglib_case("30000_goc")))))
 
 
 def time_ipopt(grid: Grid, repeats: int = 1) -> Measurement[float]:
     """One ordinary OPF of the grid. The value is its cost in $/h, or NaN if Ipopt failed."""
-    problem = formulate(grid, OpfSettings())
+    opf = Opf(grid, OpfSettings(), ordinary_opf(OpfSettings()))
+    problem = opf.problem
     flat = np.zeros(len(problem.lower))
     flat[problem.vm] = 1.0
     solve = ipopt.prepare(problem, {"tol": 1e-6, "print_level": 0, "sb": "yes"})
     found = measure(partial(solve, flat.clip(problem.lower, problem.upper)), repeats=repeats)
-    cost = cost_of(Attempts(grid, OpfSettings()).state(problem, found.value))
+    cost = cost_of(opf.state(found.value))
     return replace(found, value=cost if found.value.converged else np.nan)
+
+
+def _time_long_row(report: Report, name: str) -> None:
+    """A limit on a weighted sum of all the outputs, set so that it binds."""
+    grid = read_case(pglib_case(name))
+    plain = measure(partial(solve_opf, grid), repeats=5)
+    weights = np.random.default_rng(0).uniform(0.1, 1, len(grid.generators))
+    limit = OutputLimit(weights, 0.98 * weights @ plain.value.state.p_mw.clip(min=0))
+    limited = measure(partial(solve_opf, grid, OpfSettings(), limit), repeats=5)
+    report.time(f"{name}, with one row over all units", limited)
+    report.check("the row binds", limited.value.cost > plain.value.cost * (1 + 1e-6))
+    report.target("its time over the plain OPF's", limited.seconds / plain.seconds, "×", at_most=2)
 
 
 def _time_re_solves(report: Report, name: str, first: Dispatch) -> None:

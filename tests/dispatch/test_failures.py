@@ -8,16 +8,19 @@ from pytest import approx
 from small_grids import small
 
 from gridward.base.errors import NoSolutionError
-from gridward.dispatch import attempts
-from gridward.dispatch.opf import OutputLimit, solve_opf
+from gridward.dispatch import solving
+from gridward.dispatch.blocks.sums import OutputLimit
+from gridward.dispatch.formulation import ordinary_limits
+from gridward.dispatch.opf import solve_opf
 from gridward.dispatch.settings import OpfSettings
-from gridward.dispatch.verify import checks, max_violation
+from gridward.dispatch.verify import max_violation
+from gridward.grid.constraints import LinearConstraint
 from gridward.grid.elements import CapabilityLimits
 
 
-def failure(grid, solver="auto", **options):
+def failure(grid, solver="auto", *blocks, **options):
     with pytest.raises(NoSolutionError) as raised:
-        solve_opf(grid, OpfSettings(solver=solver), **options)
+        solve_opf(grid, OpfSettings(solver=solver), *blocks, **options)
     json.dumps(raised.value.details, allow_nan=False)
     return raised.value
 
@@ -84,7 +87,7 @@ def test_a_capability_curve():
 
 
 def test_an_output_limit():
-    error = failure(pair(), output_limits=[OutputLimit(np.ones(2), 70)])
+    error = failure(pair(), "auto", OutputLimit(np.ones(2), 70))
     assert amounts(error) == {"output_limit": approx(30, abs=1e-3)}
 
 
@@ -94,8 +97,8 @@ def test_a_load_beyond_any_power_flow():
 
 
 def test_a_large_grid_is_explained_without_waiting_for_ipopt(monkeypatch):
-    monkeypatch.setattr(attempts, "_MOST_BUSES_FOR_SECOND_OPINION", 1)
-    monkeypatch.delattr(attempts.ipopt, "solve")
+    monkeypatch.setattr(solving, "MOST_BUSES_FOR_SECOND_OPINION", 1)
+    monkeypatch.delattr(solving.ipopt, "solve")
     assert "rating" in amounts(failure(pair(branch={"rating_mva": 30}, p_max_mw=[200, 50])))
 
 
@@ -110,14 +113,38 @@ def test_a_failure_of_the_solvers_is_not_called_infeasible():
     assert "within every limit exists" in error.reasons[0]
 
 
+def test_a_constraint_that_cannot_be_met_is_named():
+    rule = LinearConstraint("both plants", {1: 1, 2: 1}, upper_mw=70)
+    error = failure(replace(pair(), constraints=(rule,)))
+    assert amounts(error) == {"constraint_max": approx(30, abs=1e-3)}
+    assert "the constraint 'both plants', the sum is 100 MW" in str(error)
+
+
+def checks(state, *more):
+    blocks = [*ordinary_limits(OpfSettings()), *more]
+    return [check for block in blocks for check in block.checks(state)]
+
+
 def test_the_check_sees_a_breach_of_every_kind():
-    settings, state = OpfSettings(), solve_opf(grid_with_everything(0)).state
+    rule = LinearConstraint("sum", {1: 1}, {2: 0.5}, -200, 200)
+    state = solve_opf(replace(grid_with_everything(0), constraints=(rule,))).state
     rng, seen = np.random.default_rng(0), set()
-    limits = [OutputLimit(np.ones(len(state.p_mw)), 1e3)]
-    assert max_violation(state, settings, limits) < 1e-6
+    limit = OutputLimit(np.ones(len(state.p_mw)), 1e3)
+    assert max_violation(checks(state, limit)) < 1e-6
     for name in ("vm_pu", "va_deg", "p_mw", "q_mvar") * 4:
         values, size = getattr(state, name), {"vm_pu": 0.2, "va_deg": 20}.get(name, 1000)
         broken = replace(state, **{name: values + rng.normal(0, size, len(values))})
-        seen |= {c.name for c in checks(broken, settings, limits) if c.violation_pu.max() > 1e-3}
-    assert seen == {check.name for check in checks(state, settings, limits)}
-    assert np.isnan(max_violation(replace(state, q_mvar=state.q_mvar * np.nan), settings))
+        seen |= {c.name for c in checks(broken, limit) if c.violation_pu.max() > 1e-3}
+    assert seen == {check.name for check in checks(state, limit)}
+    assert np.isnan(max_violation(checks(replace(state, q_mvar=state.q_mvar * np.nan))))
+
+
+@pytest.mark.parametrize("prices", [(10, 30), (30, 10)])
+def test_the_check_sees_an_overload_at_either_end_alone(prices):
+    state = solve_opf(pair(branch={"r_pu": 0.05}, prices=prices, p_min_mw=-100)).state
+    at_from, at_to = (abs(flow[0]) for flow in state.flows_mva)
+    assert abs(at_from - at_to) > 1
+    assert (at_from > at_to) == (prices[0] == 10)
+    lines = state.grid.branches.changed(rating_mva=(at_from + at_to) / 2)
+    tighter = replace(state, grid=replace(state.grid, branches=lines))
+    assert max_violation(checks(tighter)) == approx(abs(at_from - at_to) / 200)

@@ -3,10 +3,12 @@ import pytest
 from dispatch_grids import grid_with_everything
 from pytest import approx
 
-from gridward.dispatch.formulation import OutputLimit, formulate
+from gridward.dispatch.blocks.sums import OutputLimit
+from gridward.dispatch.formulation import ordinary_opf
 from gridward.dispatch.interior.block_ldl import BlockLdl
 from gridward.dispatch.interior.newton import NewtonSystem, Point
 from gridward.dispatch.interior.start import plausible_variables
+from gridward.dispatch.model import Block, formulate
 from gridward.dispatch.settings import OpfSettings
 
 
@@ -48,11 +50,23 @@ def differences(function, x, step=1e-6):
     )
 
 
+class SideTerms(Block):
+    """Flows at both kinds of end in both kinds of row, sharing buses, and adjustable shunts."""
+
+    def add_to(self, model):
+        ends, two = np.array([0, 1, len(model.grid.branches) + 1, 0]), np.arange(2)
+        for rows in (model.equalities("equal", two, 0.1), model.inequalities("below", two, 0.1)):
+            rows.plus_flows(ends, [1, 0.5 - 2j, 1j, -1], at=[0, 0, 0, 1]).plus(model.vm[:2], 0.3)
+        model.adjustable_shunts("shunt", np.array([2, 5]), np.array([0.1 + 0.3j, -0.2j]), 0, 1)
+
+
 @pytest.mark.parametrize("branch_limit", ["apparent_power", "current"])
 def test_the_newton_equations_match_finite_differences(branch_limit):
     rng, grid = np.random.default_rng(0), grid_with_everything(0).with_buses(shunt_mw=2)
     limit = OutputLimit(rng.random(len(grid.generators)), 100)
-    system = NewtonSystem(formulate(grid, OpfSettings(branch_limit=branch_limit), None, [limit]))
+    system = NewtonSystem(
+        formulate(grid, [*ordinary_opf(OpfSettings(branch_limit=branch_limit)), limit, SideTerms()])
+    )
     x = plausible_variables(system) + rng.normal(0, 0.05, len(system.free))
     prices, z = (rng.random(len(values)) for values in system.evaluate(x))
 

@@ -11,8 +11,9 @@ from pytest import approx
 from small_grids import small
 
 from gridward.base.errors import InputError
+from gridward.dispatch.blocks.sums import OutputLimit, OutputPrice
 from gridward.dispatch.interior import solver as interior
-from gridward.dispatch.opf import OutputLimit, solve_opf
+from gridward.dispatch.opf import solve_opf
 from gridward.dispatch.settings import OpfSettings
 from gridward.formats.cases.read import read_case
 from gridward.grid.costs import Costs
@@ -25,9 +26,9 @@ IPOPT = OpfSettings(solver="ipopt")
 def solve(request):
     """Solves with each solver in turn, and makes sure that it was the one that answered."""
 
-    def by_one_solver(grid, branch_limit="apparent_power", **options):
+    def by_one_solver(grid, branch_limit="apparent_power", more=()):
         settings = OpfSettings(solver=request.param, branch_limit=branch_limit)
-        dispatch = solve_opf(grid, settings, **options)
+        dispatch = solve_opf(grid, settings, *more)
         assert dispatch.solver == {"auto": "gridward", "ipopt": "ipopt"}[request.param]
         assert dispatch.max_violation < 1e-6
         return dispatch
@@ -238,21 +239,21 @@ def test_costs_of_zero_give_some_feasible_dispatch(solve):
 
 
 def test_an_added_price_moves_the_dispatch_but_is_not_in_the_cost(solve):
-    dispatch = solve(pair(), price_per_mw=np.array([25.0, 0]))
+    dispatch = solve(pair(), more=[OutputPrice(np.array([25.0, 0]))])
     assert outputs(dispatch, 0, 100)
     assert dispatch.cost == approx(3000, abs=0.01)
 
 
 def test_an_output_limit(solve):
-    assert outputs(solve(pair(), output_limits=[OutputLimit(np.array([0.5, 0.1]), 30)]), 50, 50)
+    assert outputs(solve(pair(), more=[OutputLimit(np.array([0.5, 0.1]), 30)]), 50, 50)
 
 
 def test_drawing_power_earns_nothing_against_a_price_or_a_limit(solve):
     grid = pair(p_min_mw=-50)
-    assert outputs(solve(grid, price_per_mw=np.array([25.0, 0])), 0, 100)
+    assert outputs(solve(grid, more=[OutputPrice(np.array([25.0, 0]))]), 0, 100)
     three = small([100], [], {"bus": [0, 0, 0], "p_min_mw": [0, -50, 0], "p_max_mw": 500})
     limit = OutputLimit(np.array([1.0, 1.0, 0]), 40)
-    dispatch = solve(priced(three, (0, 10), (0, 20), (0, 30)), output_limits=[limit])
+    dispatch = solve(priced(three, (0, 10), (0, 20), (0, 30)), more=[limit])
     assert outputs(dispatch, 40, 0, 60)
 
 
@@ -267,7 +268,7 @@ def test_a_warm_start_saves_iterations_and_changes_no_answer():
 def test_a_warm_start_may_come_from_another_solver_and_other_units():
     grid = grid_with_everything(3)
     limit = OutputLimit(np.ones(len(grid.generators)), 1000)
-    first = solve_opf(grid, IPOPT, output_limits=[limit])
+    first = solve_opf(grid, IPOPT, limit)
     changed = grid.with_generators(in_service=np.arange(len(grid.generators)) != 1)
     assert solve_opf(changed, warm_start=first).cost == approx(solve_opf(changed).cost, rel=1e-6)
 
@@ -321,3 +322,33 @@ def test_casadi_is_imported_only_for_the_fallback():
         "sys.exit('casadi' in sys.modules)"
     )
     assert subprocess.run([sys.executable, "-c", script, RTS24], check=False).returncode == 0
+
+
+def test_ctrl_c_inside_ipopt_ends_the_solve():
+    script = (
+        "import signal, sys, pathlib\n"
+        "from gridward.dispatch import ipopt\n"
+        "from gridward.dispatch.opf import OpfSettings, solve_opf\n"
+        "from gridward.formats.cases.read import read_case\n"
+        "signal.signal(signal.SIGINT, signal.default_int_handler)\n"
+        "signal.signal(signal.SIGVTALRM, lambda *_: signal.raise_signal(signal.SIGINT))\n"
+        "prepare = ipopt.prepare\n"
+        "def armed(*arguments):\n"
+        "    run = prepare(*arguments)\n"
+        "    signal.setitimer(signal.ITIMER_VIRTUAL, 0.1)\n"
+        "    return run\n"
+        "ipopt.prepare = armed\n"
+        "try:\n"
+        "    solve_opf(read_case(pathlib.Path(sys.argv[1])), OpfSettings(solver='ipopt'))\n"
+        "except KeyboardInterrupt:\n"
+        "    sys.exit(130)"
+    )
+    command = [sys.executable, "-c", script, pglib_case("1354_pegase")]
+    assert subprocess.run(command, check=False, capture_output=True).returncode == 130
+
+
+def test_an_option_file_in_the_working_folder_is_not_read(tmp_path, monkeypatch, capfd):
+    (tmp_path / "ipopt.opt").write_text("print_level 5\nmax_iter 1\nsb no\n")
+    monkeypatch.chdir(tmp_path)
+    assert solve_opf(pair(), IPOPT).cost == approx(1000, abs=0.01)
+    assert capfd.readouterr().out == ""

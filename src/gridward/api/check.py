@@ -5,7 +5,8 @@ from typing import Unpack
 from gridward.api.result import Result
 from gridward.api.source import Inputs, Source, open_study
 from gridward.dispatch.adequacy import require_adequacy
-from gridward.dispatch.formulation import formulate
+from gridward.dispatch.formulation import ordinary_opf
+from gridward.dispatch.model import formulate
 from gridward.formats.documents.check import check_document
 from gridward.formats.documents.records import Document
 from gridward.studies.study import Study
@@ -28,6 +29,6 @@ def check(source: Source, **inputs: Unpack[Inputs]) -> CheckResult:
 def _examine(study: Study) -> Document:
     threat = assess_threat(study)
     # Building the problem finds the costs that an OPF cannot take.
-    formulate(study.grid, study.settings.opf)
+    formulate(study.grid, ordinary_opf(study.settings.opf))
     require_adequacy(study.grid)
     return check_document(study, threat)

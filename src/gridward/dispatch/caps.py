@@ -12,20 +12,19 @@ import numpy as np
 from gridward.base.arrays import Bools, Columns, Floats, every_row
 from gridward.base.errors import NoSolutionError
 from gridward.dispatch.adequacy import require_adequacy
-from gridward.dispatch.attempts import Attempts
-from gridward.dispatch.formulation import formulate
-from gridward.dispatch.objective import marginal_costs
-from gridward.dispatch.problem import Problem, Solution
+from gridward.dispatch.blocks.cost import steep_price
+from gridward.dispatch.formulation import ordinary_opf
+from gridward.dispatch.model import Model, Objective
+from gridward.dispatch.problem import Solution
 from gridward.dispatch.result import Dispatch
 from gridward.dispatch.settings import OpfSettings
+from gridward.dispatch.solving import Opf
 from gridward.dispatch.verify import TOLERANCE_PU
 from gridward.grid.model import Grid
 from gridward.grid.state import State
 
 Quantity = Literal["p_min_mw", "p_max_mw", "q_max_mvar", "disconnect"]
 
-# An excess costs this many typical marginal costs, and at least this many of the dearest.
-_PENALTY, _PENALTY_OVER_DEAREST = 1e3, 10.0
 # How much worse it is to exceed a firm cap, and to use a unit that should be off.
 _FIRM, _RECONNECTION = 30.0, 5.0
 # An excess under this many pu may only mean that the penalty is too low, so a steeper one is tried.
@@ -68,6 +67,40 @@ class CappedDispatch:
     excesses: tuple[Excess, ...]
 
 
+@dataclass(frozen=True, eq=False)
+class CapPenalties(Objective):
+    """A unit that should be off but is in service is capped at zero MW, in both directions.
+
+    Those `nearly_off` are capped at zero MVAr too, more steeply, and their limits reach to zero.
+    """
+
+    caps: Caps
+    nearly_off: Bools | None = None
+    steepness: float = 1.0
+
+    def add_to(self, model: Model) -> None:
+        caps, on, zero = self.caps, model.grid.generators.in_service, self.caps.disconnect
+        penalty = self.steepness * steep_price(model)
+        price = penalty * np.where(caps.firm, _FIRM, 1.0)
+        q_min, q_max = np.full(len(on), -np.inf), caps.q_max_mvar
+        if (off := self.nearly_off) is not None:
+            price[off] *= _RECONNECTION
+            q_min, q_max = np.where(off, 0.0, q_min), np.where(off, 0.0, q_max)
+            columns = np.concatenate([model.p[off], model.q[off]])
+            model.lower[columns] = model.lower[columns].clip(max=0)
+            model.upper[columns] = model.upper[columns].clip(min=0)
+        for name, columns, sign, cap_mw, limit in (
+            ("p_min", model.p, -1.0, np.where(zero, 0.0, caps.p_min_mw), model.lower),
+            ("p_max", model.p, 1.0, np.where(zero, 0.0, caps.p_max_mw), model.upper),
+            ("q_min", model.q, -1.0, q_min, model.lower),
+            ("q_max", model.q, 1.0, q_max, model.upper),
+        ):
+            cap = cap_mw / model.base
+            if (at := on & (sign * cap < sign * limit[columns])).any():
+                model.hinges(f"cap_{name}", columns[at], sign, cap[at], price[at])
+                model.first_price = penalty / 10
+
+
 def solve_capped(
     grid: Grid,
     caps: Caps,
@@ -76,12 +109,12 @@ def solve_capped(
 ) -> CappedDispatch:
     """Real limits always hold. Raises NoSolutionError only if no dispatch is found within them."""
     require_adequacy(grid)
-    warm = warm_start.start_for(grid) if warm_start else None
+    warm = warm_start.solution if warm_start else None
     off = caps.disconnect & grid.generators.in_service
     dispatch = _with_all_off(grid, caps, off, settings, warm) if off.any() else None
     if dispatch is None:
         reduced = _without(grid, _can_be_off(grid, caps, off, settings))
-        dispatch = Attempts(reduced, settings).solve(_penalised(reduced, caps, settings), warm)
+        dispatch = _capped_opf(reduced, CapPenalties(caps), settings).solve(warm)
     excesses = _excesses(dispatch.state, caps)
     if excesses and (within_caps := _with_steeper_penalty(dispatch, caps, settings)):
         return CappedDispatch(within_caps, ())
@@ -99,7 +132,7 @@ def _with_all_off(
         require_adequacy(reduced)
     except NoSolutionError:
         return None
-    dispatch = Attempts(reduced, settings).solve_quickly(_penalised(reduced, caps, settings), warm)
+    dispatch = _capped_opf(reduced, CapPenalties(caps), settings).solve_quickly(warm)
     if dispatch and (off & ~caps.firm).any():
         exceeded = [excess.generator for excess in _excesses(dispatch.state, caps)]
         return None if caps.firm[exceeded].any() else dispatch
@@ -113,11 +146,11 @@ def _can_be_off(grid: Grid, caps: Caps, off: Bools, settings: OpfSettings) -> Bo
     """
     off, reconnected, solution = off.copy(), 0, None
     while off.any():
-        problem = _penalised(grid, caps, settings, nearly_off=off)
-        solution = Attempts(grid, settings).solution(problem, solution)
+        opf = _capped_opf(grid, CapPenalties(caps, nearly_off=off), settings)
+        solution = next(opf.unchecked(solution), None)
         if solution is None:
             return np.zeros_like(off)
-        use = np.where(off, np.hypot(solution.x[problem.p], solution.x[problem.q]), 0.0)
+        use = np.where(off, np.hypot(solution.values("p"), solution.values("q")), 0.0)
         used = np.argsort(-use, kind="stable")[: np.count_nonzero(use > TOLERANCE_PU)]
         if not len(used):
             break
@@ -136,8 +169,8 @@ def _with_steeper_penalty(dispatch: Dispatch, caps: Caps, settings: OpfSettings)
         for excess in _excesses(dispatch.state, caps)
     ):
         return None
-    problem = _penalised(grid, caps, settings, steepness=_STEEPER)
-    steeper = Attempts(grid, settings).solve_quickly(problem, dispatch.solution)
+    opf = _capped_opf(grid, CapPenalties(caps, steepness=_STEEPER), settings)
+    steeper = opf.solve_quickly(dispatch.solution)
     return steeper if steeper and not _excesses(steeper.state, caps) else None
 
 
@@ -145,44 +178,8 @@ def _without(grid: Grid, off: Bools) -> Grid:
     return grid.with_generators(in_service=grid.generators.in_service & ~off) if off.any() else grid
 
 
-def _penalised(
-    grid: Grid,
-    caps: Caps,
-    settings: OpfSettings,
-    nearly_off: Bools | None = None,
-    steepness: float = 1.0,
-) -> Problem:
-    """A unit that should be off but is in service is capped at zero MW, in both directions.
-
-    Those `nearly_off` are capped at zero MVAr too, more steeply, and their limits reach to zero.
-    """
-    problem, on, zero = formulate(grid, settings), grid.generators.in_service, caps.disconnect
-    dearest = marginal_costs(problem).max(initial=0.0)
-    penalty = steepness * max(_PENALTY * problem.typical_price, _PENALTY_OVER_DEAREST * dearest)
-    price = penalty * np.where(caps.firm, _FIRM, 1.0)
-    q_min, q_max = np.full(len(on), -np.inf), caps.q_max_mvar
-    if nearly_off is not None:
-        price[nearly_off] *= _RECONNECTION
-        q_min, q_max = np.where(nearly_off, 0.0, q_min), np.where(nearly_off, 0.0, q_max)
-        problem = _reaching_zero(problem, nearly_off)
-    hinged = problem
-    for columns, sign, cap_mw, limit in (
-        (problem.p, -1.0, np.where(zero, 0.0, caps.p_min_mw), problem.lower),
-        (problem.p, 1.0, np.where(zero, 0.0, caps.p_max_mw), problem.upper),
-        (problem.q, -1.0, q_min, problem.lower),
-        (problem.q, 1.0, q_max, problem.upper),
-    ):
-        cap = cap_mw / grid.base_mva
-        units = np.flatnonzero(on & (sign * cap < sign * limit[columns]))
-        hinged = hinged.with_hinges(columns.start + units, sign, cap[units], price[units])
-    return hinged if hinged is problem else replace(hinged, first_price=penalty / 10)
-
-
-def _reaching_zero(problem: Problem, units: Bools) -> Problem:
-    columns = problem.p.start + np.flatnonzero(np.concatenate([units, units]))
-    lower, upper = problem.lower.copy(), problem.upper.copy()
-    lower[columns], upper[columns] = lower[columns].clip(max=0), upper[columns].clip(min=0)
-    return replace(problem, lower=lower, upper=upper)
+def _capped_opf(grid: Grid, penalties: CapPenalties, settings: OpfSettings) -> Opf:
+    return Opf(grid, settings, [*ordinary_opf(settings), penalties])
 
 
 def _excesses(state: State, caps: Caps) -> tuple[Excess, ...]:

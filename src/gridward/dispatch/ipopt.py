@@ -1,7 +1,9 @@
 """A `Problem` on Ipopt with MUMPS, through CasADi, which derives the derivatives itself."""
 
-from collections.abc import Callable
-from threading import Lock
+import signal
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from threading import Lock, current_thread, main_thread
 from typing import Any
 
 import numpy as np
@@ -21,13 +23,39 @@ _OPTIONS = {
     "bound_relax_factor": 1e-10,
     "max_iter": 1000,
 }
+# Ipopt would otherwise obey an ipopt.opt in the working folder, and print what that asks for.
+_NO_OPTION_FILE = {"option_file_name": ""}
 # Neither CasADi's expressions nor MUMPS may be used by two threads at once.
 _ONE_AT_A_TIME = Lock()
 
 
 def solve(problem: Problem, start: Floats) -> Solution:
-    with _ONE_AT_A_TIME:
+    with _ONE_AT_A_TIME, _interruptible():
         return prepare(problem, _OPTIONS)(start)
+
+
+@contextmanager
+def _interruptible() -> Iterator[None]:
+    """CasADi stops at Ctrl-C, but swallows the exception and reports a failed solve."""
+    handler, raised = signal.getsignal(signal.SIGINT), []
+    if current_thread() is not main_thread() or not callable(handler):
+        yield
+        return
+
+    def remember(*arguments: Any) -> None:
+        try:
+            handler(*arguments)
+        except BaseException as interruption:
+            raised.append(interruption)
+            raise
+
+    signal.signal(signal.SIGINT, remember)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, handler)
+        if raised:
+            raise raised[0] from None
 
 
 def prepare(problem: Problem, options: dict[str, Any]) -> Callable[[Floats], Solution]:
@@ -35,9 +63,11 @@ def prepare(problem: Problem, options: dict[str, Any]) -> Callable[[Floats], Sol
     import casadi
 
     x = casadi.MX.sym("x", len(problem.lower))
-    injections, flow_terms = _network_terms(problem, x)
+    injections, flow_terms, ends = _network_terms(problem, x)
     equal, below = problem.equalities, problem.inequalities
-    rows = casadi.vertcat(_with_linear(injections, equal, x), _with_linear(flow_terms, below, x))
+    rows = casadi.vertcat(
+        _with_linear(injections, equal, x, ends), _with_linear(flow_terms, below, x, ends)
+    )
     objective = casadi.MX(0)
     for power, factors in enumerate(problem.cost[1:], start=1):
         if used := np.flatnonzero(factors).tolist():
@@ -46,7 +76,12 @@ def prepare(problem: Problem, options: dict[str, Any]) -> Callable[[Floats], Sol
         "opf",
         "ipopt",
         {"x": x, "f": objective, "g": casadi.densify(rows)},
-        {"ipopt": options, "print_time": False, "show_eval_warnings": False, "inputs_check": False},
+        {
+            "ipopt": options | _NO_OPTION_FILE,
+            "print_time": False,
+            "show_eval_warnings": False,
+            "inputs_check": False,
+        },
     )
 
     def run(start: Floats) -> Solution:
@@ -63,6 +98,7 @@ def prepare(problem: Problem, options: dict[str, Any]) -> Callable[[Floats], Sol
             NAME,
             stats["return_status"] in ("Solve_Succeeded", "Solved_To_Acceptable_Level"),
             stats.get("iter_count", 0),
+            problem.names,
             point,
             by_row[: len(equal)],
             by_row[len(equal) :],
@@ -72,28 +108,37 @@ def prepare(problem: Problem, options: dict[str, Any]) -> Callable[[Floats], Sol
     return run
 
 
-def _network_terms(problem: Problem, x: Any) -> tuple[Any, Any]:
-    """The injections and the flow terms that `Problem` defines."""
+def _network_terms(problem: Problem, x: Any) -> tuple[Any, Any, Any]:
+    """The injections and the flow terms that `Problem` defines, and P and Q at each end."""
     import casadi
 
-    network, va, vm = problem.network, x[problem.va], x[problem.vm]
-    p_bus, q_bus = casadi.DM(network.shunts.real) * vm**2, casadi.DM(-network.shunts.imag) * vm**2
-    if not len(network.from_bus):
-        return casadi.vertcat(p_bus, q_bus), casadi.MX(0, 1)
-    start, end = network.from_bus.tolist(), network.to_bus.tolist()
+    circuit, va, vm = problem.circuit, x[problem.va], x[problem.vm]
+    p_bus, q_bus = casadi.DM(circuit.shunts.real) * vm**2, casadi.DM(-circuit.shunts.imag) * vm**2
+    if len((shunts := circuit.adjustable).bus):
+        each = np.arange(len(shunts.bus))
+        scaled = x[shunts.column.tolist()] * vm[shunts.bus.tolist()] ** 2
+        p_bus += _matrix(shunts.bus, each, shunts.admittance.real, vm, scaled) @ scaled
+        q_bus -= _matrix(shunts.bus, each, shunts.admittance.imag, vm, scaled) @ scaled
+    if not len(circuit.from_bus):
+        return casadi.vertcat(p_bus, q_bus), casadi.MX(0, 1), None
+    start, end = circuit.from_bus.tolist(), circuit.to_bus.tolist()
     angle, product = va[start] - va[end], vm[start] * vm[end]
     cosine, sine = product * casadi.cos(angle), product * casadi.sin(angle)
-    ff, ft, tf, tt = network.admittances.T
-    rated, rating, flow_terms = network.rated.tolist(), casadi.DM(network.rating), [casadi.MX(0, 1)]
+    ff, ft, tf, tt = circuit.admittances.T
+    rated, rating, flow_terms = circuit.rated.tolist(), casadi.DM(circuit.rating), [casadi.MX(0, 1)]
+    currents, ends = casadi.DM(circuit.limits_current.astype(float)), []
     for bus, own, mutual, signed_sine in ((start, ff, ft, sine), (end, tt, tf, -sine)):
         squared = vm[bus] ** 2
         p, q = _end_power(own, mutual, squared, cosine, signed_sine)
+        ends.append(casadi.horzcat(p, q))
         at_bus = _matrix(np.array(bus), np.arange(len(bus)), np.ones(len(bus)), vm, p)
         p_bus, q_bus = p_bus + at_bus @ p, q_bus + at_bus @ q
         if rated:
-            allowed = rating**2 * (squared[rated] if network.limits_current else 1)
+            allowed = rating**2 * (
+                1 + currents * (squared[rated] - 1) if circuit.limits_current.any() else 1
+            )
             flow_terms.append((p[rated] ** 2 + q[rated] ** 2 - allowed) / (2 * rating))
-    return casadi.vertcat(p_bus, q_bus), casadi.vertcat(*flow_terms)
+    return casadi.vertcat(p_bus, q_bus), casadi.vertcat(*flow_terms), casadi.vertcat(*ends)
 
 
 def _end_power(
@@ -105,10 +150,13 @@ def _end_power(
     return g_own * squared + g * cosine + b * sine, -b_own * squared + g * sine - b * cosine
 
 
-def _with_linear(first_rows: Any, rows: Rows, x: Any) -> Any:
+def _with_linear(first_rows: Any, rows: Rows, x: Any, ends: Any) -> Any:
     import casadi
 
     padded = casadi.vertcat(first_rows, casadi.MX(len(rows) - first_rows.numel(), 1))
+    if len((flows := rows.flows).row):
+        for factor, power in ((flows.weight.real, ends[:, 0]), (-flows.weight.imag, ends[:, 1])):
+            padded += _matrix(flows.row, flows.end, factor, padded, power) @ power
     return padded + _matrix(rows.row, rows.column, rows.value, padded, x) @ x
 
 

@@ -12,18 +12,18 @@ from gridward.grid.model import Grid
 
 
 @dataclass(frozen=True)
-class Held:
+class HeldSetPoints:
     grid: Grid  # with the limits of the blind units closed onto their set points
     decisions: dict[int, Decision]
     warnings: tuple[str, ...] = ()
 
 
-def hold_set_points(grid: Grid, blind: Bools) -> Held:
+def hold_set_points(grid: Grid, blind: Bools) -> HeldSetPoints:
     """Fix the power of the units at blind buses, and their voltage or else their reactive power."""
     units, buses = grid.generators, grid.buses
     held = blind[units.bus] & units.in_service & (units.kind != UnitKind.DC_TERMINAL)
     if not held.any():
-        return Held(grid, {})
+        return HeldSetPoints(grid, {})
     regulating = held & units.regulates_voltage
     fixed_q = held & ~regulating & (units.kind == UnitKind.GENERATOR)
     p_mw = units.p_mw.clip(units.p_min_mw, units.p_max_mw)
@@ -54,4 +54,4 @@ def hold_set_points(grid: Grid, blind: Bools) -> Held:
         unit: Decision(unit, "hold", reason, float(held_mw[unit]))
         for unit in np.flatnonzero(held).tolist()
     }
-    return Held(pinned, decisions, (warning,) if moved.any() else ())
+    return HeldSetPoints(pinned, decisions, (warning,) if moved.any() else ())

@@ -1,11 +1,11 @@
 """A solved optimal power flow."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal
 
 from gridward.base.arrays import Floats
 from gridward.dispatch.problem import Solution
-from gridward.grid.model import Grid
 from gridward.grid.state import State
 
 
@@ -19,11 +19,7 @@ class Dispatch:
     max_violation: float  # pu, by a check that is independent of the solver
     price_per_mwh: Floats  # by bus: what one more MW of load there adds to the objective
     price_per_mvarh: Floats
+    # By the name of each of the grid's own constraints: what 1 MW more on its limits would save.
+    constraint_prices: Mapping[str, float]
     warnings: tuple[str, ...]
     solution: Solution = field(repr=False)  # what a warm start needs
-
-    def start_for(self, grid: Grid) -> Solution | None:
-        """This dispatch as a warm start, if the grid has as many buses and units."""
-        own = self.state.grid
-        fits = len(own.buses) == len(grid.buses) and len(own.generators) == len(grid.generators)
-        return self.solution if fits else None

@@ -10,7 +10,7 @@ from gridward.base.progress import stage
 from gridward.base.wording import named_buses
 from gridward.dispatch.caps import CappedDispatch, Excess, solve_capped
 from gridward.dispatch.policy import Decision, caps_of, decide, override_decisions, unused_settings
-from gridward.dispatch.policy_blind import Held, hold_set_points
+from gridward.dispatch.policy_blind import HeldSetPoints, hold_set_points
 from gridward.dispatch.result import Dispatch
 from gridward.metric.score import BusScores, score_buses
 from gridward.studies.scoring import (
@@ -89,7 +89,7 @@ def capped_dispatch(
     return CappedRun(first, traditional, current, decisions, excesses, rounds, warnings)
 
 
-def held_units(first: ScoredState, cheapest: Dispatch) -> Held:
+def held_units(first: ScoredState, cheapest: Dispatch) -> HeldSetPoints:
     """The grid of the constrained dispatch before any cap: its cyber-blind units are held."""
     blind, state = first.threat.blind, cheapest.state
     at_traditional = first.study.settings.policy.hold_at == "traditional" and blind.any()
@@ -97,7 +97,7 @@ def held_units(first: ScoredState, cheapest: Dispatch) -> Held:
 
 
 def _solve(
-    study: Study, held: Held, decisions: Mapping[int, Decision], previous: Dispatch
+    study: Study, held: HeldSetPoints, decisions: Mapping[int, Decision], previous: Dispatch
 ) -> CappedDispatch:
     caps = caps_of(held.grid, decisions.values(), study.settings.policy)
     with stage("constrained_opf", "Solving the cyber-constrained optimal power flow"):
@@ -118,11 +118,11 @@ def _rescored(first: ScoredState, dispatch: Dispatch) -> ScoredDispatch:
     return ScoredDispatch(dispatch, scores)
 
 
-def _unreachable_overrides(held: Held, overrides: Mapping[int, Decision]) -> list[str]:
+def _unreachable_overrides(held: HeldSetPoints, overrides: Mapping[int, Decision]) -> list[str]:
     if lost := [unit for unit in overrides if unit in held.decisions]:
         return [f"The override at the cyber-blind {_buses_of(held, lost)} cannot be carried out."]
     return []
 
 
-def _buses_of(held: Held, units: list[int]) -> str:
+def _buses_of(held: HeldSetPoints, units: list[int]) -> str:
     return named_buses(np.unique(held.grid.generator_buses[units]))

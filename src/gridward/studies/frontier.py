@@ -14,7 +14,8 @@ import numpy as np
 from gridward.base import progress
 from gridward.base.errors import NoSolutionError
 from gridward.base.wording import counted
-from gridward.dispatch.opf import OutputLimit, solve_opf
+from gridward.dispatch.blocks.sums import OutputLimit, OutputPrice
+from gridward.dispatch.opf import solve_opf
 from gridward.dispatch.policy import caps_of
 from gridward.dispatch.result import Dispatch
 from gridward.grid.model import Grid
@@ -163,8 +164,8 @@ class _Curve:
             dispatch = solve_opf(
                 self._grid,
                 self._settings,
+                OutputPrice(price * self._weights),
                 warm_start=near.dispatch,
-                price_per_mw=price * self._weights,
                 explain=False,
             )
         except NoSolutionError:
@@ -178,8 +179,8 @@ class _Curve:
             dispatch = solve_opf(
                 self._grid,
                 self._settings,
+                OutputLimit(self._weights, exposed_mw),
                 warm_start=near.dispatch,
-                output_limits=[OutputLimit(self._weights, exposed_mw)],
                 explain=False,
             )
         except NoSolutionError:

@@ -15,26 +15,27 @@ import numpy as np
 from gridward.base.arrays import Floats, Ints
 from gridward.base.kernels import vector_kernel
 from gridward.dispatch.interior.block_ldl import Indices
-from gridward.dispatch.problem import Network
+from gridward.dispatch.problem import Circuit
 
 # The columns of the table of ends.
-_G_OWN, _B_OWN, _G, _B, _RATING, _C, _S = range(7)
+_G_OWN, _B_OWN, _G, _B, _RATING, _IS_CURRENT, _C, _S = range(8)
 
 
 class NetworkTerms:
     """Jacobians and the Hessian's one triangle are triplets, whose places never change."""
 
-    def __init__(self, network: Network) -> None:
-        count, branches, rated = len(network.shunts), len(network.from_bus), network.rated
-        own = np.concatenate([network.from_bus, network.to_bus])
-        far = np.concatenate([network.to_bus, network.from_bus])
+    def __init__(self, circuit: Circuit) -> None:
+        count, branches, rated = len(circuit.shunts), len(circuit.from_bus), circuit.rated
+        own = np.concatenate([circuit.from_bus, circuit.to_bus])
+        far = np.concatenate([circuit.to_bus, circuit.from_bus])
         limited = np.concatenate([rated, branches + rated])
         self._buses = np.column_stack([own, far]).astype(np.uint32)
-        self._ends = np.zeros((2 * branches, 7))
-        self._ends[:branches, :4] = network.admittances.view(float)[:, :4]
-        self._ends[branches:, :4] = network.admittances.view(float)[:, [6, 7, 4, 5]]
-        self._ends[limited, _RATING] = np.concatenate([network.rating, network.rating])
-        self._shunts, self._current = network.shunts.view(float), network.limits_current
+        self._ends = np.zeros((2 * branches, 8))
+        self._ends[:branches, :4] = circuit.admittances.view(float)[:, :4]
+        self._ends[branches:, :4] = circuit.admittances.view(float)[:, [6, 7, 4, 5]]
+        self._ends[limited, _RATING] = np.tile(circuit.rating, 2)
+        self._ends[limited, _IS_CURRENT] = np.tile(circuit.limits_current, 2)
+        self._shunts = circuit.shunts.view(float)
 
         # A bus's own angle and voltage come first, summed over its ends. Then each end's far ones.
         bus = np.arange(count)
@@ -44,7 +45,7 @@ class NetworkTerms:
         a, b = own[limited], far[limited]
         self.flow_rows = np.repeat(np.arange(len(limited)), 4)
         self.flow_columns = _interleaved(a, b, count + a, count + b)
-        a, b = network.from_bus, network.to_bus
+        a, b = circuit.from_bus, circuit.to_bus
         self.hessian_rows = np.concatenate(
             [_interleaved(bus, count + bus, count + bus), _interleaved(a, a, count + a, count + a)]
         )
@@ -56,23 +57,11 @@ class NetworkTerms:
         self, x: Floats, injections: Floats, flows: Floats, by_balance: Floats, by_flow: Floats
     ) -> None:
         """Add the terms at x to the start of `injections` and `flows`, and write the Jacobians."""
-        _evaluate(
-            self._buses,
-            self._ends,
-            self._shunts,
-            self._current,
-            x,
-            injections,
-            flows,
-            by_balance,
-            by_flow,
-        )
+        _evaluate(self._buses, self._ends, self._shunts, x, injections, flows, by_balance, by_flow)
 
     def hessian(self, x: Floats, prices: Floats, flow_prices: Floats, values: Floats) -> None:
         """Write the Hessian of the priced terms. x must be the point last evaluated."""
-        _hessian(
-            self._buses, self._ends, self._shunts, self._current, x, prices, flow_prices, values
-        )
+        _hessian(self._buses, self._ends, self._shunts, x, prices, flow_prices, values)
 
 
 def _interleaved(*arrays: Ints) -> Ints:
@@ -84,7 +73,6 @@ def _evaluate(
     buses: Indices,
     ends: Floats,
     shunts: Floats,
-    current: bool,
     x: Floats,
     injections: Floats,
     flows: Floats,
@@ -122,7 +110,7 @@ def _evaluate(
         by_balance[other], by_balance[other + 1] = -p_angle, p_far
         by_balance[other + 2], by_balance[other + 3] = -q_angle, q_far
         if rating > 0:
-            p_part, q_part = p / rating, q / rating
+            p_part, q_part, current = p / rating, q / rating, ends[end, _IS_CURRENT]
             flows[row] += (p * p_part + q * q_part - rating * (v * v if current else 1.0)) / 2
             by_flow[4 * row] = p_part * p_angle + q_part * q_angle
             by_flow[4 * row + 1] = -by_flow[4 * row]
@@ -136,7 +124,6 @@ def _hessian(
     buses: Indices,
     ends: Floats,
     shunts: Floats,
-    current: bool,
     x: Floats,
     prices: Floats,
     flow_prices: Floats,
@@ -167,7 +154,7 @@ def _hessian(
         own_own = 2 * (p_price * g - q_price * b) + weight * (p_own**2 + q_own**2)
         values[3 * own] += angle_angle
         values[3 * own + 1] += angle_own
-        values[3 * own + 2] += own_own - current * weight * rating**2
+        values[3 * own + 2] += own_own - ends[end, _IS_CURRENT] * weight * rating**2
         values[3 * far] += angle_angle
         values[3 * far + 1] -= angle_far
         values[3 * far + 2] += weight * (p_far**2 + q_far**2)

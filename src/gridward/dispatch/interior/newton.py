@@ -5,7 +5,8 @@ With equalities c(x) = 0, and inequalities h(x) + s = 0 that include the bounds,
     ⎡ H + Gᵀ Σ G + δ   Aᵀ ⎤ ⎡ dx ⎤   ⎡ top    ⎤        A = ∇c,  G = ∇h,  Σ ≈ z / s
     ⎣ A               −ε  ⎦ ⎣ dλ ⎦ = ⎣ bottom ⎦
 
-G's rows join only what a branch or a unit already joins, so the matrix has the network's pattern.
+Most of G's rows join only what a branch or a unit already joins, so the matrix has about the
+network's pattern.
 """
 
 from typing import NamedTuple
@@ -14,11 +15,11 @@ import numpy as np
 
 from gridward.base.arrays import Floats, Ints
 from gridward.base.kernels import kernel, vector_kernel
-from gridward.dispatch.interior.block_ldl import SIZE, BlockLdl, Indices
+from gridward.dispatch.interior.block_ldl import BlockLdl, Indices
 from gridward.dispatch.interior.derivatives import NetworkTerms
+from gridward.dispatch.interior.layout import positions
+from gridward.dispatch.interior.side_terms import FlowTerms, ShuntTerms
 from gridward.dispatch.problem import Problem
-from gridward.grid.ordering import minimum_degree
-from gridward.grid.topology_store import remember
 
 # On the diagonal, this holds a variable still without changing the pattern.
 HELD = 1e40
@@ -50,7 +51,7 @@ class Triplets(NamedTuple):
 
 class NewtonSystem:
     def __init__(self, problem: Problem) -> None:
-        self.problem, self._terms = problem, NetworkTerms(problem.network)
+        self.problem, self._terms = problem, NetworkTerms(problem.circuit)
         terms, equal, below = self._terms, problem.equalities, problem.inequalities
         self.free = problem.lower < problem.upper
         floors = np.flatnonzero(self.free & (problem.lower > -np.inf))
@@ -61,24 +62,42 @@ class NewtonSystem:
         self._limits = np.concatenate(
             [below.bound, -problem.lower[floors], problem.upper[ceilings]]
         )
+        circuit = problem.circuit
+        in_a: list[FlowTerms | ShuntTerms] = []
+        in_a += [ShuntTerms(circuit)] if len(circuit.adjustable.bus) else []
+        in_a += [FlowTerms(circuit, equal.flows)] if len(equal.flows.row) else []
+        in_g = [FlowTerms(circuit, below.flows)] if len(below.flows.row) else []
+        self._in_a, self._in_g = in_a, in_g
         self.a = _triplets(
-            [terms.balance_rows, equal.row], [terms.balance_columns, equal.column], [equal.value]
+            [terms.balance_rows, *(side.rows for side in in_a), equal.row],
+            [terms.balance_columns, *(side.columns for side in in_a), equal.column],
+            [equal.value],
         )
+        bounds = np.arange(len(below), len(self._limits))
         self.g = _triplets(
-            [terms.flow_rows, below.row, np.arange(len(below), len(self._limits))],
-            [terms.flow_columns, below.column, self.bounded],
+            [terms.flow_rows, *(side.rows for side in in_g), below.row, bounds],
+            [terms.flow_columns, *(side.columns for side in in_g), below.column, self.bounded],
             [below.value, self.sides],
         )
-        self._h = _triplets([terms.hessian_rows], [terms.hessian_columns], [])
-        self._linear_a = self.a.after(len(terms.balance_rows))
-        self._linear_g = self.g.after(len(terms.flow_rows))
+        curved: list[NetworkTerms | FlowTerms | ShuntTerms] = [terms, *in_a, *in_g]
+        self._h = _triplets(
+            [c.hessian_rows for c in curved], [c.hessian_columns for c in curved], []
+        )
+        self._linear_a = self.a.after(len(self.a.row) - len(equal.row))
+        self._linear_g = self.g.after(len(self.g.row) - len(below.row) - len(bounds))
         self._lay_out()
 
     def _lay_out(self) -> None:
         a, g, h, count = self.a, self.g, self._h, len(self.free)
-        blocks, at = _positions(self.problem)
+        blocks, at = positions(self.problem)
         self._pairs = _pairs(g.row, np.argsort(g.row, kind="stable"))
         paired = at.take(g.column).take(self._pairs)
+        # Two entries of a row in one column meet on the diagonal from both sides.
+        if (twice := (paired[0] == paired[1]) & (self._pairs[0] != self._pairs[1])).any():
+            self._pairs, paired = (
+                np.hstack([both, both[:, twice]]) for both in (self._pairs, paired)
+            )
+            self._pairs = np.ascontiguousarray(self._pairs)
         rows = np.concatenate([at.take(h.row), at[count:].take(a.row), paired[0]])
         columns = np.concatenate([at.take(h.column), at.take(a.column), paired[1]])
         self._ldl = BlockLdl(blocks, rows, columns)
@@ -92,11 +111,18 @@ class NewtonSystem:
         add_product(*self._linear_a, x, equations)
         add_product(*self._linear_g, x, limits)
         self._terms.evaluate(x, equations, limits, self.a.value, self.g.value)
+        in_a = [side.evaluate(x, equations) for side in self._in_a]
+        _write(self.a.value, len(self._terms.balance_rows), in_a)
+        in_g = [side.evaluate(x, limits) for side in self._in_g]
+        _write(self.g.value, len(self._terms.flow_rows), in_g)
         return equations, limits
 
     def set_hessian(self, point: Point) -> None:
         """Of the constraints, at the point last evaluated."""
         self._terms.hessian(point.x, point.prices, point.z, self._h.value)
+        sides = [side.hessian(point.x, point.prices) for side in self._in_a]
+        sides += [side.hessian(point.x, point.z) for side in self._in_g]
+        _write(self._h.value, len(self._terms.hessian_rows), sides)
 
     def factor(self, added: Floats, weights: Floats, softness: float) -> bool:
         """Factor with `added` on H's diagonal, and this Σ and ε. True at a minimum's inertia."""
@@ -140,36 +166,17 @@ class NewtonSystem:
         return [ldl.solve(at, right) for right in rights]
 
 
+def _write(values: Floats, start: int, pieces: list[Floats]) -> None:
+    for piece in pieces:
+        values[start : start + len(piece)] = piece
+        start += len(piece)
+
+
 def _triplets(rows: list[Ints], columns: list[Ints], constants: list[Floats]) -> Triplets:
     """The constants are the last values. The first are written at each point."""
     row, column = (np.concatenate(part).astype(np.uint32) for part in (rows, columns))
     changing = np.zeros(len(row) - sum(map(len, constants)))
     return Triplets(row, column, np.concatenate([changing, *constants]))
-
-
-def _positions(problem: Problem) -> tuple[int, Indices]:
-    """The number of blocks, and where each variable, then each equality, lies in the matrix.
-
-    Helper variables and units are eliminated first. They add no fill between buses, and leave each
-    bus's block with all that makes it regular. Equalities other than the balances are ordered with
-    the buses, as nodes that touch their units' buses.
-    """
-    network, rows, buses = problem.network, problem.equalities, problem.bus_count
-    units, helpers = problem.unit_count, len(problem.lower) - problem.q.stop
-    is_balance = rows.row < 2 * buses
-    bus_of = np.full(len(problem.lower), -1)
-    bus_of[rows.column[is_balance]] = rows.row[is_balance] % buses
-    linked = ~is_balance & (bus_of[rows.column] >= 0)
-    graph = (
-        len(rows) - buses,
-        np.concatenate([network.from_bus, rows.row[linked] - buses]),
-        np.concatenate([network.to_bus, bus_of[rows.column[linked]]]),
-    )
-    rank = remember("opf-order", graph, lambda: np.argsort(minimum_degree(*graph)[0]))
-    node = SIZE * (helpers + units + rank)
-    bus, unit, helper = node[:buses], SIZE * (helpers + np.arange(units)), SIZE * np.arange(helpers)
-    places = [bus, bus + 1, unit, unit + 1, helper, bus + 2, bus + 3, node[buses:]]
-    return helpers + units + len(rank), np.concatenate(places).astype(np.uint32)
 
 
 @kernel

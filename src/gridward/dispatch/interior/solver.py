@@ -175,7 +175,7 @@ class _Run:
         x, slack = point.x + primal * change.x, point.slack + primal * change.slack
         self.equations, self.limits = self.system.evaluate(x)
         # Where a flow rose by more than its linearisation, its slack follows, as far as is safe.
-        flows = slice(2 * len(self.problem.network.rated))
+        flows = slice(2 * len(self.problem.circuit.rated))
         slack[flows] = (-self.limits[flows]).clip(slack[flows] / 2, slack[flows])
         self.point = Point(x, point.prices + dual * change.prices, slack, point.z + dual * change.z)
 
@@ -184,7 +184,8 @@ class _Run:
         z, rows = scale * point.z, len(self.problem.inequalities)
         by_bound = np.bincount(system.bounded, system.sides * z[rows:], len(point.x)).astype(float)
         prices = scale * point.prices
-        return Solution(NAME, converged, iterations, point.x, prices, z[:rows], by_bound)
+        names = self.problem.names
+        return Solution(NAME, converged, iterations, names, point.x, prices, z[:rows], by_bound)
 
 
 def _polynomials(coefficients: Floats, x: Floats) -> tuple[float, Floats, Floats]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from gridward.base.arrays import Floats
 from gridward.dispatch.interior.newton import HELD, NewtonSystem, Point
-from gridward.dispatch.problem import Problem, Solution
+from gridward.dispatch.problem import Problem, Solution, carried_over
 
 # A cold start keeps this part of each range, or of 1 pu if less, from every limit.
 _MARGIN = 0.1
@@ -25,9 +25,9 @@ def cold_point(system: NewtonSystem) -> Point:
     """A centred point, with power at one price everywhere."""
     problem, x = system.problem, plausible_variables(system)
     price = problem.first_price / problem.typical_price if problem.first_price else 1.0
-    flows, rows = 2 * len(problem.network.rated), len(problem.inequalities)
+    flows, rows = 2 * len(problem.circuit.rated), len(problem.inequalities)
     slack = np.abs(system.evaluate(x)[1])
-    least = np.concatenate([problem.network.rating, problem.network.rating, np.ones(rows - flows)])
+    least = np.concatenate([problem.circuit.rating, problem.circuit.rating, np.ones(rows - flows)])
     slack[:rows] = np.maximum(slack[:rows], _MARGIN * least)
     helpers = np.flatnonzero(system.bounded >= problem.q.stop)
     slopes = problem.cost[1, system.bounded[helpers]] / problem.typical_price
@@ -40,12 +40,13 @@ def cold_point(system: NewtonSystem) -> Point:
 def warm_point(system: NewtonSystem, warm: Solution, price_level: float) -> Point:
     """The earlier solution, eased off its limits by as much as the problem has changed."""
     problem, scale = system.problem, system.problem.typical_price
-    count, rows = len(problem.lower), len(problem.inequalities)
-    same_helpers = len(warm.x) == count and len(warm.inequality_multipliers) == rows
-    kept = count if same_helpers else problem.q.stop
-    x = _padded(warm.x[:kept], count).clip(problem.lower, problem.upper)
-    by_bound = np.concatenate([warm.bound_multipliers[:kept], -problem.cost[1, kept:]])
-    by_row = _padded(warm.inequality_multipliers, rows)
+    old, new, count = warm.names, problem.names, len(problem.lower)
+    x = carried_over(warm.x, old.variables, new.variables, np.zeros(count))
+    x = x.clip(problem.lower, problem.upper)
+    # A new helper starts at its bound, which bears its price.
+    by_bound = carried_over(warm.bound_multipliers, old.variables, new.variables, -problem.cost[1])
+    no_rows = np.zeros(len(problem.inequalities))
+    by_row = carried_over(warm.inequality_multipliers, old.inequalities, new.inequalities, no_rows)
     z = np.concatenate([by_row, system.sides * by_bound[system.bounded]]).clip(min=0) / scale
     equations, limits = system.evaluate(x)
     breach = np.abs(equations).sum() + limits.clip(min=0).sum()
@@ -53,8 +54,8 @@ def warm_point(system: NewtonSystem, warm: Solution, price_level: float) -> Poin
     change = max(breach / problem.bus_count, _WORST_PART * limits.max(initial=0.0))
     barrier = min(max(_WARM_PART * change, _WARM_LEAST), _WARM_MOST) * price_level
     slack = np.maximum(np.abs(limits), barrier / np.maximum(z, np.sqrt(barrier * price_level)))
-    prices = _padded(warm.equality_multipliers, len(equations)) / scale
-    return Point(x, prices, slack, np.maximum(z, barrier / slack))
+    prices = carried_over(warm.equality_multipliers, old.equalities, new.equalities, 0 * equations)
+    return Point(x, prices / scale, slack, np.maximum(z, barrier / slack))
 
 
 def plausible_variables(system: NewtonSystem) -> Floats:
@@ -75,10 +76,6 @@ def plausible_variables(system: NewtonSystem) -> Floats:
     return x.clip(lower + margin, upper - margin)
 
 
-def _padded(values: Floats, length: int) -> Floats:
-    return np.concatenate([values[:length], np.zeros(max(length - len(values), 0))])
-
-
 def _shares_of_load(problem: Problem) -> Floats:
     """Every unit at the same part of its range. No range counts for much more than the load."""
     load = -problem.equalities.bound[: problem.bus_count].sum()
@@ -94,14 +91,14 @@ def _voltages(system: NewtonSystem, x: Floats) -> Floats:
 
     Both minimise the squared drops over the series admittances, so one Laplacian gives both.
     """
-    problem, network, count = system.problem, system.problem.network, system.problem.bus_count
-    size, tap = np.abs(network.admittances[:, 1]), np.abs(network.ratio)
-    start, end, shifted = network.from_bus, network.to_bus, size * np.angle(network.ratio)
+    problem, circuit, count = system.problem, system.problem.circuit, system.problem.bus_count
+    size, tap = np.abs(circuit.admittances[:, 1]), np.abs(circuit.ratio)
+    start, end, shifted = circuit.from_bus, circuit.to_bus, size * np.angle(circuit.ratio)
     widths = (problem.upper[problem.vm] - problem.lower[problem.vm]).clip(0.01, 1)
     pull = np.concatenate([np.zeros(count), _PULL_PU * (0.2 / widths) ** 2])
     pull[~system.free[: 2 * count]] = HELD
     surplus = (problem.equalities.bound - problem.equalities.times(x))[:count]
-    surplus -= (np.bincount(network.island, surplus) / np.bincount(network.island))[network.island]
+    surplus -= (np.bincount(circuit.island, surplus) / np.bincount(circuit.island))[circuit.island]
     unloaded = pull * x[: 2 * count]
     unloaded[:count] += np.bincount(start, shifted, count) - np.bincount(end, shifted, count)
     every = np.arange(2 * count)
@@ -110,7 +107,7 @@ def _voltages(system: NewtonSystem, x: Floats) -> Floats:
         np.concatenate([every, a, b, a]),
         np.concatenate([every, a, b, b]),
         np.concatenate([pull, size, size / tap, size, size * tap, -size, -size]),
-        [unloaded, _padded(surplus, 2 * count)],
+        [unloaded, np.pad(surplus, (0, count))],
     )
     widest = np.abs(turned[start] - turned[end]).max(initial=_WIDEST_ANGLE)
     return voltages + turned * (_WIDEST_ANGLE / widest)

@@ -1,13 +1,11 @@
 """What the optimal power flow minimises: the case's costs, or else total generation."""
 
-from dataclasses import replace
-
 import numpy as np
 
-from gridward.base.arrays import Floats
+from gridward.base.arrays import Floats, Ints
 from gridward.base.errors import Fault, raise_faults
 from gridward.base.wording import listing
-from gridward.dispatch.problem import Problem
+from gridward.dispatch.model import Model, Objective
 from gridward.grid.costs import Costs, segments
 from gridward.grid.model import Grid
 from gridward.grid.state import State
@@ -15,6 +13,9 @@ from gridward.grid.state import State
 # Falls in a curve's slope, as parts of its steepest. The first is floating-point noise. Up to the
 # second is what printing a straight line to a few digits does.
 _NOISE, _ROUNDING = 1e-9, 1e-3
+# A steep price is this many typical marginal costs, and at least this many of the dearest.
+_STEEP, _STEEP_OVER_DEAREST = 1e3, 10.0
+_MOST_KNEES = 2**20  # of one curve, as far as the keys of its hinges tell them apart
 
 
 def cost_of(state: State) -> float:
@@ -26,22 +27,26 @@ def cost_of(state: State) -> float:
     return float(cost[grid.generators.in_service].sum())
 
 
-def with_objective(problem: Problem, grid: Grid) -> Problem:
+class GenerationCost(Objective):
     """A piecewise-linear curve enters as its first slope, and a hinge wherever that rises."""
-    raise_faults(
-        Fault(
-            grid.source,
-            grid.describe_generator(unit),
-            "its piecewise-linear cost is not convex: the price falls as output rises",
-            "Give points whose slopes never fall, or a polynomial cost.",
+
+    def add_to(self, model: Model) -> None:
+        grid = model.grid
+        raise_faults(
+            Fault(
+                grid.source,
+                grid.describe_generator(unit),
+                "its piecewise-linear cost is not convex: the price falls as output rises",
+                "Give points whose slopes never fall, or a polynomial cost.",
+            )
+            for unit, fall in _falls_in_slope(grid)
+            if fall > _ROUNDING
         )
-        for unit, fall in _falls_in_slope(grid)
-        if fall > _ROUNDING
-    )
-    problem = _with_costs(problem, grid, _active_costs(grid), problem.p)
-    if grid.reactive_costs is not None:
-        problem = _with_costs(problem, grid, grid.reactive_costs, problem.q)
-    return replace(problem, typical_price=_typical_price(problem))
+        _add_costs(model, "p_cost", _active_costs(grid), model.p)
+        if grid.reactive_costs is not None:
+            _add_costs(model, "q_cost", grid.reactive_costs, model.q)
+        slopes = np.sort(marginal_costs(model))
+        model.typical_price = float(slopes[3 * len(slopes) // 4]) if len(slopes) else 1.0
 
 
 def objective_warnings(grid: Grid) -> tuple[str, ...]:
@@ -65,15 +70,21 @@ def objective_warnings(grid: Grid) -> tuple[str, ...]:
     return tuple(notes)
 
 
-def marginal_costs(problem: Problem) -> Floats:
+def marginal_costs(model: Model) -> Floats:
     """|Slope| of the cost of each variable that has one and can move, in mid-range."""
     # A range far beyond the whole load, such as 0 to 9999, says nothing of the output.
-    reach = np.abs(problem.equalities.bound).sum() or 1.0
-    middle = (problem.lower.clip(-reach, reach) + problem.upper.clip(-reach, reach)) / 2
+    reach = np.abs([model.p_balance.bound, model.q_balance.bound]).sum() or 1.0
+    middle = (model.lower.clip(-reach, reach) + model.upper.clip(-reach, reach)) / 2
     slope = np.zeros(len(middle))
-    for power in range(len(problem.cost) - 1, 0, -1):
-        slope = slope * middle + power * problem.cost[power]
-    return np.abs(slope[(slope != 0) & (problem.lower < problem.upper)])
+    for power in range(len(model.cost) - 1, 0, -1):
+        slope = slope * middle + power * model.cost[power]
+    return np.abs(slope[(slope != 0) & (model.lower < model.upper)])
+
+
+def steep_price(model: Model) -> float:
+    """A price per unit that outweighs the costs in the model so far."""
+    dearest = marginal_costs(model).max(initial=0.0)
+    return max(_STEEP * model.typical_price, _STEEP_OVER_DEAREST * dearest)
 
 
 def _varies(costs: Costs | None, grid: Grid) -> bool:
@@ -84,32 +95,29 @@ def _varies(costs: Costs | None, grid: Grid) -> bool:
     )
 
 
-def _typical_price(problem: Problem) -> float:
-    slopes = np.sort(marginal_costs(problem))
-    return float(slopes[3 * len(slopes) // 4]) if len(slopes) else 1.0
-
-
 def _active_costs(grid: Grid) -> Costs:
     return grid.active_costs or Costs(np.outer(grid.is_plant, [0.0, 1.0]))
 
 
-def _with_costs(problem: Problem, grid: Grid, costs: Costs, columns: slice) -> Problem:
-    base, in_service = grid.base_mva, grid.generators.in_service
-    terms = costs.polynomial.shape[1]
-    cost = np.zeros((max(terms, len(problem.cost)), len(problem.lower)))
-    cost[: len(problem.cost)] = problem.cost
-    cost[:terms, columns] = np.where(in_service, (costs.polynomial * base ** np.arange(terms)).T, 0)
+def _add_costs(model: Model, name: str, costs: Costs, columns: Ints) -> None:
+    base, units, terms = model.base, model.grid.generators, costs.polynomial.shape[1]
+    if terms > len(model.cost):
+        model.cost = np.pad(model.cost, ((0, terms - len(model.cost)), (0, 0)))
+    per_unit = (costs.polynomial * base ** np.arange(terms)).T
+    model.cost[:terms, columns] += np.where(units.in_service, per_unit, 0)
     hinges = []
     for unit, points in costs.breakpoints.items():
-        if in_service[unit]:
-            column = columns.start + unit
-            low, high = problem.lower[column] * base, problem.upper[column] * base
+        if units.in_service[unit]:
+            column = columns[unit]
+            low, high = model.lower[column] * base, model.upper[column] * base
             knees, slopes = _pieces_between(points, low, high)
-            cost[1, column] += slopes[0] * base
+            model.cost[1, column] += slopes[0] * base
             rises = np.diff(np.maximum.accumulate(slopes))
-            hinges += [(column, *hinge) for hinge in zip(knees, rises, strict=True) if hinge[1] > 0]
-    at, knee, rise = np.reshape(hinges, (-1, 3)).T
-    return replace(problem, cost=cost).with_hinges(at.astype(int), 1.0, knee / base, rise * base)
+            keys = units.row[unit] * _MOST_KNEES + np.searchsorted(points[:, 0], knees)
+            pieces = zip(keys, knees, rises, strict=True)
+            hinges += [(column, *piece) for piece in pieces if piece[2] > 0]
+    at, key, knee, rise = np.reshape(hinges, (-1, 4)).T
+    model.hinges(name, at.astype(int), 1.0, knee / base, rise * base, key.astype(int))
 
 
 def _pieces_between(points: Floats, low: float, high: float) -> tuple[Floats, Floats]:

@@ -1,7 +1,6 @@
 """Running the solvers in turn, until one gives an answer that passes the check."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
 from itertools import chain
 
 import numpy as np
@@ -10,65 +9,68 @@ from gridward.base import progress
 from gridward.base.arrays import read_only
 from gridward.base.errors import NoSolutionError
 from gridward.dispatch import ipopt
-from gridward.dispatch.formulation import OutputLimit
+from gridward.dispatch.blocks.cost import cost_of, objective_warnings
+from gridward.dispatch.blocks.sums import OwnConstraints
 from gridward.dispatch.interior import solver as interior
 from gridward.dispatch.interior.newton import NewtonSystem
 from gridward.dispatch.interior.start import plausible_variables
-from gridward.dispatch.objective import cost_of, objective_warnings
+from gridward.dispatch.model import Block, Relaxed, formulate
 from gridward.dispatch.problem import Problem, Solution
-from gridward.dispatch.relaxation import Breach, breaches, limits_not_met, relaxed_problem
+from gridward.dispatch.relaxation import Breach, breaches, limits_not_met
 from gridward.dispatch.result import Dispatch
 from gridward.dispatch.settings import OpfSettings
-from gridward.dispatch.verify import TOLERANCE_PU, max_violation
+from gridward.dispatch.verify import TOLERANCE_PU, Check, max_violation
 from gridward.grid.model import Grid
 from gridward.grid.state import State
 
 # On a larger grid Ipopt needs minutes to give up, so it is not asked to confirm what the relaxed
 # problem has already shown.
-_MOST_BUSES_FOR_SECOND_OPINION = 1000
+MOST_BUSES_FOR_SECOND_OPINION = 1000
 
 
-@dataclass(frozen=True, eq=False)
-class Attempts:
-    """Solves problems whose answers must meet this grid's equations and limits."""
+class Opf:
+    """A formulation on a grid. Its answers must pass the checks of all its blocks."""
 
-    grid: Grid
-    settings: OpfSettings
-    output_limits: Sequence[OutputLimit] = ()
+    def __init__(self, grid: Grid, settings: OpfSettings, blocks: Sequence[Block]) -> None:
+        self.grid, self.settings, self.blocks = grid, settings, blocks
+        self.problem = formulate(grid, blocks)
 
-    def solve(self, problem: Problem, warm: Solution | None, *, explain: bool = True) -> Dispatch:
+    def solve(self, warm: Solution | None = None, *, explain: bool = True) -> Dispatch:
         """By every solver that the settings allow. Raises NoSolutionError."""
-        if dispatch := self.solve_quickly(problem, warm):
+        if dispatch := self.solve_quickly(warm):
             return dispatch
-        is_large = len(self.grid.buses) > _MOST_BUSES_FOR_SECOND_OPINION
+        is_large = len(self.grid.buses) > MOST_BUSES_FOR_SECOND_OPINION
         if found := self._breaches() if is_large else None:
             raise limits_not_met(self.grid, found)
-        if dispatch := self._first_checked(problem, self._fallback(problem)):
+        if dispatch := self._first_checked(self._fallback(self.problem)):
             return dispatch
         if not explain:
             raise NoSolutionError(f"{self.grid.source}: no dispatch was found within the limits.")
         found = found if is_large else self._breaches()
         raise limits_not_met(self.grid, found) if found else self._failure(found is not None)
 
-    def solve_quickly(self, problem: Problem, warm: Solution | None) -> Dispatch | None:
+    def solve_quickly(self, warm: Solution | None = None) -> Dispatch | None:
         """By the first choice of solver alone."""
-        return self._first_checked(problem, self._first_choice(problem, warm))
+        return self._first_checked(self._first_choice(self.problem, warm))
 
-    def solution(self, problem: Problem, warm: Solution | None = None) -> Solution | None:
-        """Of a problem that departs from the grid's limits, and so cannot be checked."""
-        found = chain(self._first_choice(problem, warm), self._fallback(problem))
-        return next((solution for solution in found if solution.converged), None)
+    def unchecked(self, warm: Solution | None = None) -> Iterator[Solution]:
+        """What each solver in turn converges to, for a caller that has its own check."""
+        found = chain(self._first_choice(self.problem, warm), self._fallback(self.problem))
+        return (solution for solution in found if solution.converged)
 
-    def state(self, problem: Problem, solution: Solution) -> State:
-        x, grid = solution.x, self.grid
-        p, q = np.where(grid.generators.in_service, [x[problem.p], x[problem.q]], 0) * grid.base_mva
-        return State(grid, x[problem.vm], np.degrees(x[problem.va]), p, q)
+    def state(self, solution: Solution) -> State:
+        grid, values = self.grid, solution.values
+        p, q = np.where(grid.generators.in_service, [values("p"), values("q")], 0) * grid.base_mva
+        return State(grid, values("vm"), np.degrees(values("va")), p, q)
+
+    def checks(self, state: State) -> list[Check]:
+        return [check for block in self.blocks for check in block.checks(state)]
 
     def _first_choice(self, problem: Problem, warm: Solution | None) -> Iterator[Solution]:
         if self.settings.solver == "ipopt":
             yield _by_ipopt(problem)
             return
-        if warm is not None:
+        if warm is not None and warm.covers(problem):
             yield interior.solve(problem, warm)
         yield interior.solve(problem)
 
@@ -77,11 +79,11 @@ class Attempts:
             progress.status("The built-in solver found no solution; trying Ipopt")
             yield _by_ipopt(problem)
 
-    def _first_checked(self, problem: Problem, solutions: Iterable[Solution]) -> Dispatch | None:
+    def _first_checked(self, solutions: Iterable[Solution]) -> Dispatch | None:
         for solution in solutions:
             if solution.converged:
-                state = self.state(problem, solution)
-                violation = max_violation(state, self.settings, self.output_limits)
+                state = self.state(solution)
+                violation = max_violation(self.checks(state))
                 if violation < TOLERANCE_PU:
                     return _dispatch(state, solution, violation)
         return None
@@ -89,15 +91,12 @@ class Attempts:
     def _breaches(self) -> list[Breach] | None:
         """The limits that the nearest dispatch breaks, or None if even that was not found."""
         progress.status("Looking for the limits that cannot be met")
-        rules = self.settings, self.output_limits
-        problems = [relaxed_problem(self.grid, *rules, balance_too=too) for too in (False, True)]
-        tries = chain(
-            ((problem, one) for problem in problems for one in self._first_choice(problem, None)),
-            ((problems[-1], one) for one in self._fallback(problems[-1])),
-        )
-        for problem, solution in tries:
+        kinds = Relaxed.LIMITS, Relaxed.BALANCE_TOO
+        problems = [formulate(self.grid, self.blocks, relaxed) for relaxed in kinds]
+        tries = [self._first_choice(problem, None) for problem in problems]
+        for solution in chain(*tries, self._fallback(problems[-1])):
             if solution.converged:
-                return breaches(self.state(problem, solution), *rules)
+                return breaches(self.grid, self.checks(self.state(solution)))
         return None
 
     def _failure(self, is_feasible: bool) -> NoSolutionError:
@@ -119,7 +118,6 @@ def _by_ipopt(problem: Problem) -> Solution:
 
 def _dispatch(state: State, solution: Solution, violation: float) -> Dispatch:
     grid = state.grid
-    prices = solution.equality_multipliers[: 2 * len(grid.buses)].reshape(2, -1) / grid.base_mva
     return Dispatch(
         state,
         cost_of(state),
@@ -127,8 +125,9 @@ def _dispatch(state: State, solution: Solution, violation: float) -> Dispatch:
         solution.solver,
         solution.iterations,
         violation,
-        read_only(prices[0]),
-        read_only(prices[1]),
+        read_only(solution.multipliers("p_balance") / grid.base_mva),
+        read_only(solution.multipliers("q_balance") / grid.base_mva),
+        OwnConstraints.prices(grid, solution),
         objective_warnings(grid),
         solution,
     )
