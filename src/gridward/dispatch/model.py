@@ -76,7 +76,7 @@ class RowGroup:
     @property
     def is_long(self) -> bool:
         rows = [row for row, _, _ in (*self.terms, *self.flows)]
-        return sum(map(len, rows)) > _LONG_ROW and np.bincount(np.hstack(rows)).max() > _LONG_ROW
+        return bool(rows) and np.bincount(np.concatenate(rows)).max() > _LONG_ROW
 
 
 class Model:
@@ -114,7 +114,10 @@ class Model:
         if len(keys):
             cost = np.zeros((len(self.cost), len(keys)))
             cost[1] = price
-            self.cost, self.keys = np.hstack([self.cost, cost]), np.concatenate([self.keys, keys])
+            self.cost, self.keys = (
+                np.concatenate([self.cost, cost], axis=1),
+                np.concatenate([self.keys, keys]),
+            )
             self.lower = np.concatenate([self.lower, _each(lower, keys, float)])
             self.upper = np.concatenate([self.upper, _each(upper, keys, float)])
         return np.arange(start, len(self.lower))

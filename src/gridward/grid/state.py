@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from gridward.base.arrays import Complexes, Floats, polar, read_only
-from gridward.grid.admittance import branch_admittances, bus_admittance
+from gridward.grid.admittance import branch_admittances, shunt_admittances
 from gridward.grid.elements import UnitKind
 from gridward.grid.model import Grid
 
@@ -66,10 +66,13 @@ class State:
 
     def mismatch_pu(self) -> Complexes:
         """How far each bus is from the power-flow equations."""
-        grid, voltage = self.grid, self.voltage
-        supplied = grid.sum_by_bus(self.p_mw) + 1j * grid.sum_by_bus(self.q_mvar)
-        net = (supplied - grid.buses.load_mw - 1j * grid.buses.load_mvar) / grid.base_mva
-        return voltage * np.conj(bus_admittance(grid) @ voltage) - net
+        grid, lines = self.grid, self.grid.branches
+        gap = grid.base_mva * self.vm_pu**2 * shunt_admittances(grid).conj()
+        gap += grid.buses.load_mw - grid.sum_by_bus(self.p_mw)
+        gap += 1j * (grid.buses.load_mvar - grid.sum_by_bus(self.q_mvar))
+        np.add.at(gap, lines.from_bus, self.flows_mva[0])
+        np.add.at(gap, lines.to_bus, self.flows_mva[1])
+        return gap / grid.base_mva
 
     def as_case(self) -> Grid:
         """The grid with this state as its set points, so that a power flow gives the state back."""
