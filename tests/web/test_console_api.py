@@ -40,7 +40,7 @@ def test_choices_rescore_as_the_library_does_without_a_new_optimum(client, study
     weights = {"qcr": 0.9, "crpi": 0.1, "bc": 0.3}
     marks = {"attacker": {"compromised": ["=1+1"], "patched": [SCRIPT]}}
     expected = gridward.score(study, rho=0.1, weights=weights, settings=marks).document
-    monkeypatch.setattr(session, "traditional_baseline", None)
+    monkeypatch.setattr("gridward.studies.scoring.solve_opf", None)
     change(client, weights=weights, devices={"=1+1": "compromised"})
     status = change(client, rho=0.1, devices={SCRIPT: "patched"})
     assert status["changed"] and status["outdated_by"] == "settings" and not status["busy"]

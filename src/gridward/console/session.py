@@ -18,7 +18,7 @@ from gridward.api.source import Inputs, OpenStudy, Source
 from gridward.api.watch_files import Follower
 from gridward.api.weights import WeightsResult, read_examples, weigh
 from gridward.base import progress
-from gridward.base.errors import Fault, GridwardError, InputError, NoSolutionError
+from gridward.base.errors import Fault, GridwardError, InputError
 from gridward.console.choices import Choices
 from gridward.console.state import AppliedChoices, Attacked, ConsoleState, Dispatched
 from gridward.dynamics.settings import AttackKind
@@ -28,11 +28,11 @@ from gridward.formats.stores.decision_log import append_decision, decision_entry
 from gridward.formats.study.settings import changed_settings
 from gridward.formats.study.study_file import study_file_text
 from gridward.formats.writers.output import write_atomically
+from gridward.studies.baseline_keeper import BaselineKeeper
 from gridward.studies.capped_dispatch import CappedRun, capped_dispatch
 from gridward.studies.n1 import compare_under_outages
 from gridward.studies.scoring import Baseline, traditional_baseline
 from gridward.studies.study import Study
-from gridward.studies.watch import baseline_holds
 from gridward.studies.weights import check_spread
 
 STUDY_NAME, LOG_NAME = "console-study.toml", "decisions.jsonl"
@@ -66,7 +66,7 @@ class Console:
         self._changed, self._closed, self._look_again = Condition(), Event(), Event()
         self._jobs: dict[str, Callable[[], None]] = {}  # waiting; a later one replaces its like
         self._following, self._working = _Activity("Starting"), _Activity()
-        self._tried: tuple[Study, Baseline | GridwardError] | None = None
+        self._keeper = BaselineKeeper(traditional_baseline)
         self._numbers = count(1)
         self._threads = [Thread(target=loop, daemon=True) for loop in (self._follow, self._work)]
 
@@ -222,16 +222,10 @@ class Console:
         old = self.state.scored
         if old and old.read is read:
             return
-        if self._tried is None or not baseline_holds(self._tried[0], read.study):
-            self._tried = read.study, _baseline_or_failure(read.study, is_first=old is None)
-        outcome = self._tried[1]
-        if isinstance(outcome, Baseline):
-            self._show(read, outcome)
-            return
-        # Measurements that fail must not hide news of the devices.
-        if old and baseline_holds(old.read.study, (older := _measured_as(read, old.read)).study):
-            self._show(older, old.scoring.baseline)
-        raise outcome.with_traceback(None)
+        kept = self._keeper.baseline_for(read.study, old.scoring if old else None)
+        self._show(_measured_as(read, old.read) if old and kept.failure else read, kept.baseline)
+        if kept.failure:
+            raise kept.failure.with_traceback(None)
 
     def _show(self, read: OpenStudy, baseline: Baseline) -> None:
         with self._changed:
@@ -240,17 +234,6 @@ class Console:
             self.state = self.state.with_scores(scored)
             if not old or old.read.inputs != read.inputs:
                 self.start_dispatch()
-
-
-def _baseline_or_failure(study: Study, is_first: bool) -> Baseline | GridwardError:
-    try:
-        baseline = traditional_baseline(study)
-    except GridwardError as error:
-        return error
-    if not is_first and baseline.estimate and not baseline.estimate.is_reliable:
-        summary = "The new measurements have too much bad data to be used."
-        return NoSolutionError(summary, baseline.estimate.warnings)
-    return baseline
 
 
 def _measured_as(new: OpenStudy, old: OpenStudy) -> OpenStudy:
