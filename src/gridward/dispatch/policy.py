@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
+from enum import Enum, StrEnum, auto
 
 import numpy as np
 
@@ -14,15 +15,36 @@ from gridward.grid.model import Grid
 from gridward.metric.score import BusScores
 
 
+class Action(StrEnum):
+    MINIMUM = "minimum"  # capped at the least that it can give
+    FIXED = "fixed"  # capped at α · Pmax, or at the operator's figure
+    CONTINUOUS = "continuous"  # capped at ρ / CQ · Pmax
+    DISCONNECT = "disconnect"
+    HOLD = "hold"  # stays at its set points
+    KEEP = "keep"  # stays free
+
+    @property
+    def restricts(self) -> bool:
+        """Whether it caps or disconnects the unit."""
+        return self not in (Action.HOLD, Action.KEEP)
+
+
+class Origin(Enum):
+    POLICY = auto()
+    OPERATOR = auto()  # an override, which never gives way to make a dispatch possible
+    BLIND_BUS = auto()
+
+
 @dataclass(frozen=True)
 class Decision:
     """What is done with one generator or controllable load. It stands for the rest of a run."""
 
     generator: int  # position
-    action: str  # minimum, fixed, continuous, disconnect, hold or keep
+    action: Action
     reason: str
     limit_mw: float  # the most that it may now give or, for a load, take; or where it is held
-    round: int = 0  # 0 for the operator's own decisions
+    origin: Origin
+    round: int | None = None  # of the loop, from 1, in which the policy decided
 
 
 def unreliable_buses(scores: BusScores, compromised: Bools, settings: PolicySettings) -> Bools:
@@ -48,21 +70,22 @@ def decide(
         if unit in decided:
             continue
         bus = units.bus[unit]
-        action, cq = settings.action, float(scores.cq[bus])
+        action, cq = Action(settings.action), float(scores.cq[bus])
         if compromised[bus]:
             reason = "a device that controls it is compromised"
             # A known compromise says more than the score does.
-            action = "minimum" if action == "continuous" else action
+            action = Action.MINIMUM if action is Action.CONTINUOUS else action
         else:
             cyber = scores.cyber_contribution[bus]
             reason = f"CQ is {cq:.3f}, {cyber:.3f} of it cyber risk"
-        alpha = {"fixed": settings.alpha, "continuous": rho / cq if cq else 1.0}.get(action, 0.0)
+        shares = {Action.FIXED: settings.alpha, Action.CONTINUOUS: rho / cq if cq else 1.0}
+        alpha = shares.get(action, 0.0)
         least, most = output_range(grid, unit)
         # With no upper limit to scale, the present output stands in for it.
         full = most if np.isfinite(most) else abs(float(state.p_mw[unit]))
-        limit = 0.0 if action == "disconnect" else max(alpha * full, least)
-        if action == "disconnect" or limit < most:
-            decisions[unit] = Decision(unit, action, reason, limit, round)
+        limit = 0.0 if action is Action.DISCONNECT else max(alpha * full, least)
+        if action is Action.DISCONNECT or limit < most:
+            decisions[unit] = Decision(unit, action, reason, limit, Origin.POLICY, round)
     return decisions
 
 
@@ -74,16 +97,16 @@ def override_decisions(grid: Grid, settings: PolicySettings) -> dict[int, Decisi
             least, most = output_range(grid, unit)
             reason = "the operator's override"
             if override.action == "keep":
-                action, limit = "keep", most
+                action, limit = Action.KEEP, most
             elif override.action == "disconnect":
-                action, limit = "disconnect", 0.0
+                action, limit = Action.DISCONNECT, 0.0
             elif override.cap_mw is None:
-                action, limit = "minimum", least
+                action, limit = Action.MINIMUM, least
             else:
-                action, limit = "fixed", min(max(override.cap_mw, least), most)
+                action, limit = Action.FIXED, min(max(override.cap_mw, least), most)
                 if limit != override.cap_mw:
                     reason += f" of {override.cap_mw:g} MW, brought within the unit's limits"
-            decisions[unit] = Decision(unit, action, reason, limit)
+            decisions[unit] = Decision(unit, action, reason, limit, Origin.OPERATOR)
     return decisions
 
 
@@ -118,10 +141,10 @@ def caps_of(grid: Grid, decisions: Iterable[Decision], settings: PolicySettings)
     disconnect, firm = np.zeros((2, len(units)), bool)
     for decision in decisions:
         unit, limit = decision.generator, decision.limit_mw
-        if decision.action in ("keep", "hold"):
+        if not decision.action.restricts:
             continue
-        firm[unit] = decision.round == 0
-        if decision.action == "disconnect":
+        firm[unit] = decision.origin is Origin.OPERATOR
+        if decision.action is Action.DISCONNECT:
             disconnect[unit] = True
         elif is_load[unit]:
             p_min[unit] = -limit

@@ -6,7 +6,7 @@ import numpy as np
 
 from gridward.base.arrays import Bools
 from gridward.base.wording import named_buses
-from gridward.dispatch.policy import Decision
+from gridward.dispatch.policy import Action, Decision, Origin
 from gridward.grid.elements import UnitKind
 from gridward.grid.model import Grid
 
@@ -51,7 +51,7 @@ def hold_set_points(grid: Grid, blind: Bools) -> HeldSetPoints:
     reason = "the bus is cyber-blind, so it keeps its set points"
     held_mw = np.where(units.kind == UnitKind.CONTROLLABLE_LOAD, -p_mw, p_mw)
     decisions = {
-        unit: Decision(unit, "hold", reason, float(held_mw[unit]))
+        unit: Decision(unit, Action.HOLD, reason, float(held_mw[unit]), Origin.BLIND_BUS)
         for unit in np.flatnonzero(held).tolist()
     }
     return HeldSetPoints(pinned, decisions, (warning,) if moved.any() else ())

@@ -93,7 +93,7 @@ def _secured(row: Row, study: Study, baseline: Baseline, threat: Threat) -> Row:
     of_inputs = {*study.scoring_warnings, *threat.warnings}
     return replace(
         _with_first_scores(row, run.traditional.scores),
-        status="caps_not_met" if run.excesses else "solved",
+        status=run.status,
         reason=_unmet_caps(run),
         constrained_cost=run.constrained.dispatch.cost,
         constrained_exposed_mw=run.constrained.scores.exposed_mw,

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Literal, TypeAlias
 
 import numpy as np
 
@@ -9,7 +10,14 @@ from gridward.base.errors import NoSolutionError
 from gridward.base.progress import stage
 from gridward.base.wording import named_buses
 from gridward.dispatch.caps import CappedDispatch, Excess, solve_capped
-from gridward.dispatch.policy import Decision, caps_of, decide, override_decisions, unused_settings
+from gridward.dispatch.policy import (
+    Action,
+    Decision,
+    caps_of,
+    decide,
+    override_decisions,
+    unused_settings,
+)
 from gridward.dispatch.policy_blind import HeldSetPoints, hold_set_points
 from gridward.dispatch.result import Dispatch
 from gridward.metric.score import BusScores, score_buses
@@ -22,6 +30,8 @@ from gridward.studies.scoring import (
 )
 from gridward.studies.study import Study
 from gridward.studies.threat import Threat
+
+CapsStatus: TypeAlias = Literal["solved", "caps_not_met"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,9 +51,13 @@ class CappedRun:
     warnings: tuple[str, ...]
 
     @property
+    def status(self) -> CapsStatus:
+        return "caps_not_met" if self.excesses else "solved"
+
+    @property
     def restricted_buses(self) -> list[int]:
         """The numbers of the buses where a unit was capped or disconnected."""
-        units = [unit for unit, d in self.decisions.items() if d.action not in ("keep", "hold")]
+        units = [unit for unit, d in self.decisions.items() if d.action.restricts]
         return np.unique(self.first.study.grid.generator_buses[units]).tolist()
 
 
@@ -57,7 +71,7 @@ def capped_dispatch(
     first = score_study(study, baseline or traditional_baseline(study), threat)
     cheapest, policy = first.baseline.solution, study.settings.policy
     if not isinstance(cheapest, Dispatch):
-        raise TypeError("the baseline of a secure dispatch must be an optimal power flow")
+        raise TypeError("the baseline of a capped dispatch must be an optimal power flow")
     traditional = current = ScoredDispatch(cheapest, first.scores)
     held = held_units(first, cheapest)
     overrides = override_decisions(held.grid, policy)
@@ -68,7 +82,7 @@ def capped_dispatch(
         new = decide(current.scores, first.threat.compromised, policy, decisions, rounds + 1)
         decisions |= new
         waiting = decisions if rounds == 0 else new
-        if all(decision.action == "keep" for decision in waiting.values()):
+        if all(decision.action is Action.KEEP for decision in waiting.values()):
             break
         rounds += 1
         try:

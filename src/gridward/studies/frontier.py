@@ -16,7 +16,7 @@ from gridward.base.errors import NoSolutionError
 from gridward.base.wording import counted
 from gridward.dispatch.blocks.sums import OutputLimit, OutputPrice
 from gridward.dispatch.opf import solve_opf
-from gridward.dispatch.policy import caps_of
+from gridward.dispatch.policy import Action, Origin, caps_of
 from gridward.dispatch.result import Dispatch
 from gridward.grid.model import Grid
 from gridward.studies.capped_dispatch import CappedRun, capped_dispatch, held_units
@@ -220,7 +220,7 @@ def _within_operators_limits(rule: CappedRun) -> Grid:
     policy = rule.first.study.settings.policy
     grid = held_units(rule.first, rule.traditional.dispatch).grid
     decided = [
-        d for d in rule.decisions.values() if d.round == 0 and d.action not in ("keep", "hold")
+        d for d in rule.decisions.values() if d.origin is Origin.OPERATOR and d.action.restricts
     ]
     if not decided:
         return grid
@@ -252,7 +252,7 @@ def _notes(rule: CappedRun, curve: _Curve, at_rule: Point | None) -> Iterable[st
         yield f"The solvers failed at {counted(curve.failures, 'point')} of the frontier."
     if others and others[0].cost < first.cost - 1e-5 * abs(first.cost):
         yield "The traditional dispatch is only a local optimum: a safer one costs less."
-    if at_rule is None and any(d.action == "disconnect" for d in rule.decisions.values()):
+    if at_rule is None and any(d.action is Action.DISCONNECT for d in rule.decisions.values()):
         yield (
             "The rule exposes less than any point of the frontier, because it disconnects units, "
             "while the frontier keeps each at its minimum output or above."

@@ -8,7 +8,7 @@ from gridward.base import progress
 from gridward.base.errors import NoSolutionError
 from gridward.base.wording import listing
 from gridward.cyber.remediation import Patch, Remediation
-from gridward.dispatch.policy import decide, unreliable_buses
+from gridward.dispatch.policy import Action, Origin, decide, unreliable_buses
 from gridward.studies.capped_dispatch import CappedRun, capped_dispatch
 from gridward.studies.scoring import ScoredState, score_study, traditional_baseline
 from gridward.studies.study import Study
@@ -107,7 +107,7 @@ class _Pricing:
             scoring.scores, scoring.threat.compromised, scoring.study.settings.policy
         )
         decisions = run.decisions.values() if run else ()
-        units = [decision.generator for decision in decisions if decision.action != "keep"]
+        units = [decision.generator for decision in decisions if decision.action is not Action.KEEP]
         return Standing(
             scoring.scores.exposed_mw,
             frozenset(grid.buses.number[picked].tolist()),
@@ -136,10 +136,11 @@ def _may_change_caps(run: CappedRun, scoring: ScoredState) -> bool:
     stand if the first round decides as before, and no bus of a later round has changed.
     """
     old, policy = run.decisions, scoring.study.settings.policy
-    later = scoring.study.grid.generators.bus[[unit for unit in old if old[unit].round > 1]]
+    given = {unit: at for unit, at in old.items() if at.origin is not Origin.POLICY}
+    units = [unit for unit, at in old.items() if unit not in given and at.round != 1]
+    later = scoring.study.grid.generators.bus[units]
     if (scoring.threat.probability[later] != run.first.threat.probability[later]).any():
         return True
-    given = {unit: decision for unit, decision in old.items() if decision.round == 0}
     new = decide(scoring.scores, scoring.threat.compromised, policy, given, 1)
     before, after = (
         {(at.generator, at.action, at.limit_mw) for at in decisions.values() if at.round == 1}
