@@ -53,6 +53,9 @@ class Generators(Columns):
     p_max_mw: Floats = every_row(np.inf)
     q_min_mvar: Floats = every_row(-np.inf)
     q_max_mvar: Floats = every_row(np.inf)
+    # Where reactive limits apply, a power flow brings a `q_mvar` that is held within these.
+    q_held_min_mvar: Floats = every_row(-np.inf)
+    q_held_max_mvar: Floats = every_row(np.inf)
     vm_setpoint_pu: Floats = every_row(1.0)
     regulates_voltage: Bools = every_row(True)  # in a power flow; otherwise `q_mvar` is held
     in_service: Bools = every_row(True)

@@ -1,9 +1,24 @@
 """Settings of the power flow and the outage screen."""
 
+from typing import Literal
+
 from pydantic import Field
 
 from gridward.base.settings import Section
 from gridward.grid.elements import EmergencyRating
+
+
+class CaseSettings(Section):
+    check_conversion: bool = Field(
+        True, description="Refuse a converted case that contradicts the solved state in its file."
+    )
+    bus_numbers: Literal["ids", "order"] = Field(
+        "ids", description="Where buses have only ids: the number in the id, or the file's order."
+    )
+    separate_circuits: bool = Field(
+        True, description="A pandapower or PyPSA branch of several circuits is several branches."
+    )
+    snapshot: int = Field(1, ge=1, description="Which snapshot of a PyPSA network, from 1.")
 
 
 class PowerFlowSettings(Section):

@@ -8,7 +8,7 @@ from gridward.dispatch.policy_settings import PolicySettings
 from gridward.dispatch.settings import OpfSettings
 from gridward.dynamics.settings import DynamicsSettings
 from gridward.grid.estimation.settings import EstimationSettings
-from gridward.grid.settings import OutageSettings, PowerFlowSettings
+from gridward.grid.settings import CaseSettings, OutageSettings, PowerFlowSettings
 from gridward.metric.settings import ScoreSettings
 
 
@@ -21,3 +21,4 @@ class StudySettings(Section):
     outages: OutageSettings = Field(default_factory=OutageSettings)
     estimation: EstimationSettings = Field(default_factory=EstimationSettings)
     dynamics: DynamicsSettings = Field(default_factory=DynamicsSettings)
+    case: CaseSettings = Field(default_factory=CaseSettings)

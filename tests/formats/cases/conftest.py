@@ -2,6 +2,7 @@ import pytest
 
 from gridward.base.errors import InputError
 from gridward.formats.cases.read import read_case
+from gridward.grid.settings import CaseSettings
 
 # Invented. Bus 30 comes before bus 7, and the second branch is out of service.
 THREE_BUSES = """function mpc = three
@@ -39,10 +40,10 @@ def read(tmp_path_factory):
     """Read a case from its text or bytes."""
     folder = tmp_path_factory.mktemp("cases")
 
-    def read(content, name="case.m"):
+    def read(content, name="case.m", **settings):
         path = folder / name
         path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        return read_case(path)
+        return read_case(path, CaseSettings(**settings))
 
     return read
 

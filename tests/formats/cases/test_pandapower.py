@@ -1,6 +1,7 @@
 import copy
 import json
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pandapower as pp
@@ -11,6 +12,7 @@ from gridward.base.errors import InputError, MissingExtraError
 from gridward.dispatch.opf import solve_opf
 from gridward.formats.cases.pandapower import grid_from_pandapower
 from gridward.grid.power_flow.solve import solve_power_flow
+from gridward.grid.settings import CaseSettings, PowerFlowSettings
 
 # pandapower's own use of pandas and of its older files.
 pytestmark = [
@@ -78,7 +80,7 @@ def test_every_kind_of_element_under_the_users_indices(net):
     assert (grid.aliases, grid.other_names[3], grid.unsupplied_mw) == ({3: 7}, "N3", {9: 2})
     assert "sgen 1" in grid.generators.label
     assert grid.buses.x[0] == 50
-    assert grid.branches.rating_mva[0] == pytest.approx(2 * 0.421 * 20 * 3**0.5)
+    assert grid.branches.rating_mva[0] == pytest.approx(0.421 * 20 * 3**0.5)
     assert any(
         "no slack reaches these, so they are out of service: sgen 0" in w for w in grid.warnings
     )
@@ -159,4 +161,51 @@ def test_a_generators_own_voltage_limits_and_slack_weight_are_not_lost(_substati
     grid = grid_from_pandapower(net)
     at = grid.position_of[0]
     assert (grid.buses.vm_min_pu[at], grid.buses.vm_max_pu[at]) == (0.99, 1.01)
-    assert any("slack_weight" in warning for warning in grid.warnings)
+    assert (
+        grid.generators.participation[list(grid.generators.label).index(f"gen {net.gen.index[-1]}")]
+        == 2
+    )
+
+
+def test_an_outage_takes_one_of_several_circuits(_substation):
+    net = copy.deepcopy(_substation)
+    net.trafo["parallel"] = 3
+    whole = grid_from_pandapower(net, settings=CaseSettings(separate_circuits=False))
+    grid = grid_from_pandapower(net)
+    lines = grid.branches
+    assert lines.row[: len(whole.branches)].tolist() == whole.branches.row.tolist()
+    assert lines.label[len(whole.branches) :].tolist() == ["line 0", "trafo 0", "trafo 0"]
+    assert len(set(lines.row)) == len(lines)
+
+    net.line.loc[0, "parallel"], net.trafo["parallel"] = 1, 2
+    pp.runpp(net, numba=False)
+    left = np.ones(len(lines), bool)
+    left[[len(whole.branches), -1]] = False
+    state = solve_power_flow(replace(grid, branches=lines.take(left))).state
+    assert state.vm_pu[grid.position_of[12]] == pytest.approx(net.res_bus.vm_pu[12], abs=1e-7)
+    one = grid_from_pandapower(net).branches
+    assert lines.rating_mva[0] == pytest.approx(one.rating_mva[0])
+
+
+def test_the_limit_after_an_outage_is_the_emergency_rating(_substation):
+    net = copy.deepcopy(_substation)
+    net.line["max_loading_percent"], net.line["max_loading_percent_nminus1"] = 50.0, 120.0
+    net.trafo3w["max_loading_percent_nminus1"] = 130.0
+    lines = grid_from_pandapower(net).branches
+    ratio = dict(zip(lines.label, lines.rating_b_mva / lines.rating_mva.clip(max=1e9), strict=True))
+    assert [ratio[name] for name in ("line 0", "trafo3w 0", "trafo 0")] == pytest.approx(
+        [2.4, 1.3, np.inf]
+    )
+
+
+@pytest.mark.parametrize("limits", [False, True])
+def test_reactive_limits_bind_a_static_generator(_substation, limits):
+    net = copy.deepcopy(_substation)
+    pp.create_sgen(net, 12, 1, 3, min_q_mvar=-0.5, max_q_mvar=0.5, scaling=0.8)
+    pp.runpp(net, numba=False, enforce_q_lims=limits)
+    grid = grid_from_pandapower(net)
+    state = solve_power_flow(grid, PowerFlowSettings(reactive_limits=limits)).state
+    assert state.q_mvar[
+        list(grid.generators.label).index(f"sgen {net.sgen.index[-1]}")
+    ] == pytest.approx(0.4 if limits else 2.4)
+    assert state.vm_pu[grid.position_of[12]] == pytest.approx(net.res_bus.vm_pu[12], abs=1e-7)

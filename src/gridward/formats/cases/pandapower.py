@@ -15,6 +15,7 @@ from gridward.formats.cases.pandapower_units import costs_of_units, flags, numbe
 from gridward.grid.elements import Buses, DcLines, Generators
 from gridward.grid.islands import label_islands
 from gridward.grid.model import Grid
+from gridward.grid.settings import CaseSettings
 
 _MAX_BUS_INDEX = 100_000_000  # pandapower makes an array as long as the largest
 _NOT_MODELLED = ("svc", "tcsc", "ssc", "vsc", "vsc_stacked", "vsc_bipolar", "line_dc")
@@ -29,7 +30,6 @@ _APPROXIMATED = (
     ("controller", "in_service", "controllers are not run"),
     ("load", "const_i_p_percent", "constant-current load is held at its power at 1 pu"),
     ("load", "const_i_q_percent", "constant-current load is held at its power at 1 pu"),
-    ("gen", "slack_weight", "a distributed slack goes by max_p_mw, not by slack_weight"),
     ("gen", "reactive_capability_curve", "reactive capability curves are not applied"),
     ("sgen", "reactive_capability_curve", "reactive capability curves are not applied"),
     ("trafo", "tap_dependent_impedance", "impedance characteristics are not applied"),
@@ -40,7 +40,9 @@ _APPROXIMATED = (
 )
 
 
-def grid_from_pandapower(net: Any, source: str = "") -> Grid:
+def grid_from_pandapower(
+    net: Any, source: str = "", settings: CaseSettings = CaseSettings()
+) -> Grid:
     """The grid that `pandapower.runpp` would solve. `net` is left as it is."""
     if not hasattr(getattr(net, "bus", None), "columns"):
         problem = f"a {type(net).__name__} is not a pandapower network"
@@ -50,7 +52,7 @@ def grid_from_pandapower(net: Any, source: str = "") -> Grid:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # pandas' notices to pandapower's authors
             _check(net, draft)
-            passive = passive_network(net, draft)
+            passive = passive_network(net, draft, settings)
             units, dc_lines = units_of(net, len(net.bus) + np.arange(len(net.xward)))
             in_service = np.r_[
                 flags(net.bus, "in_service", True),

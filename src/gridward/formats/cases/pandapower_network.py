@@ -6,10 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gridward.base.arrays import Floats, Ints
+from gridward.formats.cases.circuits import separate_circuits
 from gridward.formats.cases.draft import Draft
 from gridward.formats.cases.pandapower_units import flags, numbers
 from gridward.grid.admittance import branch_admittances
 from gridward.grid.elements import Branches, Buses
+from gridward.grid.settings import CaseSettings
 
 # Those of `net.user_pf_options` that shape the network, with the defaults of `runpp`.
 OPTIONS_APPLIED = {
@@ -29,7 +31,7 @@ class Passive(NamedTuple):
     closed_switches: Ints
 
 
-def passive_network(net: Any, draft: Draft) -> Passive:
+def passive_network(net: Any, draft: Draft, settings: CaseSettings) -> Passive:
     from pandapower.pypower import idx_bus
 
     switch = net.switch
@@ -45,7 +47,7 @@ def passive_network(net: Any, draft: Draft) -> Passive:
     # pandapower ends a branch behind an open switch at one more bus, which has no position here.
     position = np.full(len(ppc["bus"]), -1)
     position[rows] = np.arange(len(rows))
-    branches = _branches(bare, ppc["branch"].real, position, draft)
+    branches, parallel = _branches(bare, ppc["branch"].real, position, draft)
     shunt = bus[:, idx_bus.GS] - 1j * bus[:, idx_bus.BS]  # as consumed at 1 pu
     shunt += _open_ended(branches, len(number)).conj() * net.sn_mva
     constant_impedance = _constant_impedance_load(net, len(number))
@@ -60,7 +62,10 @@ def passive_network(net: Any, draft: Draft) -> Passive:
     )
     ends = [net.bus.index.get_indexer(switch[column][joins]) for column in ("bus", "element")]
     whole = (branches.from_bus >= 0) & (branches.to_bus >= 0)
-    return Passive(buses, branches.take(whole), np.column_stack(ends))
+    branches = branches.take(whole)
+    if settings.separate_circuits:
+        branches = separate_circuits(branches, parallel[branches.row - 1], len(parallel), draft)
+    return Passive(buses, branches, np.column_stack(ends))
 
 
 def _without_units(net: Any, switches: Any) -> Any:
@@ -97,14 +102,20 @@ def _per_unit_case(bare: Any) -> Any:
     return _pd2ppc(bare)[0]
 
 
-def _branches(bare: Any, branch: Floats, position: Ints, draft: Draft) -> Branches:
+def _branches(bare: Any, branch: Floats, position: Ints, draft: Draft) -> tuple[Branches, Floats]:
+    """Those in service, and for every row the number of circuits that it stands for."""
     from pandapower.pypower import idx_brch as column
 
     label, rated = np.full(len(branch), "", dtype=object), np.zeros(len(branch), dtype=bool)
+    parallel, after_outage = np.ones((2, len(branch)))
     for element, (start, end) in bare._pd2ppc_lookups["branch"].items():
         table = bare.switch[bare._impedance_bb_switches] if element == "switch" else bare[element]
         label[start:end] = [f"{element} {index}" for index in np.resize(table.index, end - start)]
         rated[start:end] = element in _RATED
+        parallel[start:end] = np.resize(numbers(table, "parallel", 1.0), end - start)
+        normal = numbers(table, "max_loading_percent", 100.0)
+        emergency = numbers(table, "max_loading_percent_nminus1", np.nan)
+        after_outage[start:end] = np.resize(emergency / normal, end - start)
     draft.places["branch"] = dict(enumerate(label.tolist(), 1))
     in_service = branch[:, column.BR_STATUS] > 0
     for name in label[in_service & branch[:, [column.BR_R_ASYM, column.BR_X_ASYM]].any(axis=1)]:
@@ -125,8 +136,9 @@ def _branches(bare: Any, branch: Floats, position: Ints, draft: Draft) -> Branch
         tap=np.where(branch[:, column.TAP] == 0, 1, branch[:, column.TAP]),
         shift_deg=branch[:, column.SHIFT],
         rating_mva=np.where(rated & (rating > 0), rating, np.inf),
+        rating_b_mva=np.where(rated & (rating * after_outage > 0), rating * after_outage, np.inf),
         label=label,
-    ).take(in_service)
+    ).take(in_service), parallel
 
 
 def _open_ended(branches: Branches, bus_count: int) -> Any:

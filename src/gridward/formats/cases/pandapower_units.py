@@ -65,8 +65,14 @@ def _units(net: Any, element: str, table: Any, **columns: Any) -> Generators:
         "q_min_mvar": numbers(table, "min_q_mvar", -np.inf),
         "q_max_mvar": numbers(table, "max_q_mvar", np.inf),
         "machine_base_mva": numbers(table, "sn_mva", 0.0),
+        # By default the external grid has all the weight, which says nothing of the plants.
+        "participation": numbers(table, "slack_weight", 0.0) if _has_weights(net) else np.nan,
     }
     return Generators(**usual | columns)
+
+
+def _has_weights(net: Any) -> bool:
+    return bool(flags(net.gen, "slack_weight", False).any())
 
 
 def _generators(net: Any) -> Generators:
@@ -94,6 +100,14 @@ def _injections(net: Any, element: str, table: Any) -> Generators:
         low, high = (sign * np.where(free, limit, held) for limit in (low, high)[::sign])
         columns[f"{power}_{unit}"] = sign * held
         columns |= {f"{power}_min_{unit}": low, f"{power}_max_{unit}": high}
+    if element == "sgen":
+        scaling = numbers(table, "scaling", 1.0)
+        limits = [numbers(table, f"{end}_q_mvar", np.nan) * scaling for end in ("min", "max")]
+        low, high = np.where(scaling < 0, limits[::-1], limits)
+        columns |= {
+            "q_held_min_mvar": np.where(np.isnan(low), -np.inf, low),
+            "q_held_max_mvar": np.where(np.isnan(high), np.inf, high),
+        }
     kind = UnitKind.CONTROLLABLE_LOAD if element == "load" else UnitKind.GENERATOR
     return _units(net, element, table, regulates_voltage=False, kind=kind, **columns)
 

@@ -23,6 +23,7 @@ class PowerFlow:
 
 def solve_power_flow(grid: Grid, settings: PowerFlowSettings = PowerFlowSettings()) -> PowerFlow:
     """Raises NoSolutionError, with the place and the likely cause, if no solution is found."""
+    grid = _with_held_outputs_limited(grid) if settings.reactive_limits else grid
     schedule = schedule_of_case(grid)
     require_sources(grid, schedule.is_slack)
     vm_pu = np.where(grid.buses.vm_pu > 0, grid.buses.vm_pu, 1.0)
@@ -39,3 +40,16 @@ def solve_power_flow(grid: Grid, settings: PowerFlowSettings = PowerFlowSettings
     )
     mismatch = float(np.abs(state.mismatch_pu()).max())
     return PowerFlow(state, settled.iterations, mismatch, warnings_of(settled, state))
+
+
+def _with_held_outputs_limited(grid: Grid) -> Grid:
+    units = grid.generators
+    q_mvar = units.q_mvar.clip(units.q_held_min_mvar, units.q_held_max_mvar)
+    beyond = units.in_service & (q_mvar != units.q_mvar)
+    if not beyond.any():
+        return grid
+    return grid.with_generators(
+        q_mvar=q_mvar,
+        q_min_mvar=np.minimum(units.q_min_mvar, q_mvar),
+        q_max_mvar=np.maximum(units.q_max_mvar, q_mvar),
+    )

@@ -1,0 +1,1 @@
+"""PyPSA networks, from a netCDF file or a folder of CSV files."""
