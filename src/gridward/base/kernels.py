@@ -81,6 +81,12 @@ def kernel(function: Function) -> Function:
     return _compile(function)
 
 
+def inner_kernel(function: Function) -> Function:
+    """A kernel that only kernels may call. With no entry from Python, it compiles much faster."""
+    options = {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return cast(Function, numba.njit(**options)(function))
+
+
 def vector_kernel(function: Function) -> Function:
     """Like `kernel`, but the compiler may reorder sums and fuse products."""
     return _compile(function, fastmath=_REORDERING)

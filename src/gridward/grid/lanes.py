@@ -19,6 +19,7 @@ from numba.extending import lower_builtin, models, register_model, type_callable
 from gridward.base.arrays import Floats
 
 WIDTH = 16
+ALL_LANES = 2**WIDTH - 1
 Lanes: TypeAlias = Floats
 
 
@@ -44,6 +45,19 @@ def everywhere(value: float) -> Lanes:
 def only(bits: Any, values: Lanes) -> Lanes:
     """`values` in the lanes whose bit is set, and 0 in the others, even in place of a NaN."""
     return np.where(int(bits) >> np.arange(WIDTH) & 1, values, 0.0)
+
+
+def pick(bits: Any, values: Lanes, others: Lanes) -> Lanes:
+    """`values` in the lanes whose bit is set, and `others` in the rest."""
+    return np.where(int(bits) >> np.arange(WIDTH) & 1, values, others)
+
+
+def larger(values: Lanes, others: Lanes) -> Lanes:
+    return np.where(values > others, values, others)
+
+
+def smaller(values: Lanes, others: Lanes) -> Lanes:
+    return np.where(values < others, values, others)
 
 
 def total(values: Lanes) -> float:
@@ -111,11 +125,21 @@ def _spread(builder: Any, value: Any) -> Any:
     return _shuffled(builder, builder.insert_element(_VECTOR(None), value, _INT32(0)), [0] * WIDTH)
 
 
-def _only(builder: Any, bits: Any, values: Any) -> Any:
+def _pick(builder: Any, bits: Any, values: Any, others: Any) -> Any:
     chosen = builder.bitcast(
         builder.trunc(bits, ir.IntType(WIDTH)), ir.VectorType(ir.IntType(1), WIDTH)
     )
-    return builder.select(chosen, values, _VECTOR(None))
+    return builder.select(chosen, values, others)
+
+
+def _only(builder: Any, bits: Any, values: Any) -> Any:
+    return _pick(builder, bits, values, _VECTOR(None))
+
+
+def _extreme(comparison: str) -> Callable[..., Any]:
+    return lambda builder, values, others: builder.select(
+        builder.fcmp_ordered(comparison, values, others), values, others
+    )
 
 
 def _total(builder: Any, values: Any) -> Any:
@@ -154,6 +178,9 @@ _define(
 )
 _define(everywhere, _LANES, (types.float64,), _spread)
 _define(only, _LANES, (types.intp, _LANES), _only)
+_define(pick, _LANES, (types.intp, _LANES, _LANES), _pick)
+_define(larger, _LANES, (_LANES, _LANES), _extreme(">"))
+_define(smaller, _LANES, (_LANES, _LANES), _extreme("<"))
 _define(total, types.float64, (_LANES,), _total)
 _define(rounded, _LANES, (_LANES,), _rounded)
 _define(above, types.int64, (_LANES, _LANES), _above)

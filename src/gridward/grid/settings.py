@@ -39,3 +39,6 @@ class OutageSettings(Section):
         "highest",
         description="The rating that holds after an outage: the case's highest, or a, b or c.",
     )
+    share_lost_power: bool = Field(
+        True, description="The units share the power that an outage cuts off, not the slack alone."
+    )
