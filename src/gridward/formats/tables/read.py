@@ -23,6 +23,7 @@ For a bus named outside a column, such as in a heading, use `cells.BusFinder`.
 
 from collections.abc import Sequence
 from difflib import get_close_matches
+from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
 
@@ -42,7 +43,12 @@ class _Header(NamedTuple):
     keys: frozenset[str]
 
     def lacks(self, columns: Sequence[Column]) -> list[Column]:
-        return [c for c in columns if self.keys.isdisjoint(map(column_key, names_of(c)))]
+        return [column for column in columns if self.keys.isdisjoint(_keys_of(column))]
+
+
+@lru_cache(maxsize=256)
+def _keys_of(column: Column) -> frozenset[str]:
+    return frozenset(map(column_key, names_of(column)))
 
 
 class TableFile:
@@ -62,9 +68,9 @@ class TableFile:
     def at(cls, path: Path) -> "TableFile":
         return cls(read_bytes(path), path.name)
 
-    def has(self, *columns: Column) -> bool:
-        """Whether one of the first rows names all these columns."""
-        return any(not header.lacks(columns) for header in self._headers)
+    def has(self, *columns: Column, without: Column = ()) -> bool:
+        """Whether one of the first rows names all these columns, and none of `without`."""
+        return any(not at.lacks(columns) and at.lacks([without]) for at in self._headers)
 
     def headings(self) -> tuple[str, ...]:
         """The likeliest header, for a message about a table of no known kind."""
@@ -109,7 +115,7 @@ class TableFile:
         cure = f"Add it to the header, which has: {listing(map(quoted, found), 12)}."
         if close := get_close_matches(column_key(names[0]), sorted(header.keys), n=1):
             cure = f"Is {quoted(close[0])} meant to be it? {cure}"
-        problem = f"there is no column {' or '.join(map(repr, names))}"
+        problem = f"there is no column {' or '.join(map(repr, names[:4]))}"
         return Fault(self.source, f"row {header.at + 1}", problem, cure)
 
 

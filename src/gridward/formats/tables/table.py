@@ -12,7 +12,7 @@ import numpy as np
 
 from gridward.base.arrays import Floats, Ints
 from gridward.base.errors import Fault, raise_faults
-from gridward.base.wording import counted, named_buses, suggestion
+from gridward.base.wording import counted, listing, named_buses, suggestion
 from gridward.formats.tables import cells
 from gridward.formats.tables.cells import CellError, StoredNumber
 from gridward.formats.tables.sheets import Sheet
@@ -34,6 +34,8 @@ MAX_FAULTS = 1000
 _ROWS_TO_TELL_DECIMAL_MARK = 1000
 # A row of dashes is a ruled line, or the units of columns that have none.
 _SAYS_SOMETHING = re.compile(r"[^\s\-–—()\[\]]").search
+_HOLDS_NAMES = re.compile(r"(^|_)(name|device|asset|ied|scenario|contingency|from)$").search
+_NUMBERED_NAME = re.compile(r"# ?\d{1,3}[A-Za-z]?[ -]+[^\W\d]").match
 
 
 def column_key(heading: str) -> str:
@@ -69,8 +71,13 @@ class Table:
         self._rows: list[list[str]] = []
         self.row_numbers: list[int] = []
         width = len(header)
+        commented = []
         for number, row in enumerate(rows[header_at + 1 :], header_at + 2):
-            if not any(map(_SAYS_SOMETHING, row)) or row == header or is_comment(row):
+            if not any(map(_SAYS_SOMETHING, row)) or row == header:
+                continue
+            if is_comment(row) and not self._starts_with_numbered_name(row):
+                if width == 1 or any(map(str.strip, row[1:])):
+                    commented.append(number)
                 continue
             self._rows.append(row)
             self.row_numbers.append(number)
@@ -80,6 +87,11 @@ class Table:
                 problem = f"it has {len(row)} cells, but the header has {width}"
                 cure = f"Put quotes round any cell that contains {sheet.delimiter!r}."
                 self.refuse(len(self._rows) - 1, None, problem, cure)
+        if commented:
+            self.warn(
+                "rows that begin with '#' were passed over as comments, though they may hold "
+                f"values: {listing(commented)}. To have one read, remove the '#'."
+            )
         # The first column is often an index that a program wrote without a heading.
         for at in range(1, width):
             if not self._headings[at] and any(row[at].strip() for row in self._rows):
@@ -263,6 +275,11 @@ class Table:
     def _marks_shown(self) -> set[str]:
         first_rows = self._rows[:_ROWS_TO_TELL_DECIMAL_MARK]
         return cells.decimal_marks({cell.strip() for row in first_rows for cell in row})
+
+    def _starts_with_numbered_name(self, row: Sequence[str]) -> bool:
+        """In '# 1 RTU' the mark means 'number'."""
+        is_named = _HOLDS_NAMES(self._keys[0]) and len(row) == len(self._keys) > 1
+        return bool(is_named and _NUMBERED_NAME(row[0]) and any(row[1:]))
 
     def _index(self, column: Column) -> int | None:
         keys = (column_key(name) for name in names_of(column))
