@@ -12,6 +12,7 @@ from typing import NamedTuple
 from gridward.cyber.assess import Assessment, rate
 from gridward.cyber.findings import Finding
 from gridward.cyber.graph import ALMOST_CERTAIN, ways_from
+from gridward.cyber.inventory import EVERYWHERE, with_junctions
 
 # The search behind shared devices may take this many steps for each node and link, and these more.
 _STEPS_EACH, _STEPS = 8, 200_000
@@ -37,7 +38,9 @@ def by_shared_device(
     falls = [device.probability for device in assessment.devices]
     # Unlike the attack graph's, these keep the links to entry points.
     successors: list[list[int]] = [[] for _ in range(size + 2 * len(inventory.zones))]
-    for start, end in inventory.graph_links():
+    # What anyone can reach stands behind no device.
+    links = [link for link in inventory.links if inventory.name_at(link[0]) != EVERYWHERE]
+    for start, end in with_junctions(size, links, inventory.zones):
         successors[start].append(end)
     steps = _STEPS + _STEPS_EACH * (len(successors) + sum(map(len, successors)))
     groups: list[Group] = []

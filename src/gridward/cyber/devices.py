@@ -1,17 +1,17 @@
 """From the rows of inventory and link tables to devices, with the defaults for what is left out."""
 
 from collections import Counter, defaultdict
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Sequence
 from typing import Any, NamedTuple
 
 from gridward.base.errors import Fault, raise_faults
-from gridward.base.wording import counted, listing, named_buses, suggestion
+from gridward.base.wording import counted, listing, named_buses
 from gridward.cyber.evidence import AssetRow, Evidence
 from gridward.cyber.inventory import Device, Elements, Inventory
+from gridward.cyber.links import Links, Node
+from gridward.cyber.substations import ied_rows
 
 _MOST_FAULTS = 200
-# Finding the nearest of many thousand names takes a good part of a second.
-_MOST_SUGGESTIONS = 10
 _COLUMNS = {"is_entry": "entry", "controls": "controls", "is_compromised": "compromised"}
 
 
@@ -24,36 +24,42 @@ class _Draft(NamedTuple):
 def gather_devices(evidence: Sequence[Evidence], dead_buses: Collection[int] = ()) -> Inventory:
     """The inventory that the tables give by themselves. Raises all their faults together."""
     faults: list[Fault] = []
-    drafts, repeated = _drafts(evidence, faults)
-    links = _links(evidence, drafts, repeated, faults)
-    linked_to = {end for _, end in links}
-    passes_on = {start for start, end in links if drafts[start].bus == drafts[end].bus}
+    described, notes = ied_rows(evidence)
+    rows = [(file.file, row) for file in evidence for row in file.assets]
+    drafts, repeated = _drafts(rows + described, faults)
+    nodes = [_node(draft, faults) for draft in drafts]
+    links = Links(evidence, nodes, set(repeated))
+    faults += links.faults
+    entries, passing_on = links.entries(), links.passing_on()
     devices = [
-        _device(draft, at not in linked_to, at not in passes_on, faults)
+        _device(draft, nodes[at].hosts, entries[at], at not in passing_on, faults)
         for at, draft in enumerate(drafts)
     ]
     if len(faults) > _MOST_FAULTS:
         more = counted(len(faults) - _MOST_FAULTS, "more fault")
         faults[_MOST_FAULTS:] = [Fault("", "", f"The tables have {more}", "Mend these first.")]
     raise_faults(faults)
-    warnings = _warnings(devices, links, repeated, dead := set(dead_buses))
+    warnings = _warnings(devices, links.linking(), repeated, dead := set(dead_buses))
     if dead:
         devices = [_without_buses(device, dead) for device in devices]
     blind = {row.bus for file in evidence for row in file.assets if row.is_blind}
     return Inventory(
         tuple(devices),
-        tuple(links),
+        tuple(links.pairs),
         blind_buses=tuple(sorted(bus for bus in blind - dead if bus is not None)),
-        warnings=warnings,
+        warnings=(*notes, *links.warnings(), *warnings),
+        zones=tuple(links.zones),
+        observed=frozenset(pair for pair, is_observed in links.pairs.items() if is_observed),
     )
 
 
-def _drafts(evidence: Sequence[Evidence], faults: list[Fault]) -> tuple[list[_Draft], list[str]]:
+def _drafts(
+    assets: list[tuple[str, AssetRow]], faults: list[Fault]
+) -> tuple[list[_Draft], list[str]]:
     """The rows of each device. A name used at several buses is one device at each: 'rtu@16'."""
     rows_of: dict[str, list[tuple[str, AssetRow]]] = defaultdict(list)
-    for file in evidence:
-        for row in file.assets:
-            rows_of[row.device].append((file.file, row))
+    for source, row in assets:
+        rows_of[row.device].append((source, row))
     drafts, repeated = [], []
     for name, rows in rows_of.items():
         buses = [bus for bus in dict.fromkeys(row.bus for _, row in rows) if bus is not None]
@@ -73,32 +79,24 @@ def _drafts(evidence: Sequence[Evidence], faults: list[Fault]) -> tuple[list[_Dr
     return drafts, repeated
 
 
-def _links(
-    evidence: Sequence[Evidence], drafts: list[_Draft], repeated: list[str], faults: list[Fault]
-) -> list[tuple[int, int]]:
-    position = {draft.name: at for at, draft in enumerate(drafts)}
-    links, ambiguous = [], set(repeated)
-    for file in evidence:
-        for link in file.links:
-            if link.start in position and link.end in position:
-                links.append((position[link.start], position[link.end]))
-                continue
-            for column, name in (("from", link.start), ("to", link.end)):
-                if name in position:
-                    continue
-                problem, cure = f"the inventory has no device {name!r}", "Add it to the inventory."
-                if name in ambiguous:
-                    problem = f"{name!r} names a device at each of several buses"
-                    cure = f"Write {name}@BUS; or, if it is one shared device, leave its bus empty."
-                elif position and len(faults) < _MOST_SUGGESTIONS:
-                    cure = suggestion(name, position)
-                faults.append(Fault(file.file, f"{link.record}, column {column!r}", problem, cure))
-    return [(start, end) for start, end in dict.fromkeys(links) if start != end]
+def _node(draft: _Draft, faults: list[Fault]) -> Node:
+    rows = [row for _, row in draft.rows]
+    return Node(
+        draft.name,
+        draft.bus,
+        tuple(dict.fromkeys(host for row in rows for host in row.hosts)),
+        tuple(zone for row in rows for zone in row.zones),
+        _agreed(draft, "is_entry", faults),
+    )
 
 
-def _device(draft: _Draft, is_first: bool, is_last: bool, faults: list[Fault]) -> Device:
-    """`is_first`: nothing links to it. `is_last`: it links to no other device of its bus."""
-    is_entry, controls, is_compromised = (_agreed(draft, key, faults) for key in _COLUMNS)
+def _device(
+    draft: _Draft, hosts: tuple[str, ...], is_entry: bool, is_last: bool, faults: list[Fault]
+) -> Device:
+    """`is_last`: it links to no other device of its bus."""
+    controls, is_compromised = (
+        _agreed(draft, key, faults) for key in ("controls", "is_compromised")
+    )
     if controls is True and draft.bus is None:
         source, row = next(pair for pair in draft.rows if pair[1].controls)
         problem = f"{draft.name!r} controls its bus, but has none"
@@ -120,12 +118,13 @@ def _device(draft: _Draft, is_first: bool, is_last: bool, faults: list[Fault]) -
         draft.name,
         draft.bus,
         controls,
-        is_entry=is_first if is_entry is None else is_entry,
+        is_entry=is_entry,
         is_compromised=bool(is_compromised),
         findings=tuple(finding for row in rows for finding in row.findings),
-        hosts=tuple(dict.fromkeys(host for row in rows for host in row.hosts)),
+        hosts=hosts,
         products=tuple(dict.fromkeys(row.product for row in rows if row.product)),
         operates=operates,
+        bays=tuple(dict.fromkeys(bay for row in rows for bay in row.bays)),
     )
 
 
@@ -155,7 +154,7 @@ def _agreed(draft: _Draft, key: str, faults: list[Fault]) -> Any:
 
 
 def _warnings(
-    devices: list[Device], links: Iterable[tuple[int, int]], repeated: list[str], dead: set[int]
+    devices: list[Device], linking: set[int], repeated: list[str], dead: set[int]
 ) -> tuple[str, ...]:
     notes = []
     if repeated:
@@ -180,7 +179,6 @@ def _warnings(
             f"No device controls {named_buses(uncontrolled)}, so the well-protected profile is "
             "assumed there. Mark the controlling device in the 'controls' column."
         )
-    linking = {start for start, _ in links}
     if idle := [
         device.name
         for at, device in enumerate(devices)

@@ -22,12 +22,41 @@ class AssetRow(NamedTuple):
     is_compromised: bool | None = None
     is_blind: bool | None = None
     operates: Elements | None = None  # with the buses of its units
+    zones: tuple[str, ...] = ()
+    bays: tuple[str, ...] = ()
 
 
 class LinkRow(NamedTuple):
     start: str
     end: str
     record: str
+    is_observed: bool = False  # between two addresses, in a log of traffic
+
+
+class ZoneRow(NamedTuple):
+    name: str
+    members: str  # subnets, addresses or devices
+    record: str
+
+
+class Ied(NamedTuple):
+    """A device of a substation description. A place is a path such as 'S1/E1/Q1'."""
+
+    name: str
+    substation: str
+    places: Mapping[str, int | None]  # where it acts → the bus that has that place's name
+    bays: tuple[str, ...]  # the places that are bays or transformers
+    hosts: tuple[str, ...]
+    networks: tuple[str, ...]
+    product: Product | None
+
+
+class BayRow(NamedTuple):
+    """What a substation, a voltage level or a bay is in the case."""
+
+    path: str
+    bus: int | None
+    operates: Elements | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +66,9 @@ class Evidence:
     records: int  # rows, results or vulnerabilities, as the file counts them
     assets: Sequence[AssetRow] = ()
     links: Sequence[LinkRow] = ()
+    zones: Sequence[ZoneRow] = ()
+    ieds: Sequence[Ied] = ()
+    bays: Sequence[BayRow] = ()
     findings: Sequence[Finding] = ()  # of a scan or an advisory
     informational: int = 0  # scan results that report no open flaw
     # The names and addresses of each host that a scan tested for flaws, whatever it found.

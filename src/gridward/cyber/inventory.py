@@ -1,6 +1,6 @@
 """The inventory: devices with their findings, and the links between them."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -37,6 +37,7 @@ class Device(NamedTuple):
     is_known: bool = False  # a scan tested it, or the feeds know every one of its products
     nearest: tuple[str, ...] = ()  # advisories' names that resemble a product that none knows
     operates: Elements | None = None  # all that it can open, if it names branches or units
+    bays: tuple[str, ...] = ()  # that it operates, as an SCD file names them
 
     @property
     def opens(self) -> Elements:
@@ -50,11 +51,30 @@ class Device(NamedTuple):
         return "affected" if is_sure else "possibly affected"
 
 
+EVERYWHERE = "any"  # the zone of all devices
+
+
 class Zone(NamedTuple):
     """A named zone or a subnet that a link starts or ends at."""
 
     name: str
     members: tuple[int, ...]
+
+
+def with_junctions(
+    size: int, links: Collection[tuple[int, int]], zones: Sequence[Zone]
+) -> Iterator[tuple[int, int]]:
+    """The links among `size` devices and two junctions for each zone: one that leads to its
+    members, and one that they lead to. So a link between zones costs their sum, not their product.
+    """
+    for start, end in links:
+        yield (start if start < size else start + len(zones)), end
+    starts, ends = ({link[side] for link in links if link[side] >= size} for side in (0, 1))
+    for at, zone in enumerate(zones, size):
+        if at in ends:
+            yield from ((at, member) for member in zone.members)
+        if at in starts:
+            yield from ((member, at + len(zones)) for member in zone.members)
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,20 +99,7 @@ class Inventory:
         return self.devices[position].name if beyond < 0 else self.zones[beyond].name
 
     def graph_links(self) -> Iterator[tuple[int, int]]:
-        """The links, with two junctions for each zone: one that leads to its members, and one
-        that they lead to. So a link between zones costs their sum, not their product.
-        """
-        first, count = len(self.devices), len(self.zones)
-        for start, end in self.links:
-            yield (start if start < first else start + count), end
-        starts, ends = (
-            {link[side] for link in self.links if link[side] >= first} for side in (0, 1)
-        )
-        for at, zone in enumerate(self.zones, first):
-            if at in ends:
-                yield from ((at, member) for member in zone.members)
-            if at in starts:
-                yield from ((member, at + count) for member in zone.members)
+        return with_junctions(len(self.devices), self.links, self.zones)
 
     @cached_property
     def position_of(self) -> dict[str, int]:

@@ -7,8 +7,9 @@ from dataclasses import replace
 from gridward.base.wording import counted, listing
 from gridward.cyber.evidence import Evidence
 from gridward.cyber.findings import Claim, Cleared, Finding, Product, Vulnerability
+from gridward.cyber.hosts import HostIndex
 from gridward.cyber.inventory import Device, Inventory
-from gridward.cyber.matching import HostIndex, ProductIndex
+from gridward.cyber.matching import ProductIndex
 from gridward.cyber.versions import ANY_VERSION
 
 # The weights are those of version 3, so its vectors need no mapping.
@@ -60,7 +61,8 @@ def join(tables: Inventory, evidence: Sequence[Evidence]) -> Inventory:
     scanned = [finding for finding in reported if finding.matched_by == "host"]
     advised = [finding for finding in reported if finding.matched_by == "product"]
 
-    unmatched = _join_by_host(scanned, tables.devices, found) if scanned else []
+    hosts = HostIndex(tables.devices)
+    unmatched = _join_by_host(scanned, hosts, found)
     cleared: list[Cleared] = []
     unapplied: list[str] = []
     namesakes: dict[tuple[str, str], str] = {}
@@ -90,14 +92,14 @@ def join(tables: Inventory, evidence: Sequence[Evidence]) -> Inventory:
     )
     read = [warning for file in evidence for warning in file.warnings]
     notes = _warnings(inventory, unapplied, namesakes)
-    return replace(inventory, warnings=(*read, *tables.warnings, *notes))
+    return replace(inventory, warnings=(*read, *tables.warnings, *hosts.warnings(), *notes))
 
 
 def _join_by_host(
-    scanned: Iterable[Finding], devices: Sequence[Device], found: list[list[Finding]]
+    scanned: Iterable[Finding], index: HostIndex, found: list[list[Finding]]
 ) -> list[Finding]:
     """Add each finding to the devices of its host, and return those that have none."""
-    index, unmatched = HostIndex(devices), []
+    unmatched = []
     devices_of: dict[tuple[str, ...], list[int]] = {}
     for finding in scanned:
         if finding.hosts not in devices_of:

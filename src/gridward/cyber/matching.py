@@ -1,11 +1,9 @@
-"""Which devices a scanned host or an advisory's product stands for."""
+"""Which devices an advisory's product stands for."""
 
-import ipaddress
 import re
 import unicodedata
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
 from functools import lru_cache
 from itertools import pairwise
 from typing import Literal, TypeAlias
@@ -24,51 +22,6 @@ _FILLER_WORDS = frozenset({"family", "firmware", "series", "software", "the"})
 _SHORTEST_STEM = 5
 # 'RTU500' is 'RTU 500', but '751A' is not '751'.
 _WORD = re.compile(r"[^\W\d_]+|\d+[^\W\d_]*")
-
-
-class HostIndex:
-    """Finds devices by an address or host name of theirs, or else by their own name."""
-
-    def __init__(self, devices: Sequence[Device]) -> None:
-        self._listed: dict[str, list[int]] = defaultdict(list)
-        self._named: dict[str, list[int]] = defaultdict(list)
-        self._shortened: dict[str, list[int]] = defaultdict(list)
-        for at, device in enumerate(devices):
-            self._named[_host_key(device.name)].append(at)
-            for host in map(_host_key, device.hosts):
-                self._listed[host].append(at)
-                if short := _first_label(host):
-                    self._shortened[short].append(at)
-
-    def devices(self, hosts: Sequence[str]) -> list[int]:
-        """Full names win: 'rtu1' stands for 'rtu1.example' only if nothing else does."""
-        keys = [_host_key(host) for host in hosts]
-        short = [label for key in keys if (label := _first_label(key))]
-        for index, names in (
-            (self._listed, keys),
-            (self._named, keys),
-            (self._listed, short),
-            (self._named, short),
-            (self._shortened, keys),
-        ):
-            if found := {at for name in names for at in index.get(name, ())}:
-                return sorted(found)
-        return []
-
-
-def _host_key(host: str) -> str:
-    key = host.casefold().strip("[]").rstrip(".")
-    if ":" in key:
-        with suppress(ValueError):
-            return str(ipaddress.ip_address(key))
-    elif re.fullmatch(r"(\d{1,3}\.){3}\d{1,3}(/32)?", key):
-        return ".".join(part.lstrip("0") or "0" for part in key.removesuffix("/32").split("."))
-    return key
-
-
-def _first_label(key: str) -> str:
-    label, dot, _ = key.partition(".")
-    return label if dot and not label.isdecimal() else ""
 
 
 class ProductIndex:

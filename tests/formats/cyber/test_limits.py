@@ -30,7 +30,7 @@ REFUSED = {
     "wide record": (item("<a/>" * 700_000), "one record is larger"),
     "cut XML": (f"<{ROOT}>\n<Report>", "line 2: the XML is damaged or cut short"),
     "odd encoding": ('<?xml version="1.0" encoding="nonsense"?><a/>', "XML is damaged"),
-    "other XML": ("<nmaprun/>", "opens with 'nmaprun'"),
+    "other XML": ("<svg/>", "opens with 'svg'"),
     "deep JSON": ("[" * 200_000, "deeper than the limit of 100"),
     "cut JSON": ('{"vulnerabilities": [\n{"cve', "line 2.*cut short"),
     "long number": ('{"a": ' + "1" * 5000 + "}", "number is too long"),

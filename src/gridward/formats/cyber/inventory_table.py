@@ -1,16 +1,18 @@
-"""The two tables that users write themselves: the inventory and the links."""
+"""The inventory, and the table that ties a substation's bays to the case."""
 
 import re
 from collections.abc import Callable
 from difflib import get_close_matches
 from functools import cache, partial
+from itertools import chain, groupby
 from operator import add, attrgetter
 from typing import TypeVar
 
 from gridward.base.wording import listing
-from gridward.cyber.evidence import AssetRow, Evidence, LinkRow
+from gridward.cyber.evidence import AssetRow, BayRow, Evidence
 from gridward.cyber.findings import Finding, Product, Vulnerability
 from gridward.cyber.vectors import parse_vector
+from gridward.formats.cyber.headings import CVE, DEVICE, HOSTS, rating_columns
 from gridward.formats.cyber.operated import OPERATES, read_operated
 from gridward.formats.cyber.ratings import Rater, Rating, cves_in
 from gridward.formats.tables.cells import (
@@ -27,15 +29,23 @@ from gridward.grid.model import Grid
 
 Cell = TypeVar("Cell")
 
-BUS = ("bus", "bus_number")
-DEVICE = ("device", "device_name", "asset", "asset_name")
-LINK_COLUMNS = ("from", "to")
-_CVSS = ("cvss", "cvss_vector", "vector", "cvss_score")
-_CVE = ("cve", "cves", "cve_id")
-_HOSTS = ("host", "hostname", "host_name", "fqdn", "ip", "ip_address")
-_PRODUCT = (("vendor", "manufacturer"), ("product", "model"), ("version", "firmware"))
-_FLAGS = ("entry", "controls", "compromised", "blind", *OPERATES)
-_KNOWN = {*BUS, *DEVICE, *_CVSS, *_CVE, *_HOSTS, *_FLAGS, *(n for names in _PRODUCT for n in names)}
+BUS = ("bus", "bus_number", "bus_no", "bus_no.", "bus_num", "bus_id", "bus_name")
+BAY = "bay"
+ZONE = ("zone", "zones", "zone_name", "security_zone", "network_zone", "vlan", "segment")
+_PRODUCT = (
+    ("vendor", "manufacturer", "vendor_name", "manufacturer_name", "make", "brand"),
+    (
+        *("product", "model", "product_name", "model_name", "model_number", "model_no"),
+        *("model_no.", "device_model", "hardware_model", "order_number", "part_number"),
+    ),
+    (
+        *("version", "firmware", "firmware_version", "firmware_revision", "firmware_rev"),
+        *("firmware_rev.", "fw", "fw_version", "fw_rev", "software_version", "sw_version"),
+        *("product_version", "os_version"),
+    ),
+)
+_FLAGS = ("entry", "controls", "compromised", "blind")
+_KNOWN = {*BUS, *DEVICE, *CVE, *HOSTS, *ZONE, *OPERATES, *_FLAGS, *chain(*_PRODUCT), "cvss"}
 _SCORE_THEN_VECTOR = re.compile(r"(\d+(?:[.,]\d+)?)[ /:]*([(\[]?[a-z]{1,4}\d?[:#].*)", re.I)
 _SHORTENED_CVE = re.compile(r"\d{4}\s*(?:[,;/&]|and|to|through)\s*-?\d{4}")
 _SEPARATORS = re.compile(r"[\s,;|]+")
@@ -53,7 +63,7 @@ def read_inventory_table(file: TableFile, grid: Grid | None) -> Evidence:
     rows = list(
         map(
             AssetRow,
-            _device_names(table, DEVICE),
+            device_names(table, DEVICE),
             buses,
             records,
             _findings(table, records, rater),
@@ -66,10 +76,11 @@ def read_inventory_table(file: TableFile, grid: Grid | None) -> Evidence:
             table.yes_no("compromised"),
             blind,
             read_operated(table, buses, grid) if grid else [None] * len(table),
+            [zones or () for zones in _merged(table, ZONE, _zones, add)],
         )
     )
     table.raise_faults()
-    _warn_of_unused_columns(table, _KNOWN)
+    warn_of_unused_columns(table, _KNOWN | {column.key for column in rating_columns(table)})
     for names in (BUS, DEVICE, OPERATES, *_PRODUCT):
         given = [quoted(table.heading(name)) for name in names if name in table]
         if given[1:]:
@@ -82,16 +93,20 @@ def read_inventory_table(file: TableFile, grid: Grid | None) -> Evidence:
     return Evidence(file.source, "inventory", len(rows), assets=rows, warnings=warnings)
 
 
-def read_links_table(file: TableFile) -> Evidence:
-    table = file.table(*LINK_COLUMNS)
-    starts, ends = (_device_names(table, column) for column in LINK_COLUMNS)
+def read_bays_table(file: TableFile, grid: Grid | None) -> Evidence:
+    """The buses, branches and units that the places of an SCD file stand for."""
+    table = file.table(BAY, (*BUS, *OPERATES))
+    paths = [path.strip("/") for path in device_names(table, BAY)]
+    table.refuse_repeats(BAY, [path.casefold() or None for path in paths], "bay")
+    buses = _buses(table, grid)
+    named = read_operated(table, buses, grid) if grid else [None] * len(table)
     table.raise_faults()
-    _warn_of_unused_columns(table, {*LINK_COLUMNS})
-    links = list(map(LinkRow, starts, ends, map(table.place, range(len(table)))))
-    return Evidence(file.source, "links", len(links), links=links, warnings=table.warnings)
+    warn_of_unused_columns(table, {BAY, *BUS, *OPERATES})
+    bays = list(map(BayRow, paths, buses, named))
+    return Evidence(file.source, "bays", len(bays), bays=bays, warnings=table.warnings)
 
 
-def _device_names(table: Table, column: Column) -> list[str]:
+def device_names(table: Table, column: Column) -> list[str]:
     """A pasted no-break space or line break must not make one device into two."""
     return [" ".join(name.split()) for name in table.texts(column, required=True)]
 
@@ -117,8 +132,11 @@ def _controls(cell: str, grid: Grid, finder: BusFinder) -> bool | tuple[int, ...
 
 
 def _findings(table: Table, records: list[str], rater: Rater) -> list[tuple[Finding, ...]]:
-    ratings = _merged(table, _CVSS, _rating, _fuller)
-    names = _merged(table, _CVE, _names, lambda one, other: list(dict.fromkeys(one + other)))
+    ratings: list[Rating | None] = [None] * len(table)
+    for _, columns in groupby(rating_columns(table), attrgetter("major")):
+        further = _merged(table, tuple(column.key for column in columns), _rating, _fuller)
+        ratings = list(map(_completed, ratings, further))
+    names = _merged(table, CVE, _names, lambda one, other: list(dict.fromkeys(one + other)))
     shared = cache(Vulnerability)
     findings = []
     for record, rating, named in zip(records, ratings, names, strict=True):
@@ -156,6 +174,13 @@ def _fuller(one: Rating, other: Rating) -> Rating:
     return Rating(
         max(vectors, key=attrgetter("probability"), default=None), max(scores, default=None)
     )
+
+
+def _completed(preferred: Rating | None, other: Rating | None) -> Rating | None:
+    """A vector of any version beats a score."""
+    if preferred is None or (other and other.vector and not preferred.vector):
+        return other
+    return preferred
 
 
 def _rating(cell: str) -> Rating | None:
@@ -198,7 +223,11 @@ def _hosts(table: Table) -> list[tuple[str, ...]]:
     def split(cell: str) -> tuple[str, ...]:
         return tuple(filter(None, _SEPARATORS.split(cell)))
 
-    return [hosts or () for hosts in _merged(table, _HOSTS, split, add)]
+    return [hosts or () for hosts in _merged(table, HOSTS, split, add)]
+
+
+def _zones(cell: str) -> tuple[str, ...]:
+    return tuple(filter(None, (" ".join(zone.split()) for zone in re.split(r"[,;|]", cell))))
 
 
 def _products(table: Table) -> list[Product | None]:
@@ -210,7 +239,7 @@ def _products(table: Table) -> list[Product | None]:
     return list(map(product, *(table.texts(column) for column in _PRODUCT)))
 
 
-def _warn_of_unused_columns(table: Table, known: set[str]) -> None:
+def warn_of_unused_columns(table: Table, known: set[str]) -> None:
     """A misspelt heading would otherwise make every device look well protected."""
     unused = []
     for key in table.columns:

@@ -1,8 +1,11 @@
 """Telling a file's kind from its content, and reading it as that."""
 
+import re
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 from gridward.base.errors import InputError
 from gridward.base.wording import listing
@@ -11,45 +14,79 @@ from gridward.formats.cyber import exploitation, scan_tables
 from gridward.formats.cyber.csaf import read_csaf
 from gridward.formats.cyber.cve_feeds import read_cve_records
 from gridward.formats.cyber.cyclonedx import read_cyclonedx
-from gridward.formats.cyber.inventory_table import (
-    BUS,
-    DEVICE,
-    LINK_COLUMNS,
-    read_inventory_table,
-    read_links_table,
-)
+from gridward.formats.cyber.headings import CVE, DEVICE, HOSTS
+from gridward.formats.cyber.inventory_table import BAY, BUS, read_bays_table, read_inventory_table
 from gridward.formats.cyber.json_tree import ShapeError, children, load_json, shape_fault
 from gridward.formats.cyber.large_tables import head_of, is_large, slim_table
+from gridward.formats.cyber.network_tables import (
+    LINK_COLUMNS,
+    ZONE_COLUMNS,
+    read_links_table,
+    read_zones_table,
+)
+from gridward.formats.cyber.operated import OPERATES
 from gridward.formats.cyber.streams import MEGABYTE, Stream, UnknownKindError, unknown_kind
+from gridward.formats.cyber.zeek import is_zeek, read_zeek
 from gridward.formats.tables.cells import quoted
 from gridward.formats.tables.read import TableFile
 from gridward.grid.model import Grid
 
+_TableReader: TypeAlias = Callable[[TableFile], Evidence]
+
 MAX_TABLE_BYTES = 256 * MEGABYTE
-# Byte-order marks, the zero bytes of UTF-16, and white space.
-_BEFORE_CONTENT = b"\xef\xbb\xbf\xff\xfe\0 \t\r\n"
+# A file with one of these near its start is meant for us, so a fault in it must end the run.
+_OURS = re.compile(
+    r"<(NessusClientData_v2|nmaprun|get_re(port|sult)s_response|report|(\w+:)?SCL)[\s>/]"
+    r'|"(csaf_version|document|product_tree|bomFormat|vulnerabilities|resultsPerPage|cve|cveID'
+    r'|cveMetadata|containers|catalogVersion|epss)"\s*:'
+)
 
 
 def read_file(path: Path, source: str, grid: Grid | None) -> list[Evidence]:
-    """What the file says. Only a workbook says two things: an inventory and its links."""
+    """What the file says. Only a workbook says several things, such as an inventory and links."""
     stream = Stream(path, source)
-    first = stream.head.lstrip(_BEFORE_CONTENT)[:1]
-    if first == b"<":
-        from gridward.formats.cyber.scan_xml import read_scan_xml
-
-        return [read_scan_xml(stream)]
-    if first in (b"{", b"["):
-        document, warnings = load_json(stream)
+    head = stream.head_text
+    if is_zeek(head):
+        return [read_zeek(stream)]
+    if head.startswith(("<", "{", "[")):
         try:
-            evidence = _read_json(document, source)
-        except ShapeError as error:
-            raise InputError(shape_fault(source, "", error)) from None
-        return [replace(evidence, warnings=warnings + evidence.warnings)]
-    if is_large(stream) and (kind := scan_tables.scanner_of(_table_file(head_of(stream), source))):
-        required = (scan_tables.MARKS[kind], scan_tables.HOSTS)
-        table = slim_table(stream, required, scan_tables.USED_COLUMNS)
-        return [scan_tables.read_scan_table(table, kind)]
-    return _read_tables(_table_file(stream.whole(MAX_TABLE_BYTES), source), grid)
+            return [_read_xml(stream, grid) if head[0] == "<" else _read_json_file(stream)]
+        except InputError as error:
+            if head[1:].strip() and not _OURS.search(head):
+                raise UnknownKindError(*error.faults) from None
+            raise
+    if is_large(stream):
+        start = _table_file(head_of(stream), source)
+        if not _own_readers(start, grid) and (kind := scan_tables.scanner_of(start)):
+            table = slim_table(stream, scan_tables.required_columns(kind), scan_tables.is_used)
+            return [scan_tables.read_scan_table(table, kind)]
+        _table_readers(start, grid)  # A file of no known kind need not be read to its end.
+    file = _table_file(stream.whole(MAX_TABLE_BYTES), source)
+    return [read(file) for read in _table_readers(file, grid)]
+
+
+def _read_xml(stream: Stream, grid: Grid | None) -> Evidence:
+    from gridward.formats.cyber import nmap, scan_xml, scd, xml_stream
+
+    root = xml_stream.root_tag(stream)
+    if root == "NessusClientData_v2":
+        return scan_xml.read_nessus(stream)
+    if root in scan_xml.OPENVAS_ROOTS:
+        return scan_xml.read_openvas(stream)
+    if root == "nmaprun":
+        return nmap.read_nmap(stream)
+    if root.rpartition("}")[2] == "SCL":
+        return scd.read_scd(stream, root, grid)
+    raise unknown_kind(stream.source, f"XML that opens with {root[:60]!r} is of no known kind")
+
+
+def _read_json_file(stream: Stream) -> Evidence:
+    document, warnings = load_json(stream)
+    try:
+        evidence = _read_json(document, stream.source)
+    except ShapeError as error:
+        raise InputError(shape_fault(stream.source, "", error)) from None
+    return replace(evidence, warnings=warnings + evidence.warnings)
 
 
 def _table_file(data: bytes, source: str) -> TableFile:
@@ -82,22 +119,39 @@ def _read_json(document: Any, source: str) -> Evidence:
     raise unknown_kind(source, "this JSON is no advisory or feed of a known format")
 
 
-def _read_tables(file: TableFile, grid: Grid | None) -> list[Evidence]:
-    own = [read_inventory_table(file, grid)] if file.has(BUS, DEVICE) else []
+def _own_readers(file: TableFile, grid: Grid | None) -> list[_TableReader]:
+    """For the tables that users write themselves, which may share a workbook."""
+    readers: list[_TableReader] = []
+    if file.has(BUS, DEVICE):
+        readers.append(partial(read_inventory_table, grid=grid))
     if file.has(*LINK_COLUMNS):
-        own.append(read_links_table(file))
-    if own:
+        readers.append(read_links_table)
+    if file.has(*ZONE_COLUMNS, without=(*DEVICE, *CVE)):
+        readers.append(read_zones_table)
+    if file.has(BAY, (*BUS, *OPERATES), without=(*DEVICE, *CVE, *HOSTS)):
+        readers.append(partial(read_bays_table, grid=grid))
+    return readers
+
+
+def _table_readers(file: TableFile, grid: Grid | None) -> list[_TableReader]:
+    if own := _own_readers(file, grid):
         return own
     if kind := scan_tables.scanner_of(file):
-        table = file.table(scan_tables.MARKS[kind], scan_tables.HOSTS)
-        return [scan_tables.read_scan_table(table, kind)]
+        required = scan_tables.required_columns(kind)
+        return [lambda file: scan_tables.read_scan_table(file.table(*required), kind)]
     if file.has(*exploitation.KEV_COLUMNS):
-        return [exploitation.read_kev_table(file)]
+        return [exploitation.read_kev_table]
     if file.has(*exploitation.EPSS_COLUMNS):
-        return [exploitation.read_epss_table(file)]
+        return [exploitation.read_epss_table]
     # Half of a header: the table's own reader names the column that is missing.
-    if any(file.has(column, ("cvss", "cve", "host", "product")) for column in (BUS, DEVICE)):
-        return [read_inventory_table(file, grid)]
+    telling = ("cvss", "cve", "host", "product")
+    if file.has(BUS, telling):
+        return [partial(read_inventory_table, grid=grid)]
+    if file.has(DEVICE, telling):
+        try:
+            file.table(BUS, DEVICE)
+        except InputError as error:
+            raise UnknownKindError(*error.faults) from None
     if headings := file.headings():
         problem = f"no known table has the columns {listing(map(quoted, headings))}"
         raise unknown_kind(file.source, problem)

@@ -3,7 +3,7 @@
 import codecs
 import csv
 import io
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from itertools import accumulate, chain
 
@@ -23,7 +23,7 @@ def is_large(stream: Stream) -> bool:
     return not is_workbook and any(size > LARGE_BYTES for size in sizes)
 
 
-def slim_table(stream: Stream, required: Sequence[Column], used: Sequence[str]) -> Table:
+def slim_table(stream: Stream, required: Sequence[Column], is_used: Callable[[str], bool]) -> Table:
     """The table under the first row with the required columns, cut down to the used ones."""
     sheet, header_at, keys = next(
         (sheet, at, keys)
@@ -31,13 +31,12 @@ def slim_table(stream: Stream, required: Sequence[Column], used: Sequence[str]) 
         for at, keys in enumerate([list(map(column_key, row)) for row in sheet.head])
         if all({*map(column_key, names_of(column))}.intersection(keys) for column in required)
     )
-    wanted = set(map(column_key, used))
-    kept = [at for at, key in enumerate(keys) if key in wanted]
+    kept = [at for at, key in enumerate(keys) if is_used(key)]
     rows: list[list[str]] = []
     # Equal cells share one string: a test's title and advice recur for every host.
     shared: dict[str, str] = {}
     problem, cure = "", "Check that the file is whole, or export it again."
-    lines = chain.from_iterable(_blocks(stream))
+    lines = lines_of(stream)
     try:
         for row in csv.reader(lines, delimiter=sheet.delimiter, skipinitialspace=True, strict=True):
             if len(rows) > header_at and any(row[len(keys) :]):
@@ -58,6 +57,10 @@ def slim_table(stream: Stream, required: Sequence[Column], used: Sequence[str]) 
 def head_of(stream: Stream) -> bytes:
     """The first rows, as UTF-8."""
     return next(_texts(stream), "").encode()
+
+
+def lines_of(stream: Stream) -> Iterator[str]:
+    return chain.from_iterable(_blocks(stream))
 
 
 def _texts(stream: Stream) -> Iterator[str]:

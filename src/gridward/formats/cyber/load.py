@@ -49,13 +49,17 @@ class ParsedFiles:
             return read_file(file.path, file.source, grid)  # which explains the failure
         buses = grid and _numbering(grid)
         old_digest, old_buses, evidence = self._kept.get(file, (b"", None, []))
-        if digest != old_digest or (buses != old_buses and any(part.assets for part in evidence)):
+        if digest != old_digest or (buses != old_buses and any(map(_names_buses, evidence))):
             evidence = read_file(file.path, file.source, grid)
             self._kept[file] = (digest, buses, evidence)
         return evidence
 
     def keep_only(self, files: Sequence[_File]) -> None:
         self._kept = {file: self._kept[file] for file in files if file in self._kept}
+
+
+def _names_buses(evidence: Evidence) -> bool:
+    return bool(evidence.assets or evidence.ieds or evidence.bays)
 
 
 @lru_cache(maxsize=1)
@@ -78,7 +82,7 @@ def read_inventory(
         progress.status("Joining findings to devices")
         inventory = join(gather_devices(reading.evidence, grid.dead_buses), reading.evidence)
     warnings = reading.warnings + inventory.warnings
-    if not any(file.kind == "inventory" for file in reading.evidence):
+    if not any(file.kind in ("inventory", "scd") for file in reading.evidence):
         warnings += (
             "None of the cyber files is an inventory, so nothing ties their findings to a bus. "
             "Add a table with the columns bus, device, and host or product.",

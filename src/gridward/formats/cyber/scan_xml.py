@@ -1,31 +1,24 @@
 """Nessus (.nessus, version 2) and OpenVAS reports in XML."""
 
+import math
 import re
+from contextlib import suppress
 from xml.etree.ElementTree import Element
 
 from gridward.cyber.evidence import Evidence
-from gridward.formats.cyber.scans import Check, Scan, openvas_fix
-from gridward.formats.cyber.streams import Stream, unknown_kind
-from gridward.formats.cyber.xml_stream import root_tag, xml_records
+from gridward.formats.cyber.ratings import cves_in
+from gridward.formats.cyber.scans import Check, Scan, as_audit, is_unsure, openvas_fix, scope_of
+from gridward.formats.cyber.streams import Stream
+from gridward.formats.cyber.xml_stream import xml_records
+from gridward.formats.tables.cells import CellError
 
-_OPENVAS_ROOTS = ("report", "get_reports_response", "get_results_response")
+OPENVAS_ROOTS = ("report", "get_reports_response", "get_results_response")
 _NESSUS_HOST_TAGS = ("host-ip", "host-fqdn", "hostname", "netbios-name", "mac-address")
+_COMPLIANCE = "{http://www.nessus.org/cm}compliance-"
 _NESSUS_RATINGS = [(f"{v}_vector", f"{v}_base_score") for v in ("cvss3", "cvss4", "cvss")]
 
 
-def read_scan_xml(stream: Stream) -> Evidence:
-    root = root_tag(stream)
-    if root == "NessusClientData_v2":
-        return _read_nessus(stream)
-    if root in _OPENVAS_ROOTS:
-        return _read_openvas(stream)
-    # The limits come first: they explain a hostile file better than its root does.
-    for _ in xml_records(stream, ()):
-        pass
-    raise unknown_kind(stream.source, f"XML that opens with {root[:60]!r} is no scan of ours")
-
-
-def _read_nessus(stream: Stream) -> Evidence:
+def read_nessus(stream: Stream) -> Evidence:
     scan = Scan(stream.source, "nessus")
     host: Element | None = None
     hosts: tuple[str, ...] = ()
@@ -35,10 +28,19 @@ def _read_nessus(stream: Stream) -> Evidence:
         if element.tag == "HostProperties":
             tags = {tag.get("name"): tag.text or "" for tag in element}
             hosts += tuple(tags.get(name, "") for name in _NESSUS_HOST_TAGS)
+            scan.add_host(hosts, "note")
         else:
             plugin, port = element.get("pluginID", "?"), element.get("port", "0")
             record = f"host {hosts[0]}, plugin {plugin}, port {port}"
-            scan.add(_nessus_check(element), hosts, record)
+            check, find = _nessus_check(element), element.findtext
+            if result := find(f"{_COMPLIANCE}result"):
+                check = check._replace(
+                    title=find(f"{_COMPLIANCE}check-name") or check.title,
+                    advice=find(f"{_COMPLIANCE}solution") or check.advice,
+                )
+                scan.add(as_audit(check, result) or check, hosts, record, "survey")
+            else:
+                scan.add(check, hosts, record, scope_of(plugin, element.get("pluginFamily", "")))
     return scan.evidence()
 
 
@@ -54,7 +56,7 @@ def _nessus_check(item: Element) -> Check:
     )
 
 
-def _read_openvas(stream: Stream) -> Evidence:
+def read_openvas(stream: Stream) -> Evidence:
     scan, count = Scan(stream.source, "openvas"), 0
     for result, parent in xml_records(stream, ("result",)):
         # Notes and overrides also hold a `result`, which only points at one.
@@ -63,11 +65,30 @@ def _read_openvas(stream: Stream) -> Evidence:
         count += 1
         host = result.find("host")
         hosts = () if host is None else (host.text or "", host.findtext("hostname", ""))
-        if result.findtext("severity", "").strip().startswith("-"):
-            scan.add_closed(f"result {count}")
-        else:
-            scan.add(_openvas_check(result), hosts, f"result {count}")
+        record = f"result {count}"
+        # A changed result holds its counterpart in the other report. The worse one counts.
+        result = max([result, *result.findall("delta/result")], key=_severity)
+        if result.findtext("delta", "").strip() == "gone" or _severity(result) < 0:
+            scan.add_closed(hosts, record)
+            continue
+        check = _openvas_check(result)
+        if _severity(result) == 0:
+            is_overridden = 0 < _severity(result, "original_severity") < math.inf
+            if is_overridden:
+                scan.rater.note("results overridden to Log count only if they name a CVE", record)
+            if not cves_in(f"{check.cves} {check.title}"):
+                check = Check("", "", (), "log")
+            check = check._replace(is_possible=check.is_possible or is_overridden)
+        scan.add(check, hosts, record)
     return scan.evidence()
+
+
+def _severity(result: Element, tag: str = "severity") -> float:
+    """After overrides: 0 for Log, and less for a false positive or an error."""
+    try:
+        return float(result.findtext(tag, ""))
+    except ValueError:
+        return math.inf
 
 
 def _openvas_check(result: Element) -> Check:
@@ -80,6 +101,9 @@ def _openvas_check(result: Element) -> Check:
 
     ratings = [(at.findtext("value", ""), at.findtext("score", "")) for at in nvt.iter("severity")]
     cves = [ref.get("id", "") for ref in nvt.iter("ref") if ref.get("type", "").lower() == "cve"]
+    is_possible = False
+    with suppress(CellError):
+        is_possible = is_unsure(result.findtext("qod/value", "").strip())
     return Check(
         nvt.findtext("name") or result.findtext("name", ""),
         " ".join([*cves, nvt.findtext("cve", "")]),
@@ -91,4 +115,5 @@ def _openvas_check(result: Element) -> Check:
         result.findtext("threat", ""),
         openvas_fix((solution is not None and solution.get("type")) or tag("solution_type")),
         nvt.findtext("solution") or tag("solution"),
+        is_possible,
     )

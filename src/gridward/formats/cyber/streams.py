@@ -1,9 +1,11 @@
 """Opening files that others wrote, within limits that real exports stay far under."""
 
+import codecs
 import gzip
 import io
 import zlib
 from collections.abc import Iterator
+from functools import cached_property
 from pathlib import Path
 
 from gridward.base.errors import Fault, InputError
@@ -24,8 +26,9 @@ class UnknownKindError(InputError):
 
 def unknown_kind(source: str, problem: str) -> UnknownKindError:
     cure = (
-        "Give an inventory (columns bus, device, cvss), links (from, to), a Nessus or OpenVAS "
-        "export, KEV, EPSS, or CSAF, NVD 2.0, CVE 5 or CycloneDX in JSON."
+        "Give an inventory (columns bus, device, cvss), links (from, to), a scan (host, cve), "
+        "a Nessus, OpenVAS or Nmap export, an SCD file, a Zeek conn.log, KEV, EPSS, "
+        "or CSAF, NVD 2.0, CVE 5 or CycloneDX in JSON."
     )
     return UnknownKindError(Fault(source, "", problem, cure))
 
@@ -38,6 +41,13 @@ class Stream:
         # A pipe can be read only once. This also explains a path that cannot be read.
         self._piped = None if path.is_file() else read_bytes(path)
         self.head = next(self._read(), b"")
+
+    @cached_property
+    def head_text(self) -> str:
+        """Enough of the text to tell its kind, from its first visible character."""
+        is_wide = self.head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+        text = self.head.decode("utf-16" if is_wide else "utf-8-sig", errors="replace")
+        return text.replace("\0", "").lstrip()
 
     def chunks(self, max_bytes: int) -> Iterator[bytes]:
         size = 0 if self._piped is not None else self._path.stat().st_size

@@ -17,7 +17,7 @@ MAX_DEPTH = 100
 MAX_RECORD_BYTES = 32 * MEGABYTE
 MAX_RECORD_TAGS = 500_000
 _MOST_PIECES_BEFORE_ROOT = 4
-_EXPORT_AGAIN = "Export it again from the scanner."
+_EXPORT_AGAIN = "Export it again from the program that wrote it."
 
 
 class _RootReachedError(Exception):
@@ -29,9 +29,18 @@ class _StopAtRoot:
         raise _RootReachedError(tag)
 
 
+class _WithoutDtd(DefusedXMLParser):  # type: ignore[misc]
+    def defused_start_doctype_decl(
+        self, name: str, sysid: str | None, pubid: str | None, has_internal_subset: bool
+    ) -> None:
+        """Nmap writes a DOCTYPE that declares nothing. A DTD that it names is never opened."""
+        if name != "nmaprun" or has_internal_subset:
+            raise DTDForbidden(name, sysid, pubid)
+
+
 def root_tag(stream: Stream) -> str:
     """The first element's name. Refuses a DTD, the only place where entities can be declared."""
-    parser = DefusedXMLParser(target=_StopAtRoot(), forbid_dtd=True)
+    parser = _WithoutDtd(target=_StopAtRoot(), forbid_dtd=True)
     try:
         for chunk in islice(_pieces(stream), _MOST_PIECES_BEFORE_ROOT):
             parser.feed(chunk)
