@@ -6,7 +6,7 @@ import numpy as np
 
 from gridward.base.arrays import Bools, Floats, Ints
 from gridward.grid import topology_store
-from gridward.grid.elements import UnitKind
+from gridward.grid.outages.response import stand_ins
 from gridward.grid.power_flow.schedule import Schedule
 
 
@@ -34,20 +34,13 @@ def find_splits(schedule: Schedule) -> Splits:
     Of equal sides, one with a slack does.
     """
     grid = schedule.grid
-    start, end, candidates = grid.branches.from_bus, grid.branches.to_bus, _stand_ins(schedule)
+    start, end = grid.branches.from_bus, grid.branches.to_bus
+    candidates = grid.generators.bus[stand_ins(schedule)]
     return topology_store.remember(
         "splits",
         (start, end, schedule.is_slack, candidates),
         lambda: _choose_sides(start, end, schedule.is_slack, candidates),
     )
-
-
-def _stand_ins(schedule: Schedule) -> Ints:
-    """The buses that can hold a voltage and supply power: the largest plants first."""
-    grid, units = schedule.grid, schedule.grid.generators
-    able = schedule.regulating & (units.kind != UnitKind.CONTROLLABLE_LOAD) & (units.p_max_mw > 0)
-    capacity = schedule.by_bus(np.where(grid.is_plant, units.p_max_mw, 0.0))
-    return units.bus[able][np.lexsort((-capacity[units.bus[able]], units.kind[able]))]
 
 
 def _choose_sides(start: Ints, end: Ints, is_slack: Bools, candidates: Ints) -> Splits:

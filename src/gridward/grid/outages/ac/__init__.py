@@ -1,0 +1,1 @@
+"""The full AC power flow after many contingencies, compiled, with one in each lane."""

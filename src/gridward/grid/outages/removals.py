@@ -1,0 +1,115 @@
+"""All that a contingency takes with it: the buses that it cuts off, and their DC lines.
+
+Of each island, the largest part that can balance itself lives on. Any other part counts as lost,
+even with a plant in it, since nothing says that it would ride through the split.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from gridward.base.arrays import Bools, Floats, Ints
+from gridward.grid.contingency import Contingency
+from gridward.grid.elements import UnitKind
+from gridward.grid.islands import label_islands
+from gridward.grid.model import Grid
+from gridward.grid.outages.ac.tables import BRANCH, BUSES, UNIT
+from gridward.grid.outages.bridges import Splits
+from gridward.grid.outages.response import Roles
+
+Row = tuple[int, int, int]
+
+
+@dataclass(frozen=True, eq=False)
+class Removals:
+    """For each of some contingencies, rows of a kind and two numbers.
+
+    These are a branch or a unit and 0, or a range of the buses' ranks. The units of a bus that is
+    lost have no row of their own.
+    """
+
+    first: Ints
+    rows: Ints
+    rank: Ints  # by bus
+
+    def total(self, kind: int, values: Floats | Bools) -> Floats:
+        """For each contingency, the sum of a value over the branches, units or buses it loses."""
+        count, chosen = len(self.first) - 1, self.rows[:, 0] == kind
+        owner, (_, one, other) = (
+            np.repeat(np.arange(count), np.diff(self.first)),
+            self.rows[chosen].T,
+        )
+        if kind == BUSES:
+            running = np.cumsum(np.bincount(self.rank + 1, values))
+            # Rounded to a milliwatt, differences of running sums are the figures in the case.
+            return np.bincount(owner[chosen], running[other] - running[one], count).round(9) * 1.0
+        return np.bincount(owner[chosen], values[one], count) * 1.0
+
+    def left(self, at: int, grid: Grid) -> tuple[Bools, Bools, Bools]:
+        """The buses that live on, the branches between them, and the units that run."""
+        lines, units = grid.branches, grid.generators
+        live, closed = np.ones(len(self.rank), bool), np.ones(len(lines), bool)
+        on = units.in_service.copy()
+        for kind, one, other in self.rows[self.first[at] : self.first[at + 1]].tolist():
+            if kind == BUSES:
+                live[one:other] = False
+            else:
+                (closed if kind == BRANCH else on)[one] = False
+        live = live[self.rank]
+        return live, closed & live[lines.from_bus] & live[lines.to_bus], on & live[units.bus]
+
+
+def find_removals(
+    grid: Grid, roles: Roles, splits: Splits, contingencies: Sequence[Contingency]
+) -> Removals:
+    """A single outage is looked up. Only the others need a search of the graph."""
+    units, island = grid.generators, grid.island[grid.generators.bus]
+    is_terminal = units.kind == UnitKind.DC_TERMINAL
+    needs_search = splits.lost_sum(grid.sum_by_bus(is_terminal)) > 0
+    is_vital = is_terminal | ~units.in_service
+    is_vital[roles.leaders] |= np.bincount(island[roles.leaders])[island[roles.leaders]] == 1
+    first, rows = [0], list[Row]()
+    for contingency in contingencies:
+        lines, lost = contingency.branches, contingency.units
+        is_single = len(lines) + len(lost) == 1 and not contingency.buses
+        if is_single and lost and not is_vital[lost[0]]:
+            rows.append((UNIT, lost[0], 0))
+        elif is_single and lines and not needs_search[lines[0]]:
+            rows.append((BRANCH, lines[0], 0))
+            if splits.islanding[lines[0]]:
+                a, b, c, d = splits.lost[lines[0]].tolist()
+                rows += (BUSES, a, b), (BUSES, c, d)
+        elif lines or lost or contingency.buses:
+            rows += _searched(grid, roles, splits.rank, contingency)
+        first.append(len(rows))
+    return Removals(np.array(first), np.array(rows, np.int64).reshape(-1, 3), splits.rank)
+
+
+def _searched(grid: Grid, roles: Roles, rank: Ints, contingency: Contingency) -> list[Row]:
+    lines, units, size = grid.branches, grid.generators, len(grid.buses)
+    live, closed, on = np.ones(size, bool), np.ones(len(lines), bool), units.in_service.copy()
+    live[list(contingency.buses)] = closed[list(contingency.branches)] = False
+    on[list(contingency.units)] = False
+    closed &= live[lines.from_bus] & live[lines.to_bus]
+    part = label_islands(size, lines.from_bus[closed], lines.to_bus[closed])
+    merit = np.bincount(part) + (np.bincount(part, roles.is_slack) > 0) / 2
+    terminals = np.array([grid.dc_lines.from_terminal, grid.dc_lines.to_terminal])
+    while True:
+        on &= live[units.bus]
+        on[terminals] = on[terminals].all(axis=0)
+        able = units.bus[roles.leaders[on[roles.leaders]]]
+        able = able[np.argsort(-merit[part[able]], kind="stable")]
+        best = able[np.unique(grid.island[able], return_index=True)[1]]
+        survives = live & np.isin(part, part[best])
+        if (survives == live).all():
+            break
+        live = survives
+    dead = np.bincount(rank, ~live) > 0
+    ranges = np.flatnonzero(np.diff(dead, prepend=False, append=False)).reshape(-1, 2)
+    stopped = np.flatnonzero(units.in_service & ~on & live[units.bus])
+    return [
+        *((BRANCH, branch, 0) for branch in contingency.branches),
+        *((UNIT, unit, 0) for unit in stopped.tolist()),
+        *((BUSES, begin, stop) for begin, stop in ranges.tolist()),
+    ]
