@@ -186,11 +186,11 @@ def read_grid(
     """The case with the files that add to it. Faults of those files go into `faults`."""
     try:
         if files.case:
-            grid = read_case(files.case, files.settings.case)
+            grid = read_case(files.case, files.settings.reader)
         else:
             from gridward.formats.cases.pandapower import grid_from_pandapower
 
-            grid = grid_from_pandapower(network, settings=files.settings.case)
+            grid = grid_from_pandapower(network, settings=files.settings.reader)
     except InputError as error:
         # The other files name buses, so they cannot be checked without the case.
         raise InputError(*faults, *error.faults) from None

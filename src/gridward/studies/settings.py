@@ -21,4 +21,4 @@ class StudySettings(Section):
     outages: OutageSettings = Field(default_factory=OutageSettings)
     estimation: EstimationSettings = Field(default_factory=EstimationSettings)
     dynamics: DynamicsSettings = Field(default_factory=DynamicsSettings)
-    case: CaseSettings = Field(default_factory=CaseSettings)
+    reader: CaseSettings = Field(default_factory=CaseSettings)

@@ -15,7 +15,7 @@ from gridward.grid.state import State
 _CONFIRMED, _CONTRADICTED = (1e-3, 0.1), (0.02, 2.0)
 _CURE = (
     "Export the case as RAW or MATPOWER. If it was changed after it was solved, solve and save it "
-    "again, or set case.check_conversion = false"
+    "again, or set reader.check_conversion = false"
 )
 
 

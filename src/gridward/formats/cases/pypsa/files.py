@@ -187,7 +187,7 @@ def _warn_of_pieces(names: Sequence[str], draft: Draft) -> None:
 
 def _check_snapshot(chosen: int, count: int, draft: Draft) -> None:
     if chosen > count:
-        problem = f"it has {counted(count, 'snapshot')}, and case.snapshot is {chosen}"
+        problem = f"it has {counted(count, 'snapshot')}, and reader.snapshot is {chosen}"
         raise InputError(Fault(draft.source, "", problem, "Count the snapshots from 1."))
     if count > 1:
-        draft.warn(f"this is snapshot {chosen} of {count:,}. Choose another with case.snapshot.")
+        draft.warn(f"this is snapshot {chosen} of {count:,}. Choose another with reader.snapshot.")
