@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from gridward.api.patches import PatchesResult, patches
     from gridward.api.result import Result
     from gridward.api.run import RunResult, run
+    from gridward.api.schema import schema
     from gridward.api.score import ScoreResult, score
     from gridward.api.watch import WatchUpdate, watch
     from gridward.api.weights import WeightsResult, weights
@@ -45,6 +46,7 @@ _EXPORTS = {
     "api.patches": ("PatchesResult", "patches"),
     "api.result": ("Result",),
     "api.run": ("RunResult", "run"),
+    "api.schema": ("schema",),
     "api.score": ("ScoreResult", "score"),
     "api.watch": ("WatchUpdate", "watch"),
     "api.weights": ("WeightsResult", "weights"),
@@ -87,6 +89,7 @@ __all__ = [
     "patches",
     "pf",
     "run",
+    "schema",
     "score",
     "serve",
     "watch",

@@ -1,11 +1,11 @@
 """The verbs attack and attack_sweep."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal, TypedDict, Unpack
 
-from gridward.api.result import Result, Tables
+from gridward.api.result import Result
 from gridward.api.source import File, Inputs, OpenStudy, Source, open_study
 from gridward.base import progress
 from gridward.base.errors import Fault, collecting, raise_faults
@@ -14,6 +14,7 @@ from gridward.dynamics.matching import match_records
 from gridward.dynamics.models import DynamicData
 from gridward.dynamics.settings import AttackKind, SetPoint
 from gridward.formats.documents.attack import attack_document, sweep_document
+from gridward.formats.documents.attack_parts import AttackDocument, SweepDocument
 from gridward.formats.documents.records import Document
 from gridward.formats.readers.dyr import read_dyr
 from gridward.formats.stores.cache_folder import cache_folder
@@ -50,46 +51,18 @@ class AttackInputs(Inputs, _AttackSettings, total=False):
     """The attack's own keywords are the keys of the same name under [dynamics]."""
 
 
-class ResponseTables(Tables):
-    """How one dispatch answered the attack."""
-
-    @property
-    def stable(self) -> bool:
-        """False if the simulation stopped early; the figures then end there too."""
-        return self.document["stable"]
-
-    @property
-    def f_min_hz(self) -> float:
-        return self.document["f_min_hz"]
-
-    @property
-    def f_max_hz(self) -> float:
-        return self.document["f_max_hz"]
-
-    @property
-    def max_voltage_change_pu(self) -> float:
-        return self.document["max_voltage_change_pu"]
-
-    @property
-    def buses(self) -> "pd.DataFrame":
-        return self.table("buses")
+@dataclass(frozen=True, eq=False, repr=False)
+class _Simulated(Result):
+    _attack: Attack
 
 
-@dataclass(frozen=True, eq=False)
-class AttackResult(Result):
+class AttackResult(_Simulated, AttackDocument):
     kind = "attack"
-
-    _attack: Attack = field(repr=False)
-
-    @property
-    def traditional(self) -> ResponseTables:
-        """The cheapest dispatch's response, or that of the case's own."""
-        return ResponseTables(self.document["traditional"])
-
-    @property
-    def constrained(self) -> ResponseTables | None:
-        """None where the case was attacked at its own dispatch."""
-        return self.document["constrained"] and ResponseTables(self.document["constrained"])
+    _facts = (
+        *("bus", "attack.description", "assumed", "traditional.stable", "traditional.f_min_hz"),
+        *("traditional.f_max_hz", "traditional.max_voltage_change_pu", "constrained.stable"),
+        *("constrained.f_min_hz", "constrained.f_max_hz", "constrained.max_voltage_change_pu"),
+    )
 
     def traces(
         self, dispatch: Literal["traditional", "constrained"] = "traditional"
@@ -114,13 +87,17 @@ class AttackResult(Result):
         yield from super()._files()
 
 
-class AttackSweepResult(Result):
+class AttackSweepResult(Result, SweepDocument):
     kind = "sweep"
-
-    @property
-    def plants(self) -> "pd.DataFrame":
-        """A row for each generator bus, the most harmful first."""
-        return self.table("plants")
+    _facts = ("attack.description", "assumed", "ranked_by", "rank_correlation")
+    _preview = (
+        "plants",
+        "rank",
+        "bus",
+        "cq",
+        "traditional.stable",
+        "traditional.max_frequency_change_hz",
+    )
 
     @property
     def rank_correlation(self) -> float | None:
@@ -132,7 +109,7 @@ class AttackSweepResult(Result):
         yield from super()._files()
 
 
-class _AttackDocument(Result):
+class _WithoutTraces(Result):
     kind = AttackResult.kind
 
 
@@ -156,7 +133,7 @@ def attack(
         done.append(attack_dispatches(dispatches, int(bus), study.settings.dynamics, data))
         return attack_document(done[0])
 
-    return AttackResult(opened.compute(_AttackDocument, work).document, done[0])
+    return AttackResult(opened.compute(_WithoutTraces, work).document, done[0])
 
 
 def attack_sweep(

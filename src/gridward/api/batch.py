@@ -13,7 +13,7 @@ from gridward.base.errors import Fault, InputError, collecting, raise_faults
 from gridward.base.kernels import thread_count
 from gridward.base.wording import listing
 from gridward.formats.cyber.load import read_inventory
-from gridward.formats.documents.batch import batch_document
+from gridward.formats.documents.batch import BatchDocument, batch_document
 from gridward.formats.documents.provenance import input_records
 from gridward.formats.documents.records import Document
 from gridward.formats.readers.profile import read_profile
@@ -29,17 +29,17 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
-class BatchResult(Result):
+class BatchResult(Result, BatchDocument):
     kind = "batch"
-
-    @property
-    def scenarios(self) -> "pd.DataFrame":
-        """Hours, costs and exposure over the period."""
-        return self.table("scenarios")
-
-    @property
-    def flagged_buses(self) -> "pd.DataFrame":
-        return self.table("flagged_buses")
+    _facts = ("steps", "resumed_steps", "start", "end", "objective", "folder")
+    _preview = (
+        "scenarios",
+        "scenario",
+        "hours",
+        "caps_not_met_hours",
+        "no_solution_hours",
+        "cost_of_security",
+    )
 
     @property
     def rows(self) -> "pd.DataFrame":
@@ -92,15 +92,16 @@ def batch(
     def work(study: Study) -> Document:
         computed, damaged = _fill(store, job, scheduler, workers)
         with progress.stage("summary", "Adding up the results"):
-            body = batch_document(summarise(store.rows(), len(loads.steps)), loads)
+            body = batch_document(
+                summarise(store.rows(), len(loads.steps)),
+                loads,
+                objective="losses" if study.grid.active_costs is None else "cost",
+                folder=folder,
+                resumed_steps=len(loads.steps) - computed,
+            )
         if damaged:
             body["warnings"].append(f"Damaged, and so computed again: {listing(damaged)}.")
-        return {
-            "objective": "losses" if study.grid.active_costs is None else "cost",
-            "folder": str(folder.resolve()),
-            "resumed_steps": len(loads.steps) - computed,
-            **body,
-        }
+        return body
 
     tables = input_records("profile", [Path(profile)])
     tables += input_records("scenarios", [Path(scenarios)] if scenarios else [])

@@ -7,14 +7,18 @@ from gridward.api.source import Inputs, Source, open_study
 from gridward.dispatch.adequacy import require_adequacy
 from gridward.dispatch.formulation import ordinary_opf
 from gridward.dispatch.model import formulate
-from gridward.formats.documents.check import check_document
+from gridward.formats.documents.check import CheckDocument, check_document
 from gridward.formats.documents.records import Document
 from gridward.studies.study import Study
 from gridward.studies.threat import assess_threat
 
 
-class CheckResult(Result):
+class CheckResult(Result, CheckDocument):
     kind = "check"
+    _facts = (
+        *("status", "counts.buses", "counts.generators", "counts.branches", "counts.devices"),
+        *("load_mw", "capacity_mw", "has_costs"),
+    )
 
 
 def check(source: Source, **inputs: Unpack[Inputs]) -> CheckResult:

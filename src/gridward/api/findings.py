@@ -1,33 +1,20 @@
 """The verb findings."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 from gridward.api.result import Result
 from gridward.api.source import File, as_paths
 from gridward.base import progress
 from gridward.cyber.survey import survey
 from gridward.formats.cyber.load import collector_paused, read_evidence
-from gridward.formats.documents.findings import findings_document
+from gridward.formats.documents.findings import FindingsDocument, findings_document
 from gridward.formats.documents.provenance import input_records, versions
 from gridward.formats.documents.records import finished
 
-if TYPE_CHECKING:
-    import pandas as pd
 
-
-class FindingsResult(Result):
+class FindingsResult(Result, FindingsDocument):
     kind = "findings"
-
-    @property
-    def findings(self) -> "pd.DataFrame":
-        """A row for each CVE of each scan result, advisory record and inventory row."""
-        return self.table("findings")
-
-    @property
-    def files(self) -> "pd.DataFrame":
-        """Each file's kind and counts."""
-        return self.table("files")
+    _preview = ("files", "file", "kind", "records", "findings")
 
 
 def findings(files: File | Sequence[File]) -> FindingsResult:

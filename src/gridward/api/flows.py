@@ -1,13 +1,18 @@
 """The verbs that need only the grid: pf, opf and n1."""
 
-from typing import TYPE_CHECKING, Literal, Unpack
+from typing import Literal, Unpack
 
-from gridward.api.parts import DispatchTables, StateTables
 from gridward.api.result import Result
 from gridward.api.source import GridInputs, Source, open_grid
-from gridward.formats.documents.outages import n1_document
+from gridward.formats.documents.definition import with_warnings
+from gridward.formats.documents.outages import N1Document, n1_document
 from gridward.formats.documents.records import Document
-from gridward.formats.documents.state import dispatch_document, power_flow_document
+from gridward.formats.documents.state import (
+    DispatchPart,
+    PowerFlowPart,
+    dispatch_document,
+    power_flow_document,
+)
 from gridward.studies.n1 import confirm_worst, standing_overloads
 from gridward.studies.scoring import (
     StateKind,
@@ -18,30 +23,24 @@ from gridward.studies.scoring import (
 )
 from gridward.studies.study import Study
 
-if TYPE_CHECKING:
-    import pandas as pd
 
-
-class PowerFlowResult(Result, StateTables):
+class PowerFlowResult(Result, PowerFlowPart):
     kind = "pf"
+    _facts = ("status", "generation_mw", "load_mw", "losses_mw", "dead_buses", "max_mismatch_pu")
 
 
-class OpfResult(Result, DispatchTables):
+class OpfResult(Result, DispatchPart):
     kind = "opf"
+    _facts = ("status", "cost", "objective", "load_mw", "losses_mw", "dead_buses", "max_violation")
 
 
-class N1Result(Result):
+class N1Result(Result, N1Document):
     kind = "n1"
-
-    @property
-    def outages(self) -> "pd.DataFrame":
-        """Every branch outage, by the fast screen."""
-        return self.table("outages")
-
-    @property
-    def confirmed(self) -> "pd.DataFrame":
-        """The worst outages, by full AC power flow."""
-        return self.table("confirmed")
+    _facts = (
+        *("state", "severity.diverged", "severity.with_overloads", "severity.worst_overload"),
+        "severity.worst_pi",
+    )
+    _preview = ("confirmed", "branch", "from_bus", "to_bus", "status", "pi", "lost_load_mw")
 
 
 def pf(
@@ -89,10 +88,8 @@ def n1(
         solution = solve_state(study, state)
         screen = screened(study, solution.state)
         confirmed = confirm_worst(study, solution.state, screen)
-        return {
-            "state": state,
-            **n1_document(solution.state.grid, screen, confirmed),
-            "warnings": (*solution.warnings, *screen.warnings, *standing_overloads(solution.state)),
-        }
+        body = N1Document(state=state, **n1_document(solution.state.grid, screen, confirmed))
+        notes = (*solution.warnings, *screen.warnings, *standing_overloads(solution.state))
+        return with_warnings(body, notes)
 
     return open_grid(source, {"outages.confirm": confirm}, **inputs).compute(N1Result, work)

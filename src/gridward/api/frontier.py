@@ -1,44 +1,24 @@
 """The verb frontier."""
 
 from math import isfinite
-from typing import TYPE_CHECKING, Literal, Unpack
+from typing import Literal, Unpack
 
-from gridward.api.parts import DispatchTables
 from gridward.api.result import Result
 from gridward.api.source import Inputs, Source, open_study
 from gridward.base.errors import Fault, raise_faults
-from gridward.formats.documents.frontier import frontier_document
+from gridward.formats.documents.frontier import FrontierDocument, frontier_document
 from gridward.studies.frontier import trace_frontier
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 _MOST_POINTS = 500
 
 
-class FrontierDispatch(DispatchTables):
-    """The dispatch for a budget or for a cap on exposure."""
-
-    @property
-    def exposed_mw(self) -> float:
-        return self.document["exposed_mw"]
-
-
-class FrontierResult(Result):
+class FrontierResult(Result, FrontierDocument):
     kind = "frontier"
-
-    @property
-    def points(self) -> "pd.DataFrame":
-        """From the cheapest dispatch to the safest."""
-        return self.table("points")
-
-    @property
-    def for_budget(self) -> FrontierDispatch | None:
-        return self.document["for_budget"] and FrontierDispatch(self.document["for_budget"])
-
-    @property
-    def for_cap(self) -> FrontierDispatch | None:
-        return self.document["for_cap"] and FrontierDispatch(self.document["for_cap"])
+    _facts = (
+        *("objective", "rule.status", "rule.cost", "rule.exposed_mw", "rule.saving"),
+        *("for_budget.cost", "for_budget.exposed_mw", "for_cap.cost", "for_cap.exposed_mw"),
+    )
+    _preview = ("points", "cost", "exposed_mw", "added_cost_percent")
 
 
 def frontier(

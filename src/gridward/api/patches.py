@@ -1,24 +1,21 @@
 """The verb patches."""
 
-from typing import TYPE_CHECKING, Literal, Unpack
+from typing import Literal, Unpack
 
 from gridward.api.result import Result
 from gridward.api.source import Inputs, Source, open_study
 from gridward.base.errors import Fault, InputError
-from gridward.formats.documents.patches import patches_document
+from gridward.formats.documents.patches import PatchesDocument, patches_document
 from gridward.studies.patches import plan_patches
 
-if TYPE_CHECKING:
-    import pandas as pd
 
-
-class PatchesResult(Result):
+class PatchesResult(Result, PatchesDocument):
     kind = "patches"
-
-    @property
-    def patches(self) -> "pd.DataFrame":
-        """The steps, the best single patch first. Each one's figures assume those before it."""
-        return self.table("patches")
+    _facts = (
+        *("before.exposed_mw", "after.exposed_mw", "after.unreliable_buses", "after.caps_met"),
+        "complete",
+    )
+    _preview = ("patches", "step", "action", "device", "cves", "exposed_mw_removed", "cost_saved")
 
 
 def patches(

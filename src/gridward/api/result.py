@@ -1,45 +1,25 @@
 """What every verb returns: a JSON document, readable as tables and writable as files."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, ClassVar
+from typing import ClassVar
 
+from gridward.formats.documents.definition import Part
+from gridward.formats.documents.provenance import ProvenancePart
 from gridward.formats.documents.records import Document
-from gridward.formats.writers.output import csv_text, flattened, json_text, remove, write_atomically
-
-if TYPE_CHECKING:
-    import pandas as pd
+from gridward.formats.writers.output import csv_text, json_text, remove, write_atomically
 
 
-@dataclass(frozen=True, eq=False)
-class Tables:
-    """A document, or a part of one, whose lists of records can be had as pandas tables."""
+@dataclass(frozen=True, eq=False, repr=False)
+class Result(Part):
+    """`document` is what the command prints with --json.
 
-    document: Document = field(repr=False)
+    A verb's result also derives from its document's definition, which gives it its attributes.
+    """
 
-    def table(self, name: str) -> "pd.DataFrame":
-        """The records under a key such as 'buses' or 'constrained.scores'.
-
-        Nested values become columns such as 'factors.vdi'. Tables with a row for each bus are
-        indexed by bus number.
-        """
-        import pandas as pd
-
-        rows = self.document
-        for key in name.split("."):
-            rows = rows[key]
-        table = pd.DataFrame([flattened(row) for row in list(rows)])  # type: ignore[arg-type]
-        if name.rpartition(".")[2] in ("buses", "scores") and "bus" in table:
-            table.index = table["bus"].to_numpy()
-        return table
-
-
-@dataclass(frozen=True, eq=False)
-class Result(Tables):
-    """`document` is what the command prints with --json."""
-
+    document: Document
     kind: ClassVar[str]
 
     @property
@@ -50,6 +30,16 @@ class Result(Tables):
     def timings(self) -> dict[str, float]:
         """Seconds by stage. `total` leaves out reading files and loading or compiling code."""
         return dict(self.document.get("timings", {}))
+
+    @property
+    def case(self) -> str | None:
+        """The name of the case's file; None for a verb that reads no grid."""
+        return self.document.get("case")
+
+    @property
+    def provenance(self) -> ProvenancePart:
+        """The settings, versions and input files that it takes to repeat the result."""
+        return ProvenancePart._over(self.document["provenance"])
 
     def to_json(self) -> str:
         return json_text(self.document)

@@ -1,44 +1,25 @@
 """The verb run."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Literal, Unpack
+from typing import Literal, Unpack
 
-from gridward.api.parts import ScoredDispatchTables
 from gridward.api.result import Result
 from gridward.api.source import Inputs, Source, open_study
 from gridward.formats.documents.records import Document
-from gridward.formats.documents.run import ACTION_KEYS, UNMET_CAP_KEYS, run_document
+from gridward.formats.documents.run import RunDocument, run_document
 from gridward.studies.capped_dispatch import capped_dispatch
 from gridward.studies.n1 import compare_under_outages
 from gridward.studies.study import Study
 
-if TYPE_CHECKING:
-    import pandas as pd
 
-
-class RunResult(Result):
+class RunResult(Result, RunDocument):
     kind = "run"
-
-    @property
-    def status(self) -> Literal["solved", "caps_not_met"]:
-        """With 'caps_not_met', `constrained` exceeds the caps least; see `unmet_caps`."""
-        return self.document["status"]
-
-    @property
-    def traditional(self) -> ScoredDispatchTables:
-        return ScoredDispatchTables(self.document["traditional"])
-
-    @property
-    def constrained(self) -> ScoredDispatchTables:
-        return ScoredDispatchTables(self.document["constrained"])
-
-    @property
-    def actions(self) -> "pd.DataFrame":
-        return self.table("actions").reindex(columns=ACTION_KEYS)
-
-    @property
-    def unmet_caps(self) -> "pd.DataFrame":
-        return self.table("unmet_caps").reindex(columns=UNMET_CAP_KEYS)
+    _facts = (
+        *("status", "traditional.cost", "constrained.cost", "added_cost"),
+        *("traditional.objective", "traditional.exposed_mw", "constrained.exposed_mw"),
+        *("traditional.flagged", "constrained.flagged", "n1.verdict"),
+    )
+    _preview = ("actions", "bus", "action", "traditional_mw", "limit_mw", "constrained_mw")
 
 
 def run(

@@ -3,17 +3,17 @@
 from collections.abc import Mapping
 from typing import Unpack
 
-from gridward.api.parts import ScoreTables
 from gridward.api.result import Result
 from gridward.api.source import Inputs, Source, open_study
 from gridward.formats.documents.records import Document
-from gridward.formats.documents.scores import score_document
+from gridward.formats.documents.scores import ScoreDocument, score_document
 from gridward.studies.scoring import StateKind, present_baseline, score_study
 from gridward.studies.study import Study
 
 
-class ScoreResult(Result, ScoreTables):
+class ScoreResult(Result, ScoreDocument):
     kind = "score"
+    _facts = ("state", "rho", "flagged", "exposed_mw", "load_mw", "estimation.reliable")
 
 
 def score(

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from datetime import UTC, datetime
 from math import inf
 from time import sleep
-from typing import TYPE_CHECKING, Unpack
+from typing import Unpack
 
 from gridward.api.result import Result
 from gridward.api.source import Inputs, Source
@@ -12,32 +12,20 @@ from gridward.api.watch_files import Follower
 from gridward.base.errors import Fault, raise_faults
 from gridward.formats.cyber.load import collector_paused
 from gridward.formats.documents.records import Document
-from gridward.formats.documents.watch import watch_document
+from gridward.formats.documents.watch import ScoreUpdatePart, UpdateStampPart, watch_document
 from gridward.studies.scoring import StateKind
 from gridward.studies.study import Study
 from gridward.studies.watch import Monitor
 
-if TYPE_CHECKING:
-    import pandas as pd
-
 _REASONS_SHOWN = 20
 
 
-class WatchUpdate(Result):
+class WatchUpdate(Result, ScoreUpdatePart, UpdateStampPart):
     kind = "watch"
-
-    @property
-    def stale(self) -> bool:
-        """Whether some input is bad or late, so that its last good version stands in."""
-        return self.document["stale"]
-
-    @property
-    def flagged(self) -> list[int]:
-        return list(self.document["flagged"])
-
-    @property
-    def scores(self) -> "pd.DataFrame":
-        return self.table("scores")
+    _facts = (
+        *("update", "time", "stale", "stale_reasons", "flagged", "raised", "cleared"),
+        "exposed_mw",
+    )
 
 
 def watch(
@@ -89,12 +77,8 @@ def _updates(
         body = watch_document(monitor.update(study), reasons)
         now = datetime.now(UTC).isoformat(timespec="milliseconds")
         last_fresh = last_fresh if body["stale"] else now
-        return {
-            "update": number,
-            "time": now,
-            "last_fresh": last_fresh,
-            "changed": [*changed],
-        } | body
+        stamp = UpdateStampPart(update=number, time=now, last_fresh=last_fresh, changed=[*changed])
+        return stamp.document | body
 
     while True:
         number += 1

@@ -2,32 +2,43 @@
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, TypeAlias, Unpack
+from typing import TypeAlias, Unpack
 
 from gridward.api.result import Result
 from gridward.api.source import File, Inputs, Source, open_study
 from gridward.formats.documents.records import Document
-from gridward.formats.documents.weights import weights_document
+from gridward.formats.documents.weights import WeightsDocument, weights_document
 from gridward.formats.readers.example_scores import example_scores_by_bus, read_example_scores
 from gridward.studies.scoring import ScoredState, StateKind, present_baseline, score_study
 from gridward.studies.study import Study
 from gridward.studies.weights import check_spread, flag_robustness, weighted_factors
 from gridward.studies.weights_fit import ExampleScores, fit_weights
 
-if TYPE_CHECKING:
-    import pandas as pd
-
 # A table's path, or scores by bus number.
 Examples: TypeAlias = File | Mapping[int, float]
 
 
-class WeightsResult(Result):
+class WeightsResult(Result, WeightsDocument):
     kind = "weights"
+    _facts = (
+        *("spread", "rho", "firm_buses", "fragile_buses", "near_buses", "fit.fitted_rms_error"),
+        "fit.held_out_rms_error",
+    )
 
     @property
-    def buses(self) -> "pd.DataFrame":
-        """Each bus's `verdict`: a flag is firm or fragile, and a bus without one near or clear."""
-        return self.table("buses")
+    def firm_buses(self) -> list[int]:
+        return self._buses_that_are("firm")
+
+    @property
+    def fragile_buses(self) -> list[int]:
+        return self._buses_that_are("fragile")
+
+    @property
+    def near_buses(self) -> list[int]:
+        return self._buses_that_are("near")
+
+    def _buses_that_are(self, verdict: str) -> list[int]:
+        return [row["bus"] for row in self.document["buses"] if row["verdict"] == verdict]
 
     @property
     def fitted_weights(self) -> dict[str, float] | None:

@@ -28,3 +28,13 @@ def suggestion(word: str, known: Iterable[str]) -> str:
     if close := get_close_matches(word.lower(), choices, n=1):
         return f"Did you mean '{close[0]}'?"
     return f"Use one of: {listing(choices, 20)}."
+
+
+def safe(text: object) -> str:
+    """`text` on one line, with control characters spelt out."""
+    line = str(text)
+    return line if line.isprintable() else "".join(map(_visible, line))
+
+
+def _visible(character: str) -> str:
+    return character if character.isprintable() else ascii(character)[1:-1]

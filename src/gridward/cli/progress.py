@@ -8,7 +8,7 @@ from threading import Event, Lock, Thread
 from time import monotonic
 
 from gridward.base import progress
-from gridward.cli.terminal import safe
+from gridward.base.wording import safe
 
 
 class _Display:

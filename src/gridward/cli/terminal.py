@@ -8,15 +8,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-
-def safe(text: object) -> str:
-    """`text` on one line, with control characters spelt out."""
-    line = str(text)
-    return line if line.isprintable() else "".join(map(_visible, line))
-
-
-def _visible(character: str) -> str:
-    return character if character.isprintable() else ascii(character)[1:-1]
+from gridward.base.wording import safe
 
 
 def _console(errors: bool = False) -> Console:

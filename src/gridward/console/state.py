@@ -13,7 +13,7 @@ from gridward.dispatch.result import Dispatch
 from gridward.formats.documents.records import Document
 from gridward.formats.documents.scores import score_document, scores_part
 from gridward.formats.documents.state import dispatch_document
-from gridward.formats.documents.threats import threat_document
+from gridward.formats.documents.threats import threat_part
 from gridward.formats.documents.weights import weighted_part
 from gridward.studies.capped_dispatch import CappedRun
 from gridward.studies.scoring import Baseline, ScoredState, score_study
@@ -57,7 +57,7 @@ class AppliedChoices:
 
     def cyber_part(self) -> Document:
         assessment = self.scoring.threat.assessment
-        return threat_document(assessment.inventory, assessment, assessment.buses)
+        return threat_part(assessment.inventory, assessment, assessment.buses).document
 
     def scores_part(self) -> Document:
         return scores_part(self.scoring.scores, self.scoring.threat)

@@ -1,6 +1,10 @@
 """The summary of a batch. The rows themselves are in its Parquet files."""
 
+from pathlib import Path
+from typing import Literal, TypedDict
+
 from gridward.base.wording import counted
+from gridward.formats.documents.definition import Part, Table, definition, with_warnings
 from gridward.formats.documents.frontier import percent
 from gridward.formats.documents.records import Document
 from gridward.formats.readers.profile_times import time_text
@@ -9,8 +13,73 @@ from gridward.studies.batch_profile import Profile
 from gridward.studies.batch_summary import Summary, Totals
 
 
-def batch_document(summary: Summary, profile: Profile) -> Document:
-    def when(row: Row) -> Document:
+class ScenarioRow(TypedDict):
+    scenario: str
+    hours: float
+    solved_hours: float
+    caps_not_met_hours: float
+    no_solution_hours: float
+    restricted_hours: float
+    traditional_cost: float | None
+    constrained_cost: float | None
+    cost_of_security: float | None
+    cost_of_security_percent: float | None
+    traditional_exposed_mwh: float | None
+    constrained_exposed_mwh: float | None
+
+
+class FlaggedBusRow(TypedDict):
+    scenario: str
+    bus: int
+    hours_flagged: float
+    hours_flagged_after: float
+    hours_restricted: float
+
+
+class StepName(TypedDict):
+    scenario: str
+    step: int
+    time: str | None
+
+
+class PeriodRow(StepName):
+    hours: float
+    load_mw: float
+    added_cost: float | None
+    traditional_exposed_mw: float | None
+    constrained_exposed_mw: float | None
+    no_solution_hours: float
+
+
+class FailureRow(StepName):
+    load_mw: float
+    status: str
+    reason: str | None
+
+
+@definition
+class BatchDocument(Part):
+    objective: Literal["cost", "losses"]
+    folder: str
+    resumed_steps: int
+    steps: int
+    start: str | None
+    end: str | None
+    scenarios: Table[ScenarioRow]
+    """Hours, costs and exposure over the period."""
+    flagged_buses: Table[FlaggedBusRow]
+    series: Table[PeriodRow]
+    failures: Table[FailureRow]
+
+
+def batch_document(
+    summary: Summary,
+    profile: Profile,
+    objective: Literal["cost", "losses"],
+    folder: Path,
+    resumed_steps: int,
+) -> Document:
+    def when(row: Row) -> StepName:
         time = None if row.time is None else time_text(row.time, profile.is_utc)
         return {"scenario": row.scenario, "step": row.step, "time": time}
 
@@ -19,12 +88,15 @@ def batch_document(summary: Summary, profile: Profile) -> Document:
         summary.buses.items(), key=lambda it: (order.index(it[0][0]), -it[1].flagged, it[0][1])
     )
     periods = sorted(summary.periods.values(), key=lambda it: order.index(it.first.scenario))
-    return {
-        "steps": len(profile.steps),
-        "start": None if times is None else time_text(int(times[0]), profile.is_utc),
-        "end": None if times is None else time_text(int(times[-1]), profile.is_utc),
-        "scenarios": [_scenario(totals) for totals in summary.scenarios.values()],
-        "flagged_buses": [
+    body = BatchDocument(
+        objective=objective,
+        folder=str(folder.resolve()),
+        resumed_steps=resumed_steps,
+        steps=len(profile.steps),
+        start=None if times is None else time_text(int(times[0]), profile.is_utc),
+        end=None if times is None else time_text(int(times[-1]), profile.is_utc),
+        scenarios=[_scenario(totals) for totals in summary.scenarios.values()],
+        flagged_buses=[
             {
                 "scenario": scenario,
                 "bus": bus,
@@ -34,48 +106,47 @@ def batch_document(summary: Summary, profile: Profile) -> Document:
             }
             for (scenario, bus), hours in buses
         ],
-        "series": [when(totals.first) | _means(totals) for totals in periods],
-        "failures": [
-            when(row) | {"load_mw": row.load_mw, "status": row.status, "reason": row.reason}
+        series=[_period(when(totals.first), totals) for totals in periods],
+        failures=[
+            {**when(row), "load_mw": row.load_mw, "status": row.status, "reason": row.reason}
             for row in summary.failures
         ],
-        "warnings": _warnings(summary),
-    }
+    )
+    return with_warnings(body, _warnings(summary))
 
 
-def _scenario(totals: Totals) -> Document:
-    added = totals.constrained_cost - totals.traditional_cost
-    sums = {
-        "traditional_cost": totals.traditional_cost,
-        "constrained_cost": totals.constrained_cost,
-        "cost_of_security": added,
-        "cost_of_security_percent": percent(added, totals.traditional_cost),
-        "traditional_exposed_mwh": totals.traditional_exposed_mwh,
-        "constrained_exposed_mwh": totals.constrained_exposed_mwh,
-    }
+def _scenario(totals: Totals) -> ScenarioRow:
+    def if_known(total: float | None) -> float | None:
+        return total if totals.dispatched_hours else None
+
+    added, hours = totals.constrained_cost - totals.traditional_cost, totals.hours_by_status
     return {
         "scenario": totals.first.scenario,
         "hours": totals.hours,
-        **{
-            f"{status}_hours": totals.hours_by_status[status]
-            for status in ("solved", "caps_not_met", "no_solution")
-        },
+        "solved_hours": hours["solved"],
+        "caps_not_met_hours": hours["caps_not_met"],
+        "no_solution_hours": hours["no_solution"],
         "restricted_hours": totals.restricted_hours,
-        **(sums if totals.dispatched_hours else dict.fromkeys(sums)),
+        "traditional_cost": if_known(totals.traditional_cost),
+        "constrained_cost": if_known(totals.constrained_cost),
+        "cost_of_security": if_known(added),
+        "cost_of_security_percent": if_known(percent(added, totals.traditional_cost)),
+        "traditional_exposed_mwh": if_known(totals.traditional_exposed_mwh),
+        "constrained_exposed_mwh": if_known(totals.constrained_exposed_mwh),
     }
 
 
-def _means(totals: Totals) -> Document:
-    sums = {
-        "added_cost": totals.constrained_cost - totals.traditional_cost,
-        "traditional_exposed_mw": totals.traditional_exposed_mwh,
-        "constrained_exposed_mw": totals.constrained_exposed_mwh,
-    }
-    hours = totals.dispatched_hours
+def _period(start: StepName, totals: Totals) -> PeriodRow:
+    def mean(total: float) -> float | None:
+        return total / totals.dispatched_hours if totals.dispatched_hours else None
+
     return {
+        **start,
         "hours": totals.hours,
         "load_mw": totals.load_mwh / totals.hours,
-        **{name: total / hours if hours else None for name, total in sums.items()},
+        "added_cost": mean(totals.constrained_cost - totals.traditional_cost),
+        "traditional_exposed_mw": mean(totals.traditional_exposed_mwh),
+        "constrained_exposed_mw": mean(totals.constrained_exposed_mwh),
         "no_solution_hours": totals.hours_by_status["no_solution"],
     }
 

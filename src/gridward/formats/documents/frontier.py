@@ -1,39 +1,103 @@
 """The document of a frontier."""
 
+from typing import Literal, TypedDict
+
 import numpy as np
 
-from gridward.formats.documents.estimate import estimate_document
-from gridward.formats.documents.records import Document, records
-from gridward.formats.documents.state import dispatch_document
+from gridward.formats.documents.definition import Part, Table, definition, rows, with_warnings
+from gridward.formats.documents.estimate import EstimationPart, estimation_part
+from gridward.formats.documents.records import Document
+from gridward.formats.documents.state import DispatchPart, dispatch_document
+from gridward.studies.capped_dispatch import CapsStatus
 from gridward.studies.frontier import Frontier, Point
 
 _MOVED_MW = 0.05
 
 
+class TradeOffRow(TypedDict):
+    cost: float
+    exposed_mw: float
+    added_cost: float
+    added_cost_percent: float | None
+
+
+class PointRow(TradeOffRow):
+    price_per_exposed_mwh: float | None
+
+
+class ChangeRow(TypedDict):
+    bus: int
+    probability: float
+    traditional_mw: float
+    p_mw: float
+
+
+@definition
+class TradeOffPart(Part):
+    cost: float
+    exposed_mw: float
+
+
+@definition
+class RulePart(TradeOffPart):
+    """The threshold rule's dispatch, against the frontier at the same exposure."""
+
+    added_cost: float
+    added_cost_percent: float | None
+    status: CapsStatus
+    restricted_buses: list[int]
+    frontier_cost: float | None
+    saving: float | None
+    saving_percent: float | None
+
+
+@definition
+class AnswerPart(DispatchPart):
+    """The dispatch for a budget or for a cap on exposure."""
+
+    exposed_mw: float
+    added_cost: float
+    added_cost_percent: float | None
+    changes: Table[ChangeRow]
+    budget_percent: float | None = None
+    max_exposed_mw: float | None = None
+
+
+@definition
+class FrontierDocument(Part):
+    objective: Literal["cost", "losses"]
+    points: Table[PointRow]
+    """From the cheapest dispatch to the safest."""
+    traditional: TradeOffPart
+    rule: RulePart
+    for_budget: AnswerPart | None
+    for_cap: AnswerPart | None
+    estimation: EstimationPart | None = None
+
+
 def frontier_document(frontier: Frontier) -> Document:
     traditional, estimate = frontier.rule.traditional, frontier.rule.first.baseline.estimate
-    return {
-        "objective": traditional.dispatch.objective,
-        "points": [
-            _figures(frontier, point.cost, point.exposed_mw)
-            | {"price_per_exposed_mwh": point.price_per_exposed_mwh}
+    body = FrontierDocument(
+        objective=traditional.dispatch.objective,
+        points=[
+            {
+                **_figures(frontier, point.cost, point.exposed_mw),
+                "price_per_exposed_mwh": point.price_per_exposed_mwh,
+            }
             for point in frontier.points
         ],
-        "traditional": {
-            "cost": traditional.dispatch.cost,
-            "exposed_mw": traditional.scores.exposed_mw,
-        },
-        "rule": _rule(frontier),
-        "for_budget": _answer(
-            frontier, frontier.for_budget, budget_percent=frontier.budget_percent
+        traditional=TradeOffPart(
+            cost=traditional.dispatch.cost, exposed_mw=traditional.scores.exposed_mw
         ),
-        "for_cap": _answer(frontier, frontier.for_cap, max_exposed_mw=frontier.max_exposed_mw),
-        **({"estimation": estimate_document(estimate)} if estimate else {}),
-        "warnings": frontier.warnings,
-    }
+        rule=_rule(frontier),
+        for_budget=_answer(frontier, frontier.for_budget, budget_percent=frontier.budget_percent),
+        for_cap=_answer(frontier, frontier.for_cap, max_exposed_mw=frontier.max_exposed_mw),
+        estimation=estimation_part(estimate) if estimate else None,
+    )
+    return with_warnings(body, frontier.warnings)
 
 
-def _figures(frontier: Frontier, cost: float, exposed_mw: float) -> Document:
+def _figures(frontier: Frontier, cost: float, exposed_mw: float) -> TradeOffRow:
     base = frontier.rule.traditional.dispatch.cost
     return {
         "cost": cost,
@@ -47,20 +111,20 @@ def percent(part: float, whole: float) -> float | None:
     return 100 * part / abs(whole) if whole else None
 
 
-def _rule(frontier: Frontier) -> Document:
+def _rule(frontier: Frontier) -> RulePart:
     rule, matched = frontier.rule, frontier.at_rule
     cost = rule.constrained.dispatch.cost
-    return {
+    return RulePart(
         **_figures(frontier, cost, rule.constrained.scores.exposed_mw),
-        "status": "caps_not_met" if rule.excesses else "solved",
-        "restricted_buses": rule.restricted_buses,
-        "frontier_cost": matched and matched.cost,
-        "saving": matched and cost - matched.cost,
-        "saving_percent": matched and percent(cost - matched.cost, cost),
-    }
+        status=rule.status,
+        restricted_buses=rule.restricted_buses,
+        frontier_cost=matched.cost if matched else None,
+        saving=cost - matched.cost if matched else None,
+        saving_percent=percent(cost - matched.cost, cost) if matched else None,
+    )
 
 
-def _answer(frontier: Frontier, point: Point | None, **question: float | None) -> Document | None:
+def _answer(frontier: Frontier, point: Point | None, **question: float | None) -> AnswerPart | None:
     if point is None:
         return None
     grid = point.dispatch.state.grid
@@ -76,9 +140,10 @@ def _answer(frontier: Frontier, point: Point | None, **question: float | None) -
         "traditional_mw": before[moved],
         "p_mw": after[moved],
     }
-    return {
+    keys: Document = {
         **question,
         **_figures(frontier, point.cost, point.exposed_mw),
-        "changes": records(changes),
+        "changes": rows(ChangeRow, changes),
         **dispatch_document(point.dispatch),
     }
+    return AnswerPart(**keys)

@@ -2,12 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import asdict
+from typing import Literal, TypedDict
 
 import numpy as np
 
 from gridward.base.arrays import Ints
-from gridward.formats.documents.records import Document, finite, records
-from gridward.formats.documents.state import branch_columns
+from gridward.formats.documents.definition import Part, Table, definition, rows
+from gridward.formats.documents.records import Document, finite
+from gridward.formats.documents.state import BranchName, branch_columns
 from gridward.grid.model import Grid
 from gridward.grid.outages.confirm import ConfirmedOutage
 from gridward.grid.outages.screen import OutageScreen
@@ -15,24 +17,78 @@ from gridward.metric.physical import PhysicalFactors
 from gridward.studies.n1 import Comparison, severity
 
 
+class OutageRow(BranchName):
+    status: Literal["solved", "islanding", "singular", "diverged"]
+    pi: float | None
+    voltage_runaway: bool
+    lost_load_mw: float
+    lost_generation_mw: float
+
+
+class OverloadRow(BranchName):
+    loading: float
+
+
+class VoltageViolationRow(TypedDict):
+    bus: int
+    vm_pu: float
+    limit_pu: float
+
+
+class ConfirmedRow(OutageRow):
+    screened_pi: float | None
+    shortfall_mw: float
+    overloads: list[OverloadRow]
+    voltage_violations: list[VoltageViolationRow]
+
+
+@definition
+class SeverityPart(Part):
+    diverged: int
+    with_overloads: int
+    worst_overload: float
+    worst_pi: float
+
+
+@definition
+class ConfirmedPart(Part):
+    confirmed: Table[ConfirmedRow]
+    """The worst outages, by full AC power flow."""
+    severity: SeverityPart
+
+
+@definition
+class N1Document(ConfirmedPart):
+    state: Literal["opf", "pf"]
+    outages: Table[OutageRow]
+    """Every branch outage, by the fast screen."""
+
+
+@definition
+class ComparisonPart(Part):
+    verdict: Literal["same", "better", "worse", "mixed"]
+    traditional: ConfirmedPart
+    constrained: ConfirmedPart
+
+
 def n1_document(grid: Grid, screen: OutageScreen, confirmed: Sequence[ConfirmedOutage]) -> Document:
     return {
         "outages": _screened(grid, screen, np.arange(len(grid.branches))),
-        **_confirmed(grid, screen, confirmed),
+        **_confirmed(grid, screen, confirmed).document,
     }
 
 
-def comparison_document(
+def comparison_part(
     before: PhysicalFactors, after: PhysicalFactors, comparison: Comparison
-) -> Document:
-    return {
-        "verdict": comparison.verdict,
-        "traditional": _confirmed(before.state.grid, before.outages, comparison.traditional),
-        "constrained": _confirmed(after.state.grid, after.outages, comparison.constrained),
-    }
+) -> ComparisonPart:
+    return ComparisonPart(
+        verdict=comparison.verdict,
+        traditional=_confirmed(before.state.grid, before.outages, comparison.traditional),
+        constrained=_confirmed(after.state.grid, after.outages, comparison.constrained),
+    )
 
 
-def _screened(grid: Grid, screen: OutageScreen, at: Ints) -> list[Document]:
+def _screened(grid: Grid, screen: OutageScreen, at: Ints) -> list[OutageRow]:
     whole = np.where(np.isnan(screen.pi), "singular", "solved")
     columns = {
         **branch_columns(grid),
@@ -42,21 +98,23 @@ def _screened(grid: Grid, screen: OutageScreen, at: Ints) -> list[Document]:
         "lost_load_mw": screen.lost_load_mw,
         "lost_generation_mw": screen.lost_generation_mw,
     }
-    return records({name: values[at] for name, values in columns.items()})
+    return rows(OutageRow, {name: values[at] for name, values in columns.items()})
 
 
-def _confirmed(grid: Grid, screen: OutageScreen, outages: Sequence[ConfirmedOutage]) -> Document:
-    names, number = branch_columns(grid), grid.buses.number
+def _confirmed(
+    grid: Grid, screen: OutageScreen, outages: Sequence[ConfirmedOutage]
+) -> ConfirmedPart:
+    number = grid.buses.number
     estimates = _screened(grid, screen, np.array([outage.branch for outage in outages], int))
-    confirmed = [
-        estimate
-        | {
+    confirmed: list[ConfirmedRow] = [
+        {
+            **estimate,
             "status": outage.status,
             "pi": finite(outage.pi),
             "screened_pi": estimate["pi"],
             "shortfall_mw": outage.shortfall_mw,
             "overloads": [
-                {name: int(values[branch]) for name, values in names.items()} | {"loading": loading}
+                {**_branch_name(grid, branch), "loading": loading}
                 for branch, loading in outage.overloads
             ],
             "voltage_violations": [
@@ -66,4 +124,9 @@ def _confirmed(grid: Grid, screen: OutageScreen, outages: Sequence[ConfirmedOuta
         }
         for estimate, outage in zip(estimates, outages, strict=True)
     ]
-    return {"confirmed": confirmed, "severity": asdict(severity(outages))}
+    return ConfirmedPart(confirmed=confirmed, severity=SeverityPart(**asdict(severity(outages))))
+
+
+def _branch_name(grid: Grid, branch: int) -> BranchName:
+    start, end = grid.branch_buses[branch].tolist()
+    return {"branch": int(grid.branches.row[branch]), "from_bus": start, "to_bus": end}

@@ -1,9 +1,17 @@
 """The document of a patch plan."""
 
+from typing import Literal, TypedDict
+
 from gridward.cyber.inventory import Inventory
 from gridward.cyber.remediation import Patch
+from gridward.formats.documents.definition import Part, Table, definition, with_warnings
 from gridward.formats.documents.records import Document
-from gridward.formats.documents.threats import finding_record, unmatched_records
+from gridward.formats.documents.threats import (
+    FindingRow,
+    UnmatchedRow,
+    finding_record,
+    unmatched_records,
+)
 from gridward.studies.patches import PatchPlan, Standing, Step
 
 _ISOLATE = (
@@ -11,30 +19,71 @@ _ISOLATE = (
 )
 
 
+class PatchRow(TypedDict):
+    step: int
+    device: str
+    bus: int | None
+    action: Literal["patch", "isolate"]
+    cve: str | None
+    cves: list[str]
+    exposed_mw_removed: float
+    exposed_mw_after: float
+    buses_cleared: list[int]
+    cost_saved: float | None
+    caps_met: bool
+    probability_before: float
+    probability_after: float
+    kev: bool
+    epss: float | None
+    possibly_affected: bool
+    advice: str | None
+    vulnerabilities: list[FindingRow]
+
+
+@definition
+class StandingPart(Part):
+    exposed_mw: float
+    redispatch_cost: float | None
+    caps_met: bool
+    unreliable_buses: list[int]
+    restricted_buses: list[int]
+
+
+@definition
+class PatchesDocument(Part):
+    patches: Table[PatchRow]
+    """The steps, the best single patch first. Each one's figures assume those before it."""
+    complete: bool
+    before: StandingPart
+    after: StandingPart
+    threat: Literal["all", "availability", "integrity"]
+    unmatched: Table[UnmatchedRow]
+
+
 def patches_document(plan: PatchPlan) -> Document:
     inventory = plan.first.study.inventory
-    return {
-        "patches": [_step(rank, step, inventory) for rank, step in enumerate(plan.steps, 1)],
-        "complete": plan.is_complete,
-        "before": _standing(plan.start),
-        "after": _standing(plan.steps[-1].after if plan.steps else plan.start),
-        "threat": plan.first.study.settings.attacker.threat,
-        "unmatched": unmatched_records(inventory.unmatched),
-        "warnings": plan.warnings,
-    }
+    body = PatchesDocument(
+        patches=[_step(rank, step, inventory) for rank, step in enumerate(plan.steps, 1)],
+        complete=plan.is_complete,
+        before=_standing(plan.start),
+        after=_standing(plan.steps[-1].after if plan.steps else plan.start),
+        threat=plan.first.study.settings.attacker.threat,
+        unmatched=unmatched_records(inventory.unmatched),
+    )
+    return with_warnings(body, plan.warnings)
 
 
-def _standing(standing: Standing) -> Document:
-    return {
-        "exposed_mw": standing.exposed_mw,
-        "redispatch_cost": standing.redispatch_cost,
-        "caps_met": standing.caps_met,
-        "unreliable_buses": sorted(standing.unreliable | standing.restricted),
-        "restricted_buses": sorted(standing.restricted),
-    }
+def _standing(standing: Standing) -> StandingPart:
+    return StandingPart(
+        exposed_mw=standing.exposed_mw,
+        redispatch_cost=standing.redispatch_cost,
+        caps_met=standing.caps_met,
+        unreliable_buses=sorted(standing.unreliable | standing.restricted),
+        restricted_buses=sorted(standing.restricted),
+    )
 
 
-def _step(rank: int, step: Step, inventory: Inventory) -> Document:
+def _step(rank: int, step: Step, inventory: Inventory) -> PatchRow:
     patch, before, after = step.patch, step.before, step.after
     device, holes = inventory.devices[patch.device], patch.holes
     cves = [cve for hole in holes if (cve := hole.finding.vulnerability.cve)]
@@ -59,7 +108,7 @@ def _step(rank: int, step: Step, inventory: Inventory) -> Document:
         "possibly_affected": all(hole.finding.is_possible for hole in holes),
         "advice": _advice(patch),
         "vulnerabilities": [
-            finding_record(hole.finding, inventory) | {"fix": hole.remedy.fix} for hole in holes
+            {**finding_record(hole.finding, inventory), "fix": hole.remedy.fix} for hole in holes
         ],
     }
 

@@ -6,10 +6,25 @@ from collections.abc import Iterable
 from functools import cache
 from importlib import metadata
 from pathlib import Path
+from typing import Any, TypedDict
 
+from gridward.formats.documents.definition import Part, Table, definition
 from gridward.formats.documents.records import Document
 
 _LIBRARIES = ("gridward", "numpy", "scipy", "numba", "powerio", "casadi", "qdldl", "cvss", "andes")
+
+
+class InputRow(TypedDict):
+    role: str
+    path: str
+    sha256: str | None
+
+
+@definition
+class ProvenancePart(Part):
+    versions: dict[str, str]
+    inputs: Table[InputRow]
+    settings: dict[str, Any] | None = None  # as in a study file
 
 
 def input_records(role: str, paths: Iterable[Path | None]) -> list[Document]:

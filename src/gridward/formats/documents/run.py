@@ -1,20 +1,66 @@
 """The document of a whole run."""
 
-from gridward.formats.documents.outages import comparison_document
+from typing import Literal, TypedDict
+
+from gridward.dispatch.caps import Quantity
+from gridward.formats.documents.definition import Table, definition, with_warnings
+from gridward.formats.documents.outages import ComparisonPart, comparison_part
 from gridward.formats.documents.records import Document, finite
-from gridward.formats.documents.scores import context_part, scores_part
-from gridward.formats.documents.state import dispatch_document
+from gridward.formats.documents.scores import ContextPart, ScoresPart, context_part, scores_part
+from gridward.formats.documents.state import DispatchPart, dispatch_document
 from gridward.grid.model import Grid
-from gridward.studies.capped_dispatch import CappedRun
+from gridward.studies.capped_dispatch import CappedRun, CapsStatus
 from gridward.studies.n1 import Comparison
 from gridward.studies.run_actions import BusAction, bus_actions, left_alone
 
-# So that the tables have their columns when they have no rows.
-ACTION_KEYS = (
-    *("bus", "action", "reason", "generators", "controllable_load", "capacity_mw", "limit_mw"),
-    *("traditional_mw", "constrained_mw", "round"),
-)
-UNMET_CAP_KEYS = ("bus", "generator", "quantity", "cap", "value", "excess")
+
+class ActionRow(TypedDict):
+    """`round` is 0 for what was settled before the loop: overrides, and cyber-blind buses."""
+
+    bus: int
+    action: Literal["minimum", "fixed", "continuous", "disconnect", "hold", "keep"]
+    reason: str
+    generators: list[int]
+    controllable_load: bool
+    capacity_mw: float | None
+    limit_mw: float
+    traditional_mw: float
+    constrained_mw: float
+    round: int
+
+
+class LeftAloneRow(TypedDict):
+    bus: int
+    reason: str
+
+
+class UnmetCapRow(TypedDict):
+    bus: int
+    generator: int
+    quantity: Quantity
+    cap: float
+    value: float
+    excess: float
+
+
+@definition
+class ScoredDispatchPart(ScoresPart, DispatchPart):
+    """One of the two dispatches of a run."""
+
+
+@definition
+class RunDocument(ContextPart):
+    status: CapsStatus
+    """With 'caps_not_met', `constrained` exceeds the caps least; see `unmet_caps`."""
+    added_cost: float
+    exposed_mw_removed: float
+    rounds: int
+    actions: Table[ActionRow]
+    left_alone: Table[LeftAloneRow]
+    unmet_caps: Table[UnmetCapRow]
+    traditional: ScoredDispatchPart
+    constrained: ScoredDispatchPart
+    n1: ComparisonPart
 
 
 def run_document(run: CappedRun, outages: Comparison) -> Document:
@@ -23,23 +69,24 @@ def run_document(run: CappedRun, outages: Comparison) -> Document:
         dispatch_document(one.dispatch) | scores_part(one.scores, run.first.threat)
         for one in (before, after)
     )
-    return {
-        "status": run.status,
-        "added_cost": float(after.dispatch.cost - before.dispatch.cost),
-        "exposed_mw_removed": before.scores.exposed_mw - after.scores.exposed_mw,
-        "rounds": run.rounds,
-        "actions": [_action(run.first.study.grid, action) for action in bus_actions(run)],
-        "left_alone": [{"bus": bus, "reason": why.value} for bus, why in left_alone(run).items()],
-        "unmet_caps": _unmet_caps(run),
-        "traditional": traditional,
-        "constrained": constrained | {"status": run.status},
-        "n1": comparison_document(before.scores.physical, after.scores.physical, outages),
+    constrained["status"] = run.status
+    body = RunDocument(
+        status=run.status,
+        added_cost=float(after.dispatch.cost - before.dispatch.cost),
+        exposed_mw_removed=before.scores.exposed_mw - after.scores.exposed_mw,
+        rounds=run.rounds,
+        actions=[_action(run.first.study.grid, action) for action in bus_actions(run)],
+        left_alone=[{"bus": bus, "reason": why.value} for bus, why in left_alone(run).items()],
+        unmet_caps=_unmet_caps(run),
+        traditional=ScoredDispatchPart(**traditional),
+        constrained=ScoredDispatchPart(**constrained),
+        n1=comparison_part(before.scores.physical, after.scores.physical, outages),
         **context_part(run.first, before.scores.flagged | after.scores.flagged),
-        "warnings": run.warnings,
-    }
+    )
+    return with_warnings(body, run.warnings)
 
 
-def _action(grid: Grid, action: BusAction) -> Document:
+def _action(grid: Grid, action: BusAction) -> ActionRow:
     return {
         "bus": action.bus,
         "action": action.action.value,
@@ -54,7 +101,7 @@ def _action(grid: Grid, action: BusAction) -> Document:
     }
 
 
-def _unmet_caps(run: CappedRun) -> list[Document]:
+def _unmet_caps(run: CappedRun) -> list[UnmetCapRow]:
     grid = run.first.study.grid
     units = grid.generators
     return [

@@ -1,37 +1,98 @@
 """The document of a score."""
 
+from typing import Literal, TypedDict
+
 import numpy as np
 
 from gridward.base.arrays import Bools
+from gridward.cyber.findings import Basis
 from gridward.dispatch.result import Dispatch
+from gridward.formats.documents.definition import Part, Table, definition, rows, with_warnings
+from gridward.formats.documents.estimate import EstimationPart, estimation_part
 from gridward.formats.documents.records import Document, records
 from gridward.formats.documents.state import (
+    StatePart,
     dispatch_document,
     power_flow_document,
     reported_buses,
     state_document,
 )
-from gridward.formats.documents.threats import threat_document
+from gridward.formats.documents.threats import ThreatPart, threat_part
 from gridward.grid.power_flow.solve import PowerFlow
 from gridward.metric.score import BusScores
 from gridward.studies.scoring import ScoredState
 from gridward.studies.threat import Threat
 
 
+class ScoreRow(TypedDict):
+    bus: int
+    cq: float
+    flagged: bool
+    cyber_contribution: float
+    probability: float
+    probability_basis: Basis | Literal["bad_data"]
+    probability_error: float
+    compromised: bool
+    blind: bool
+    impact: float
+    share: float
+    factors: dict[str, float]
+    parts: dict[str, float]
+
+
+class WeightRow(TypedDict):
+    factor: str
+    weight: float
+    shapley: float
+
+
+@definition
+class ScoresPart(Part):
+    exposed_mw: float
+    scores: Table[ScoreRow]
+
+    @property
+    def flagged(self) -> list[int]:
+        return [row["bus"] for row in self.document["scores"] if row["flagged"]]
+
+
+@definition
+class ContextPart(Part):
+    rho: float
+    lambda_: float
+    weights: Table[WeightRow]
+    cyber: ThreatPart
+    estimation: EstimationPart | None = None
+
+
+@definition
+class ScoreDocument(ContextPart, ScoresPart, StatePart):
+    state: Literal["opf", "pf", "estimate"]
+    status: Literal["solved"]
+    # Those of the power flow or the optimal power flow that gave the state.
+    iterations: int | None = None
+    max_mismatch_pu: float | None = None
+    cost: float | None = None
+    objective: Literal["cost", "losses"] | None = None
+    solver: str | None = None
+    max_violation: float | None = None
+
+
 def score_document(scoring: ScoredState) -> Document:
     solution = scoring.baseline.solution
+    state: Document
     if isinstance(solution, Dispatch):
         state = {"state": "opf", **dispatch_document(solution)}
     elif isinstance(solution, PowerFlow):
         state = {"state": "pf", **power_flow_document(solution)}
     else:
         state = {"state": "estimate", "status": "solved", **state_document(solution.state)}
-    return {
+    body = ScoreDocument(
         **state,
         **scores_part(scoring.scores, scoring.threat),
         **context_part(scoring, scoring.scores.flagged),
-        "warnings": scoring.warnings,
-    }
+    )
+    return with_warnings(body, scoring.warnings)
 
 
 def scores_part(scores: BusScores, threat: Threat) -> Document:
@@ -42,7 +103,7 @@ def scores_part(scores: BusScores, threat: Threat) -> Document:
         assessment.buses.get(bus, assessment.default) for bus in grid.buses.number[at].tolist()
     ]
     basis = np.where(threat.suspect[at], "bad_data", [bus.basis for bus in threats])
-    rows: Document = {
+    columns: Document = {
         "bus": numbers,
         "cq": scores.cq[at],
         "flagged": scores.flagged[at],
@@ -57,7 +118,7 @@ def scores_part(scores: BusScores, threat: Threat) -> Document:
         "factors": records({name: values[at] for name, values in scores.factors.items()}),
         "parts": records({name: values[at] for name, values in scores.parts.items()}),
     }
-    return {"exposed_mw": scores.exposed_mw, "scores": records(rows)}
+    return ScoresPart(exposed_mw=scores.exposed_mw, scores=rows(ScoreRow, columns)).document
 
 
 def context_part(scoring: ScoredState, of_interest: Bools) -> Document:
@@ -65,14 +126,13 @@ def context_part(scoring: ScoredState, of_interest: Bools) -> Document:
     scores, study, threat = scoring.scores, scoring.study, scoring.threat
     weights, shapley = scores.settings.weights, scores.measure.shapley_values()
     path_buses = study.grid.buses.number[of_interest | threat.compromised].tolist()
-    context = {
-        "rho": scores.settings.rho,
-        "lambda": scores.measure.interaction,
-        "weights": records({"factor": weights, "weight": weights.values(), "shapley": shapley}),
-        "cyber": threat_document(study.inventory, threat.assessment, path_buses),
-    }
-    if scoring.baseline.estimate:
-        from gridward.formats.documents.estimate import estimate_document
-
-        context["estimation"] = estimate_document(scoring.baseline.estimate)
-    return context
+    estimate = scoring.baseline.estimate
+    return ContextPart(
+        rho=scores.settings.rho,
+        lambda_=scores.measure.interaction,
+        weights=rows(
+            WeightRow, {"factor": weights, "weight": weights.values(), "shapley": shapley}
+        ),
+        cyber=threat_part(study.inventory, threat.assessment, path_buses),
+        estimation=estimation_part(estimate) if estimate else None,
+    ).document

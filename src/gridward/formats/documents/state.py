@@ -1,54 +1,153 @@
 """The documents of a power flow and of an optimal power flow."""
 
 from collections.abc import Mapping
+from typing import Literal, NotRequired, TypedDict
 
 import numpy as np
 
 from gridward.base.arrays import Floats, Ints
 from gridward.dispatch.result import Dispatch
-from gridward.formats.documents.records import Document, records
+from gridward.formats.documents.definition import Part, Table, definition, rows
+from gridward.formats.documents.records import Document
 from gridward.grid.elements import UnitKind
 from gridward.grid.model import Grid
 from gridward.grid.power_flow.solve import PowerFlow
 from gridward.grid.state import State
 
 
+class BusRow(TypedDict):
+    bus: int
+    name: str
+    vm_pu: float
+    va_deg: float
+    load_mw: float
+    generation_mw: float
+    price_per_mwh: NotRequired[float | None]
+    price_per_mvarh: NotRequired[float | None]
+    vm_min_pu: float | None
+    vm_max_pu: float | None
+    base_kv: float
+    area: int
+    x: float | None
+    y: float | None
+    joined_to: int | None
+
+
+class GeneratorRow(TypedDict):
+    generator: int
+    bus: int
+    p_mw: float
+    q_mvar: float
+    p_min_mw: float | None
+    p_max_mw: float | None
+    q_min_mvar: float | None
+    q_max_mvar: float | None
+    in_service: bool
+    controllable_load: bool
+    label: str
+
+
+class BranchName(TypedDict):
+    branch: int
+    from_bus: int
+    to_bus: int
+
+
+class BranchRow(BranchName):
+    """Power is positive where it leaves the bus and enters the branch."""
+
+    p_from_mw: float
+    q_from_mvar: float
+    p_to_mw: float
+    q_to_mvar: float
+    rating_mva: float | None
+    loading: float | None
+    label: str
+
+
+class DcLineRow(TypedDict):
+    dc_line: int
+    from_bus: int
+    to_bus: int
+    p_from_mw: float
+    q_from_mvar: float
+    p_to_mw: float
+    q_to_mvar: float
+
+
+@definition
+class StatePart(Part):
+    """An operating point."""
+
+    generation_mw: float
+    load_mw: float
+    losses_mw: float
+    buses: Table[BusRow]
+    generators: Table[GeneratorRow]
+    branches: Table[BranchRow]
+    dc_lines: Table[DcLineRow]
+    geographic: bool
+    auxiliary_buses: list[int]
+    dead_buses: list[int]
+
+
+@definition
+class PowerFlowPart(StatePart):
+    status: Literal["solved"]
+    iterations: int
+    max_mismatch_pu: float
+
+
+@definition
+class DispatchPart(StatePart):
+    """An operating point that an optimal power flow chose."""
+
+    status: Literal["solved", "caps_not_met"]
+    cost: float
+    """In $/h; for a case with no costs, the total generation in MW."""
+    objective: Literal["cost", "losses"]
+    solver: str
+    iterations: int
+    max_violation: float
+    """The largest error in the power-flow equations or excess over a limit, in per unit."""
+
+
 def power_flow_document(flow: PowerFlow) -> Document:
-    return {
-        "status": "solved",
-        "iterations": flow.iterations,
-        "max_mismatch_pu": float(flow.max_mismatch_pu),
+    return PowerFlowPart(
+        status="solved",
+        iterations=flow.iterations,
+        max_mismatch_pu=float(flow.max_mismatch_pu),
         **state_document(flow.state),
-    }
+    ).document
 
 
 def dispatch_document(dispatch: Dispatch) -> Document:
     prices = {"price_per_mwh": dispatch.price_per_mwh, "price_per_mvarh": dispatch.price_per_mvarh}
-    return {
-        "status": "solved",
-        "cost": float(dispatch.cost),
-        "objective": dispatch.objective,
-        "solver": dispatch.solver,
-        "iterations": dispatch.iterations,
-        "max_violation": float(dispatch.max_violation),
+    return DispatchPart(
+        status="solved",
+        cost=float(dispatch.cost),
+        objective=dispatch.objective,
+        solver=dispatch.solver,
+        iterations=dispatch.iterations,
+        max_violation=float(dispatch.max_violation),
         **state_document(dispatch.state, prices),
-    }
+    ).document
 
 
 def state_document(state: State, by_bus: Mapping[str, Floats] | None = None) -> Document:
     grid = state.grid
-    return {
-        "generation_mw": float(state.p_mw[grid.is_plant].sum()),
-        "load_mw": float(_load_mw(state).sum()),
-        "losses_mw": state.losses_mw,
-        "buses": _buses(state, by_bus or {}),
-        "generators": _generators(state),
-        "branches": _branches(state),
-        "dc_lines": _dc_lines(state),
-        "geographic": grid.geographic,
-        "auxiliary_buses": grid.buses.number[grid.buses.is_auxiliary].tolist(),
-        "dead_buses": list(grid.dead_buses),
-    }
+    return StatePart(
+        generation_mw=float(state.p_mw[grid.is_plant].sum()),
+        load_mw=float(_load_mw(state).sum()),
+        losses_mw=state.losses_mw,
+        buses=_buses(state, by_bus or {}),
+        generators=_generators(state),
+        branches=_branches(state),
+        dc_lines=_dc_lines(state),
+        geographic=grid.geographic,
+        auxiliary_buses=grid.buses.number[grid.buses.is_auxiliary].tolist(),
+        dead_buses=list(grid.dead_buses),
+    ).document
 
 
 def reported_buses(grid: Grid) -> tuple[Ints, Ints]:
@@ -66,12 +165,13 @@ def _load_mw(state: State) -> Floats:
     return state.grid.buses.load_mw - state.grid.sum_by_bus(state.p_mw * controllable)
 
 
-def _buses(state: State, further: Mapping[str, Floats]) -> list[Document]:
+def _buses(state: State, further: Mapping[str, Floats]) -> list[BusRow]:
     grid, buses = state.grid, state.grid.buses
     numbers, at = reported_buses(grid)
     # Power at buses that a switch joins is given once, so that the column adds up.
     own = numbers == buses.number[at]
-    return records(
+    return rows(
+        BusRow,
         {
             "bus": numbers,
             "name": map(grid.other_names.get, numbers.tolist(), np.where(own, buses.name[at], "")),
@@ -87,11 +187,11 @@ def _buses(state: State, further: Mapping[str, Floats]) -> list[Document]:
             "x": buses.x[at],
             "y": buses.y[at],
             "joined_to": [grid.aliases.get(number) for number in numbers.tolist()],
-        }
+        },
     )
 
 
-def _generators(state: State) -> list[Document]:
+def _generators(state: State) -> list[GeneratorRow]:
     grid, units = state.grid, state.grid.generators
     columns = {
         "generator": units.row,
@@ -107,12 +207,13 @@ def _generators(state: State) -> list[Document]:
         "label": units.label,
     }
     listed = units.kind != UnitKind.DC_TERMINAL
-    return records({name: values[listed] for name, values in columns.items()})
+    return rows(GeneratorRow, {name: values[listed] for name, values in columns.items()})
 
 
-def _branches(state: State) -> list[Document]:
+def _branches(state: State) -> list[BranchRow]:
     lines, (entering_from, entering_to) = state.grid.branches, state.flows_mva
-    return records(
+    return rows(
+        BranchRow,
         {
             **branch_columns(state.grid),
             "p_from_mw": entering_from.real,
@@ -122,14 +223,15 @@ def _branches(state: State) -> list[Document]:
             "rating_mva": lines.rating_mva,
             "loading": np.where(np.isfinite(lines.rating_mva), state.loading, np.nan),
             "label": lines.label,
-        }
+        },
     )
 
 
-def _dc_lines(state: State) -> list[Document]:
+def _dc_lines(state: State) -> list[DcLineRow]:
     """As for branches, power is positive where it leaves the bus and enters the line."""
     grid, lines = state.grid, state.grid.dc_lines
-    return records(
+    return rows(
+        DcLineRow,
         {
             "dc_line": lines.row,
             "from_bus": grid.generator_buses[lines.from_terminal],
@@ -138,5 +240,5 @@ def _dc_lines(state: State) -> list[Document]:
             "q_from_mvar": -state.q_mvar[lines.from_terminal],
             "p_to_mw": -state.p_mw[lines.to_terminal],
             "q_to_mvar": -state.q_mvar[lines.to_terminal],
-        }
+        },
     )

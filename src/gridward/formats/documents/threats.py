@@ -2,48 +2,123 @@
 
 from collections import Counter
 from collections.abc import Iterable
-from typing import Any
+from typing import Literal, TypedDict
 
 from gridward.base.wording import listing
 from gridward.cyber.assess import Assessment, DeviceThreat
-from gridward.cyber.findings import Cleared, Finding
+from gridward.cyber.findings import Basis, Cleared, Finding, Fix
 from gridward.cyber.inventory import Device, Inventory
+from gridward.formats.documents.definition import Part, Table, definition
 
 
-def threat_document(
+class FindingRow(TypedDict):
+    cve: str | None
+    title: str | None
+    vector: str | None
+    score: float | None
+    probability: float
+    basis: Basis
+    host: str | None
+    product: str | None
+    possibly_affected: bool
+    kev: bool
+    epss: float | None
+    fix: Fix
+    matched_by: str
+    file: str
+    record: str
+    rated_in: str | None
+
+
+class ClearedRow(FindingRow):
+    device: str | None
+    cleared_by: str
+
+
+class UnmatchedRow(TypedDict):
+    file: str
+    host: str | None
+    findings: int
+
+
+class DeviceRow(TypedDict):
+    name: str
+    bus: int | None
+    probability: float
+    basis: Basis
+    entry: bool
+    controls: list[int]
+    compromised: bool
+    findings: int
+    vulnerability: FindingRow | None
+    patched: bool
+
+
+LinkRow = TypedDict("LinkRow", {"from": str, "to": str})
+
+
+class AttackPathRow(TypedDict):
+    bus: int
+    probability: float
+    devices: list[str]
+
+
+class BusThreatRow(TypedDict):
+    bus: int
+    probability: float
+    basis: Basis
+    error: float
+
+
+@definition
+class ThreatPart(Part):
+    threat: Literal["all", "availability", "integrity"]
+    devices: Table[DeviceRow]
+    links: Table[LinkRow]
+    attack_paths: Table[AttackPathRow]
+    buses: Table[BusThreatRow]
+    default_probability: float
+    assumed_buses: list[int]
+    estimated_buses: list[int]
+    blind_buses: list[int]
+    unmatched: Table[UnmatchedRow]
+    cleared: Table[ClearedRow]
+
+
+def threat_part(
     inventory: Inventory, assessment: Assessment, path_buses: Iterable[int]
-) -> dict[str, Any]:
+) -> ThreatPart:
     """`path_buses` are the buses whose likeliest attack path is wanted, if they have one."""
     patched, buses = set(assessment.settings.patched), sorted(assessment.buses.items())
-    return {
-        "threat": assessment.settings.threat,
-        "devices": [
-            _device(device, threat, inventory) | {"patched": device.name in patched}
+    return ThreatPart(
+        threat=assessment.settings.threat,
+        devices=[
+            _device(device, threat, inventory, device.name in patched)
             for device, threat in zip(inventory.devices, assessment.devices, strict=True)
         ],
-        "links": [
+        links=[
             {"from": inventory.devices[start].name, "to": inventory.devices[end].name}
             for start, end in inventory.links
         ],
-        "attack_paths": [
+        attack_paths=[
             {"bus": int(bus), "probability": path.probability, "devices": list(path.devices)}
             for bus in path_buses
             if (path := assessment.likeliest_path(bus))
         ],
-        "buses": [
+        buses=[
             {"bus": bus, "probability": at.probability, "basis": at.basis, "error": at.error}
             for bus, at in buses
         ],
-        "default_probability": assessment.default.probability,
-        "assumed_buses": [bus for bus, threat in buses if threat.basis == "assumed"],
-        "estimated_buses": [bus for bus, threat in buses if threat.basis == "estimated"],
-        "blind_buses": list(assessment.blind_buses),
-        "unmatched": unmatched_records(inventory.unmatched),
-        "cleared": [cleared_record(cleared, inventory) for cleared in inventory.cleared],
-    }
+        default_probability=assessment.default.probability,
+        assumed_buses=[bus for bus, threat in buses if threat.basis == "assumed"],
+        estimated_buses=[bus for bus, threat in buses if threat.basis == "estimated"],
+        blind_buses=list(assessment.blind_buses),
+        unmatched=unmatched_records(inventory.unmatched),
+        cleared=[cleared_record(cleared, inventory) for cleared in inventory.cleared],
+    )
 
 
-def finding_record(finding: Finding, inventory: Inventory) -> dict[str, Any]:
+def finding_record(finding: Finding, inventory: Inventory) -> FindingRow:
     """One finding, with the file and record that its probability comes from."""
     flaw = finding.vulnerability
     return {
@@ -66,15 +141,16 @@ def finding_record(finding: Finding, inventory: Inventory) -> dict[str, Any]:
     }
 
 
-def cleared_record(cleared: Cleared, inventory: Inventory) -> dict[str, Any]:
+def cleared_record(cleared: Cleared, inventory: Inventory) -> ClearedRow:
     statement = cleared.statement
-    return finding_record(cleared.finding, inventory) | {
+    return {
+        **finding_record(cleared.finding, inventory),
         "device": cleared.device or None,
         "cleared_by": f"{statement.file}, {statement.record}",
     }
 
 
-def unmatched_records(findings: Iterable[Finding]) -> list[dict[str, Any]]:
+def unmatched_records(findings: Iterable[Finding]) -> list[UnmatchedRow]:
     """A count for each scanned host and each advisory file: a feed may hold 100,000 records."""
     counts = Counter((finding.file, *finding.hosts[:1]) for finding in findings)
     return [
@@ -91,13 +167,15 @@ def _claimed_products(finding: Finding) -> str:
     return listing(dict.fromkeys(str(product._replace(version="")) for product in named), 3)
 
 
-def _fix(finding: Finding) -> str:
+def _fix(finding: Finding) -> Fix:
     """An advisory's record has a fix only if it has the same answer for all its products."""
     fixes = {claim.remedy.fix for claim in finding.claims if claim.status == "affected"}
     return fixes.pop() if len(fixes) == 1 else finding.remedy.fix
 
 
-def _device(device: Device, threat: DeviceThreat, inventory: Inventory) -> dict[str, Any]:
+def _device(
+    device: Device, threat: DeviceThreat, inventory: Inventory, is_patched: bool
+) -> DeviceRow:
     return {
         "name": device.name,
         "bus": device.bus,
@@ -107,5 +185,6 @@ def _device(device: Device, threat: DeviceThreat, inventory: Inventory) -> dict[
         "controls": list(device.controls),
         "compromised": threat.basis == "compromised",
         "findings": len(device.findings),
-        "vulnerability": threat.finding and finding_record(threat.finding, inventory),
+        "vulnerability": finding_record(threat.finding, inventory) if threat.finding else None,
+        "patched": is_patched,
     }

@@ -2,10 +2,33 @@
 
 from collections.abc import Sequence
 
-from gridward.formats.documents.estimate import estimate_document
+from gridward.formats.documents.definition import Part, Table, definition, with_warnings
+from gridward.formats.documents.estimate import EstimationPart, estimation_part
 from gridward.formats.documents.records import Document
-from gridward.formats.documents.scores import scores_part
+from gridward.formats.documents.scores import ScoreRow, scores_part
 from gridward.studies.watch import Update
+
+
+@definition
+class ScoreUpdatePart(Part):
+    stale: bool
+    """Whether some input is bad or late, so that its last good version stands in."""
+    stale_reasons: list[str]
+    rho: float
+    flagged: list[int]
+    raised: list[int]
+    cleared: list[int]
+    exposed_mw: float
+    scores: Table[ScoreRow]
+    estimation: EstimationPart | None = None
+
+
+@definition
+class UpdateStampPart(Part):
+    update: int
+    time: str
+    last_fresh: str | None
+    changed: list[str]
 
 
 def watch_document(update: Update, stale_reasons: Sequence[str]) -> Document:
@@ -14,14 +37,14 @@ def watch_document(update: Update, stale_reasons: Sequence[str]) -> Document:
     scores = scores_part(scoring.scores, scoring.threat)
     for row in scores["scores"]:
         row["flagged"] = row["bus"] in update.flagged
-    return {
-        "stale": bool(reasons),
-        "stale_reasons": reasons,
-        "rho": scoring.scores.settings.rho,
-        "flagged": sorted(update.flagged),
-        "raised": sorted(update.raised),
-        "cleared": sorted(update.cleared),
+    body = ScoreUpdatePart(
+        stale=bool(reasons),
+        stale_reasons=reasons,
+        rho=scoring.scores.settings.rho,
+        flagged=sorted(update.flagged),
+        raised=sorted(update.raised),
+        cleared=sorted(update.cleared),
         **scores,
-        **({"estimation": estimate_document(estimate)} if estimate else {}),
-        "warnings": scoring.warnings,
-    }
+        estimation=estimation_part(estimate) if estimate else None,
+    )
+    return with_warnings(body, scoring.warnings)
