@@ -18,7 +18,8 @@ from gridward.formats.documents.provenance import input_records
 from gridward.formats.documents.records import Document
 from gridward.formats.readers.profile import read_profile
 from gridward.formats.readers.scenarios import read_scenarios
-from gridward.formats.stores.batch_store import BatchStore, digest, manifest_of, read_rows
+from gridward.formats.stores.batch_manifest import default_folder_name, manifest_of
+from gridward.formats.stores.batch_store import BatchStore, read_rows
 from gridward.studies.batch import Job
 from gridward.studies.batch_cluster import require_extra, run_parts
 from gridward.studies.batch_summary import summarise
@@ -84,7 +85,7 @@ def batch(
         raise_faults(faults)
         job = Job(replace(opened.study, measurements=None), loads.spread, threats)
         manifest = manifest_of(job, loads)
-        folder = Path(out or f"gridward-batch-{digest(manifest)[:8]}")
+        folder = Path(out or default_folder_name(manifest))
         store = BatchStore(folder, manifest, loads)
     if opened.study.measurements:
         notes.append("The measurements are not used: the profile gives the loads.")
@@ -99,6 +100,7 @@ def batch(
                 folder=folder,
                 resumed_steps=len(loads.steps) - computed,
             )
+        body["warnings"] += store.warnings(has_new_rows=computed > 0)
         if damaged:
             body["warnings"].append(f"Damaged, and so computed again: {listing(damaged)}.")
         return body

@@ -3,76 +3,21 @@
 A part appears whole or not at all, and always holds the same steps, so none is lost or doubled.
 """
 
-import hashlib
 import json
-from collections.abc import Iterator, Mapping
-from dataclasses import asdict, fields, is_dataclass
-from importlib.metadata import version
+from collections.abc import Iterator
+from dataclasses import asdict, fields
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from gridward.base.errors import Fault, InputError
 from gridward.base.wording import listing
+from gridward.formats.stores.batch_manifest import FORMAT_VERSION, as_first_released, is_case_data
 from gridward.formats.writers.output import prepare_folder, write_atomically
-from gridward.grid.state import State
-from gridward.metric.custom import evaluate_custom
-from gridward.studies.batch import Job, Row, steps_in_a_part
+from gridward.studies.batch import Row
 from gridward.studies.batch_profile import Profile, Steps
 
-FORMAT_VERSION = 1
 _MANIFEST, ROWS_FOLDER = "batch-manifest.json", "rows"
 _START_ANEW = "Choose another folder with --out, or delete this one to start anew."
-_WITHOUT_EFFECT = ("source", "warnings", "x", "y", "name", "label", "other_names")
-
-
-def manifest_of(job: Job, profile: Profile) -> dict[str, Any]:
-    """Digests of what was read, not of the files: saving a table again changes nothing."""
-    study, grid = job.study, job.study.grid
-    own_state = State(
-        grid, grid.buses.vm_pu, grid.buses.va_deg, grid.generators.p_mw, grid.generators.q_mvar
-    )
-    settings = study.settings.model_dump(include={"score", "policy", "opf", "outages"})
-    inputs = {
-        "case": grid,
-        "profile": profile,
-        "cyber": {n: (t.probability, t.compromised, t.blind) for n, t in job.threats.items()},
-        "settings": settings,
-        "factors": evaluate_custom(study.factors, own_state)[0],
-        "gridward version": version("gridward"),
-    }
-    return {
-        "format": "gridward-batch",
-        "version": FORMAT_VERSION,
-        "steps": len(profile.steps),
-        "steps_in_a_part": steps_in_a_part(job),
-        "scenarios": list(job.threats),
-        "inputs": {name: digest(value) for name, value in inputs.items()},
-    }
-
-
-def digest(value: Any) -> str:
-    hasher = hashlib.sha256()
-    for piece in _pieces(value):
-        hasher.update(piece)
-    return hasher.hexdigest()
-
-
-def _pieces(value: Any) -> Iterator[bytes]:
-    if is_dataclass(value):
-        names = [field.name for field in fields(value) if field.name not in _WITHOUT_EFFECT]
-        value = {name: getattr(value, name) for name in names}
-    if isinstance(value, Mapping):
-        value = list(value.items())
-    if isinstance(value, np.ndarray) and value.dtype != object:
-        yield repr(value.shape).encode() + value.tobytes()
-    elif isinstance(value, list | tuple | np.ndarray):
-        yield f"[{len(value)}]".encode()
-        for item in value:
-            yield from _pieces(item)
-    else:
-        yield f"{value!r};".encode()
 
 
 class BatchStore:
@@ -82,6 +27,7 @@ class BatchStore:
         self.folder, self._profile, self._manifest = folder, profile, manifest
         self.part_count = -(-manifest["steps"] // manifest["steps_in_a_part"])
         self._schema = _schema(profile.is_utc)
+        self._is_of_first_release = False
         prepare_folder(folder)
         if (folder / _MANIFEST).exists():
             self._require_same_inputs()
@@ -98,6 +44,18 @@ class BatchStore:
         """The parts still to compute, and the names of the damaged files among them."""
         parts = [part for part in range(self.part_count) if not self._is_whole(part)]
         return parts, [self._path(part).name for part in parts if self._path(part).exists()]
+
+    def warnings(self, has_new_rows: bool) -> list[str]:
+        """Says so where rows of the first release may differ from what this one computes."""
+        added = filter(is_case_data, self._manifest["added_inputs"])
+        unread = listing(dict.fromkeys(".".join(name.split(".")[1:3]) for name in added))
+        if not self._is_of_first_release or not (unread or has_new_rows):
+            return []
+        ignored = f", which did not read these data of the case: {unread}" if unread else ""
+        return [
+            f"This batch was begun by gridward 0.1.0{ignored}. Its rows are kept as they are; "
+            "choose another folder with --out to compute them all with this release."
+        ]
 
     def write(self, part: int, rows: list[Row]) -> None:
         import pyarrow as pa
@@ -140,14 +98,18 @@ class BatchStore:
             if stored["version"] != FORMAT_VERSION:
                 found = stored["version"]
                 raise self._refusal(f"its format is version {found!r}, not {FORMAT_VERSION}")
-            wanted = self._manifest["inputs"]
-            changed = [name for name in wanted if stored["inputs"][name] != wanted[name]]
+            self._is_of_first_release = "added_inputs" not in stored
+            wanted = self._manifest
+            wanted = as_first_released(wanted) if self._is_of_first_release else wanted
+            old, new = (one["inputs"] | one.get("added_inputs", {}) for one in (stored, wanted))
+            changed = [
+                name.partition(".")[0] for name in old | new if old.get(name) != new.get(name)
+            ]
         except (OSError, ValueError, LookupError, TypeError):
             raise self._refusal(f"its {_MANIFEST} cannot be read") from None
-        if stored != self._manifest:
-            raise self._refusal(
-                f"it holds a batch whose inputs have since changed: {listing(changed) or 'layout'}"
-            )
+        if stored != wanted:
+            what = listing(dict.fromkeys(changed)) or "layout"
+            raise self._refusal(f"it holds a batch whose inputs have since changed: {what}")
 
     def _refusal(self, problem: str) -> InputError:
         return InputError(Fault(str(self.folder), "", problem, _START_ANEW))
