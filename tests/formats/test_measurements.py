@@ -99,3 +99,9 @@ def test_bad_data_can_raise_a_probability():
     settings = {"estimation.suspect_probability": 0.9}
     scores = gridward.score("rts24", measurements=EXAMPLE, settings=settings).scores
     assert scores.loc[16, ["probability", "probability_basis"]].tolist() == [0.9, "bad_data"]
+
+
+def test_a_unit_by_bus_and_id(read):
+    assert read("type,bus,machine_id,value\np_generation,7,1,9\n").readings.element.tolist() == [2]
+    with pytest.raises(InputError, match=r"no such id.*id '1' \(row 3\)"):
+        read("type,bus,machine_id,value\np_generation,7,2,9\n")

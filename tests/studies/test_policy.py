@@ -201,3 +201,16 @@ def test_a_run_meets_its_caps_or_says_so_and_never_saves_money(seed, inventory):
     assert np.abs(state.mismatch_pu()).max() < 1e-6
     assert run.constrained.dispatch.cost >= run.traditional.dispatch.cost - 1e-3
     assert run.constrained.scores.exposed_mw <= run.traditional.scores.exposed_mw + 1e-3
+
+
+def test_an_override_names_a_unit_by_bus_and_id():
+    def run(*overrides):
+        return gridward.run("rts24", settings={"policy.overrides": overrides})
+
+    by_id = {"bus": 7, "id": 1, "action": "cap", "cap_mw": 100}
+    units = run(by_id, {"bus": 7, "action": "keep"}).constrained.generators
+    assert units.query("bus == 7")["p_mw"].item() == pytest.approx(100, abs=1e-4)
+    with pytest.raises(gridward.InputError, match=r"no units with id 'G9'.*The ids there are: 1"):
+        run(by_id | {"id": "G9"})
+    with pytest.raises(gridward.InputError, match="generator 3 has an override already"):
+        run(by_id, {"generator": 3, "action": "keep"})

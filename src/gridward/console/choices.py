@@ -7,7 +7,9 @@ from pydantic import ConfigDict, Field
 
 from gridward.api.source import OpenStudy
 from gridward.base.settings import Section
+from gridward.dispatch.policy import named_units
 from gridward.formats.study.settings import changed_settings
+from gridward.grid.model import Grid
 from gridward.studies.settings import StudySettings
 
 _SOURCE = "the console"
@@ -52,11 +54,11 @@ class Choices(Request):
     def applied_to(self, opened: OpenStudy) -> OpenStudy:
         """Raises InputError if they do not fit the study."""
         settings = opened.files.settings
-        settings = changed_settings(settings, self._changes(settings), _SOURCE)
+        settings = changed_settings(settings, self._changes(settings, opened.study.grid), _SOURCE)
         study = replace(opened.study, settings=settings, settings_source=_SOURCE)
         return replace(opened, study=study, files=replace(opened.files, settings=settings))
 
-    def _changes(self, settings: StudySettings) -> dict[str, Any]:
+    def _changes(self, settings: StudySettings, grid: Grid) -> dict[str, Any]:
         marks = {
             f"attacker.{mark}": [
                 *(name for name in getattr(settings.attacker, mark) if name not in self.devices),
@@ -64,7 +66,14 @@ class Choices(Request):
             ]
             for mark in ("patched", "compromised")
         }
-        kept = [one for one in settings.policy.overrides if one.generator not in self.generators]
+        kept = [
+            one
+            for one in settings.policy.overrides
+            if not one.is_for_one_unit
+            or self.generators.keys().isdisjoint(
+                grid.generators.row[named_units(grid, one)].tolist()
+            )
+        ]
         overrides = [one.model_dump() for one in kept] + [
             {"generator": row, **choice.model_dump()}
             for row, choice in self.generators.items()

@@ -8,10 +8,12 @@ import numpy as np
 
 from gridward.base.arrays import Bools, Ints
 from gridward.base.errors import Fault
+from gridward.base.wording import listing
 from gridward.dispatch.caps import Caps
 from gridward.dispatch.policy_settings import Override, PolicySettings
 from gridward.grid.elements import UnitKind
 from gridward.grid.model import Grid
+from gridward.grid.numbering import unit_ids
 from gridward.metric.score import BusScores
 
 
@@ -92,8 +94,8 @@ def decide(
 def override_decisions(grid: Grid, settings: PolicySettings) -> dict[int, Decision]:
     """The operator's decisions. One for a generator beats one for its bus."""
     decisions = {}
-    for override in sorted(settings.overrides, key=lambda override: override.bus is None):
-        for unit in _named_units(grid, override).tolist():
+    for override in sorted(settings.overrides, key=lambda override: override.is_for_one_unit):
+        for unit in named_units(grid, override).tolist():
             least, most = output_range(grid, unit)
             reason = "the operator's override"
             if override.action == "keep":
@@ -116,7 +118,17 @@ def override_faults(grid: Grid, settings: PolicySettings, source: str) -> Iterat
         by_bus = override.bus is not None
         target = f"bus {override.bus}" if by_bus else f"generator {override.generator}"
         place = f"policy.overrides, entry {number}"
-        if len(_named_units(grid, override)) == 0:
+        named = named_units(grid, override)
+        if override.id is not None and len(named) == 1:
+            target = f"generator {grid.generators.row[named[0]]}"
+        there = named_units(grid, override.model_copy(update={"id": None}))
+        if override.id is not None and len(named) != 1 and len(there):
+            ids = unit_ids(grid)
+            problem = f"{target} has {len(named) or 'no'} units with id {override.id!r} in service"
+            yield Fault(
+                source, place, problem, f"The ids there are: {listing(ids[at] for at in there)}."
+            )
+        elif len(named) == 0:
             problem = f"{target} has no generator" if by_bus else f"there is no {target}"
             yield Fault(
                 source,
@@ -170,10 +182,12 @@ def _is_load(grid: Grid) -> Bools:
     return grid.generators.kind == UnitKind.CONTROLLABLE_LOAD
 
 
-def _named_units(grid: Grid, override: Override) -> Ints:
+def named_units(grid: Grid, override: Override) -> Ints:
     units = grid.generators
     if override.bus is None:
         named = units.row == override.generator
     else:
         named = grid.generator_buses == override.bus
+    if override.id is not None:
+        named &= [text.upper() == str(override.id).strip().upper() for text in unit_ids(grid)]
     return np.flatnonzero(named & units.in_service & (units.kind != UnitKind.DC_TERMINAL))

@@ -12,13 +12,20 @@ class Override(Section):
 
     action: Literal["keep", "cap", "disconnect"]
     bus: int | None = None
+    id: str | int | None = None  # with `bus`: the machine id of one unit there
     generator: int | None = None  # its row in the case file, from 1
     cap_mw: float | None = Field(None, ge=0)  # for each generator; its minimum if not given
+
+    @property
+    def is_for_one_unit(self) -> bool:
+        return self.bus is None or self.id is not None
 
     @model_validator(mode="after")
     def _is_complete(self) -> Self:
         if (self.bus is None) == (self.generator is None):
             raise ValueError("Give either 'bus' or 'generator'")
+        if self.id is not None and self.bus is None:
+            raise ValueError("Give 'id' only with 'bus'")
         if self.cap_mw is not None and self.action != "cap":
             raise ValueError("Give 'cap_mw' only with the action 'cap'")
         return self
@@ -45,5 +52,6 @@ class PolicySettings(Section):
     overrides: tuple[Override, ...] = Field(
         (),
         description='Your own decisions, such as [{bus = 16, action = "keep"}, '
+        '{bus = 1, id = "2", action = "disconnect"}, '
         '{generator = 3, action = "cap", cap_mw = 150}]. They beat the policy.',
     )

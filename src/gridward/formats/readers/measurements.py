@@ -14,11 +14,12 @@ from gridward.formats.tables.read import read_table
 from gridward.formats.tables.table import Table, column_key
 from gridward.grid.estimation.measurements import WHOLE_BUS, Measurements, Quantity, Readings
 from gridward.grid.model import Grid
+from gridward.grid.numbering import find_unit
 
 _TYPE, _BUS = ("type", "quantity", "kind"), ("bus", "from_bus")
 _SIGMA, _TIME = ("sigma", "std_dev"), ("time", "timestamp")
 _NAME, _UNIT = ("name", "tag"), ("unit", "units")
-_OTHER_COLUMNS = ("value", "to_bus", "branch", "generator", "valid")
+_OTHER_COLUMNS = ("value", "to_bus", "branch", "generator", "machine_id", "valid")
 _KNOWN_COLUMNS = (*_TYPE, *_BUS, *_SIGMA, *_TIME, *_NAME, *_UNIT, *_OTHER_COLUMNS)
 
 _QUANTITIES = {quantity.name.lower(): quantity for quantity in Quantity}
@@ -159,7 +160,7 @@ class _ElementFinder:
 def _elements(table: Table, grid: Grid, quantity: Ints, bus: Ints) -> tuple[Ints, Bools]:
     """Each row's branch or generator, and whether the model has a place for the row."""
     finder, far_bus = _ElementFinder(grid), table.bus_positions("to_bus", grid)
-    branch, generator = table.integers("branch"), table.integers("generator")
+    branch, generator = table.integers("branch"), _generator_rows(table, grid)
     has_far_bus = np.array([bool(text) for text in table.texts("to_bus")], dtype=bool)
     is_flow = quantity >= Quantity.P_FLOW
     is_generation = np.isin(quantity, (Quantity.P_GENERATION, Quantity.Q_GENERATION))
@@ -182,6 +183,20 @@ def _elements(table: Table, grid: Grid, quantity: Ints, bus: Ints) -> tuple[Ints
         except CellError as error:
             table.refuse(row, None, error.problem, error.cure)
     return element, is_modelled
+
+
+def _generator_rows(table: Table, grid: Grid) -> list[int | None]:
+    """The column `generator`, or else the row of the unit that `machine_id` names at the bus."""
+    rows, ids = list(table.integers("generator")), table.texts("machine_id")
+    if not any(ids):
+        return rows
+    for at, bus in enumerate(table.integers(_BUS)):
+        if ids[at] and rows[at] is None and bus in grid.position_of:
+            try:
+                rows[at] = int(grid.generators.row[find_unit(grid, (int(bus or 0), ids[at]))])
+            except InputError as error:
+                table.refuse(at, "machine_id", error.faults[0].problem, error.faults[0].cure)
+    return rows
 
 
 def _joined_buses(grid: Grid) -> list[int]:
