@@ -67,8 +67,13 @@ class OpenStudy:
         return result(finished(result.kind, {"case": self.study.grid.source} | body, self.warnings))
 
     def provenance(self) -> Document:
+        settings, flow = self.study.settings.model_dump(mode="json"), self.study.settings.power_flow
+        settings["power_flow"] |= {
+            "reactive_limits": flow.limits_reactive(self.study.grid),
+            "keep_stored_solution": flow.keeps_stored(self.study.grid),
+        }
         return {
-            "settings": self.study.settings.model_dump(mode="json"),
+            "settings": settings,
             "versions": dict(versions()),
             "inputs": list(self.inputs),
         }

@@ -66,6 +66,10 @@ class Generators(Columns):
     label: Texts = every_row("")  # the file's own name for it, such as a PSS/E machine id
     ramp_10_mw: Floats = every_row(np.nan)  # how far it can rise in ten minutes; NaN if not given
     participation: Floats = every_row(np.nan)  # its weight in sharing an imbalance, or NaN
+    # A unit may regulate another bus, given by number. `vm_setpoint_pu` is then only a start.
+    remote_bus: Ints = every_row(0)
+    remote_vm_pu: Floats = every_row(np.nan)  # NaN where it regulates its own
+    reactive_share: Floats = every_row(100.0)  # its bus's weight among those that regulate one bus
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,6 +14,7 @@ from gridward.grid.constraints import LinearConstraint
 from gridward.grid.costs import Costs
 from gridward.grid.elements import Branches, Buses, CapabilityLimits, DcLines, Generators, UnitKind
 from gridward.grid.islands import label_islands
+from gridward.grid.switched_shunts import SwitchedShunt
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +50,8 @@ class Grid:
     unsupplied_mw: Mapping[int, float] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
     constraints: tuple[LinearConstraint, ...] = ()  # the user's own, for every OPF
+    switched_shunts: tuple[SwitchedShunt, ...] = ()
+    is_psse: bool = False  # its power flow takes PSS/E's defaults
 
     def __post_init__(self) -> None:
         raise_faults(find_faults(self))
@@ -80,6 +83,16 @@ class Grid:
         for at in np.flatnonzero(np.isin(lines.row, list(self.joined_branches))):
             numbers[at] = self.joined_branches[lines.row[at]]
         return read_only(numbers)
+
+    @cached_property
+    def remote_positions(self) -> Ints:
+        """The bus that each unit regulates from afar, or -1 if there is none in this grid."""
+        units = self.generators
+        positions, remote = np.full(len(units), -1), ~np.isnan(units.remote_vm_pu)
+        positions[remote] = [
+            self.position_of.get(bus, -1) for bus in units.remote_bus[remote].tolist()
+        ]
+        return read_only(positions)
 
     @cached_property
     def island(self) -> Ints:

@@ -6,6 +6,7 @@ from pydantic import Field
 
 from gridward.base.settings import Section
 from gridward.grid.elements import EmergencyRating
+from gridward.grid.model import Grid
 
 
 class CaseSettings(Section):
@@ -22,12 +23,33 @@ class CaseSettings(Section):
 
 
 class PowerFlowSettings(Section):
-    reactive_limits: bool = Field(
-        False, description="A generator at its reactive limit stops holding its voltage."
+    reactive_limits: bool | None = Field(
+        None,
+        description="A generator at its reactive limit stops holding its voltage. If not set, "
+        "true for a PSS/E case and false for others.",
     )
     distributed_slack: bool = Field(
         False, description="All generators share the imbalance, not the reference bus alone."
     )
+    keep_stored_solution: bool | None = Field(
+        None,
+        description="Keep the solution that the case was saved with, even past the nose of the "
+        "voltage curve. If not set, true for a PSS/E case and false for others.",
+    )
+    remote_voltage_control: bool = Field(
+        True, description="A plant regulates the bus that the case names, not always its own."
+    )
+    switched_shunts: Literal["auto", "adjust", "hold"] = Field(
+        "auto",
+        description="Whether switched shunts move to hold their voltages. With auto they do, "
+        "except in a case that is already solved, and after an outage.",
+    )
+
+    def limits_reactive(self, grid: Grid) -> bool:
+        return grid.is_psse if self.reactive_limits is None else self.reactive_limits
+
+    def keeps_stored(self, grid: Grid) -> bool:
+        return grid.is_psse if self.keep_stored_solution is None else self.keep_stored_solution
 
 
 class OutageSettings(Section):

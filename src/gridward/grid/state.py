@@ -76,7 +76,10 @@ class State:
 
     def as_case(self) -> Grid:
         """The grid with this state as its set points, so that a power flow gives the state back."""
-        units = self.grid.generators
+        units, remote = self.grid.generators, self.grid.remote_positions
         return self.grid.with_buses(vm_pu=self.vm_pu, va_deg=self.va_deg).with_generators(
-            p_mw=self.p_mw, q_mvar=self.q_mvar, vm_setpoint_pu=self.vm_pu[units.bus]
+            p_mw=self.p_mw,
+            q_mvar=self.q_mvar,
+            vm_setpoint_pu=self.vm_pu[units.bus],
+            remote_vm_pu=np.where(remote >= 0, self.vm_pu[remote], np.nan),
         )

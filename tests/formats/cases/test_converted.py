@@ -13,6 +13,7 @@ from gridward.formats.cases.read import read_case
 from gridward.formats.cases.stored_state import Trust, checked_against_stored_state
 from gridward.formats.tables.cells import BusFinder
 from gridward.grid.power_flow.solve import solve_power_flow
+from gridward.grid.settings import PowerFlowSettings
 
 CASE = pglib_case("14_ieee")
 
@@ -22,7 +23,11 @@ CASE = pglib_case("14_ieee")
 )
 def test_other_formats_are_read_with_a_warning(read, form, name):
     grid = read(powerio.emit(powerio.parse(CASE), form).text, name)
-    ours, plain = (solve_power_flow(each).state.vm_pu for each in (grid, read_case(CASE)))
+    assert grid.is_psse == (form == "psse-rawx")
+    ours, plain = (
+        solve_power_flow(each, PowerFlowSettings(reactive_limits=False)).state.vm_pu
+        for each in (grid, read_case(CASE))
+    )
     np.testing.assert_allclose(ours, plain, atol=1e-8)
     assert "powerio converted it" in grid.warnings[0]
     assert "could not be checked" in grid.warnings[-1]

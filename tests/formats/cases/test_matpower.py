@@ -236,7 +236,7 @@ def test_encodings_line_ends_and_other_endings(read, three_buses, encoding, name
 
 
 def test_files_that_are_not_cases(faults):
-    assert faults("bus,device\n1,rtu\n", "a.csv") == [": it is in no known case format"]
+    assert faults("bus,device\n1,rtu\n", "a.csv") == [": a table is not a case"]
     assert faults("x = 1;") == [": there is no MATPOWER case in it"]
     assert faults(" \n") == [": it is empty"]
 
@@ -254,3 +254,14 @@ def test_emergency_ratings_ramps_and_participation(read, three_buses):
     assert grid.branches.rating_b_mva.tolist() == [170, np.inf, np.inf]
     assert grid.branches.emergency_mva().tolist() == [190, np.inf, 150]
     assert "RATE_B is negative" in grid.warnings[0]
+
+
+def test_a_dc_terminal_does_not_overrule_a_generators_set_point(read, three_buses):
+    idle = "mpc.dcline = [1 30 1 0 0 0 0 1 1 -100 100 -99 99 -99 99 0 0];"
+    assert_allclose(voltages(read(three_buses + idle)), voltages(read(three_buses)))
+
+
+def test_a_branch_of_no_impedance_joins_its_buses(read, three_buses):
+    grid = read(f"{three_buses}mpc.branch(4, [3 4 5 9 10]) = [0 0 0.1 0 0];")
+    assert (grid.aliases, grid.buses.shunt_mvar[1]) == ({7: 30}, 10)
+    assert "join their buses into one" in grid.warnings[0]

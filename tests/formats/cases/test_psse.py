@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose
 from raw_cases import LINE, raw
 
 from gridward.base.arrays import polar
+from gridward.base.errors import InputError
 from gridward.dispatch.opf import solve_opf
 from gridward.formats.cases.read import read_case
 from gridward.grid.admittance import bus_admittance
@@ -201,7 +202,8 @@ def test_generators_that_do_not_regulate_their_own_bus(read):
     assert units.regulates_voltage.tolist() == [True, True, False, False]
     assert units.vm_setpoint_pu[1] == 0.97
     assert_allclose(units.q_mvar[2:], [-40, 2])
-    assert len(grid.warnings) == 2
+    assert (units.remote_bus[1], units.remote_vm_pu[1]) == (3, 1.05)
+    assert "inject their PG and QG" in grid.warnings[-1]
 
 
 def test_a_two_terminal_dc_line(read):
@@ -248,7 +250,6 @@ def test_files_that_are_cut_short_or_of_another_kind(faults):
         "line 15: the file ends in the middle of its branch data"
     ]
     assert faults(text.replace("33", "36", 1), "a.raw") == ["line 1: RAW version 36 is not read"]
-    assert "changes to another case" in faults(text.replace("0", "1", 1), "a.raw")[0]
 
 
 def test_three_ratings_and_circuit_ids(read):
@@ -266,3 +267,60 @@ def test_ratings_that_are_currents(read, units, currents):
     amperes = np.abs(np.diff(state.voltage) / [0.01 + 0.1j, 0.1j]) * 100
     expected = amperes * np.where(currents, 1, state.vm_pu[:2]) / [150, 30]
     assert_allclose(state.loading, expected)
+
+
+@pytest.mark.parametrize("name", ["MILL'S END", "BOYS' HOME", "O'HARE'S", "JONES'", "A/B'C"])
+@pytest.mark.parametrize("gap", [",", " "])
+def test_an_apostrophe_in_a_name(read, name, gap):
+    buses = read(
+        raw(bus=f"1,'A',220,3\n2{gap}'{name}'{gap}110 / it's 'B'\n3,'C'"), "case.raw"
+    ).buses
+    assert (buses.name[1], buses.base_kv[1]) == (name, 110)
+
+
+def test_quotes_that_cannot_be_understood_are_blamed(read):
+    with pytest.raises(InputError, match=r"line 5: .*Check the quotes"):
+        read(raw(bus="1,'A',220,3\n2,'MILL'S, END',110\n3,'C'"), "case.raw")
+
+
+def test_a_whole_case_marked_as_changes(read, faults):
+    assert "read as a whole one" in read("1" + raw()[1:], "case.raw").warnings[0]
+    assert faults("1" + raw(bus="1,'A',220,3")[1:], "case.raw") == [
+        "line 1: it holds changes to another case (IC is 1)"
+    ]
+
+
+@pytest.mark.parametrize("pb", ["-9999", "-10000", "-1e30", ""])
+def test_a_pb_that_is_not_given(read, pb):
+    machines = [
+        f"{bus},'1',{pg},0,99,-99,1,0,100,0,1,0,0,1,1,100,9999,{pb}"
+        for bus, pg in ((1, 60), (2, -5))
+    ]
+    grid = read(raw(generator="\n".join(machines)), "case.raw")
+    assert grid.generators.p_min_mw.tolist() == [0, -5]
+    assert np.isinf(grid.generators.p_max_mw).all()
+    assert any("PB is not given" in warning for warning in grid.warnings)
+
+
+def test_no_impedance_joins_buses_and_keeps_the_charging(read):
+    def solved(x_pu):
+        grid = read(raw(branch=f"{LINE}\n2,3,'1',0,{x_pu},0.2,0,0,0,0.01,0.03,0,0.05"), "case.raw")
+        return solve_power_flow(grid).state
+
+    joined, apart = solved(0), solved(1e-6)
+    assert joined.grid.aliases == {3: 2}
+    assert_allclose([joined.p_mw, joined.q_mvar], [apart.p_mw, apart.q_mvar], atol=1e-4)
+
+
+def test_a_transformer_of_no_impedance_keeps_its_ratio(read):
+    grid = read(raw(branch=LINE, transformer="2,3,0\n0,0\n1.05\n1"), "case.raw")
+    vm_pu = solve_power_flow(grid).state.vm_pu
+    assert vm_pu[1] / vm_pu[2] == pytest.approx(1.05)
+
+
+def test_a_rectifier_that_cannot_reach_the_scheduled_voltage(read):
+    """With no overlap, a converter's power factor is its DC voltage over that at no load."""
+    line = "'D',1,0,30,250\n2,1,40,10,0,0,110,1,0.9,1.1,0.9\n3,1,40,10,0,0,20,6,0.9,1.1,0.9"
+    units = read(raw(dc=line), "case.raw").generators
+    factors = np.abs(units.p_mw / np.hypot(units.p_mw, units.q_mvar).clip(min=1))[1:]
+    assert_allclose(factors, np.cos(np.radians(10)) * np.array([1, 110 / 120]))

@@ -42,7 +42,7 @@ def test_the_three_kinds_of_cost(apply):
     grid = apply(with_rop_costs, rop())
     assert_allclose(grid.active_costs.at(np.array([10, 25, 10])), [2 * 160, 550, 5 + 10 + 10])
     assert grid.generators.p_max_mw.tolist() == [200, 30, 15]
-    assert grid.warnings == ()
+    assert len(grid.warnings) == 1  # the case's, about PT
 
 
 def test_the_optimum_by_arithmetic(tmp_path):
@@ -61,8 +61,8 @@ def test_an_incremental_cost_of_several_pieces(apply):
 def test_machines_that_split_a_table(apply):
     grid = apply(with_rop_costs, rop(machines="1,G1,1,1\n2,1,0.8,2\n2,2,0.2,2"))
     assert grid.active_costs.at(np.array([0, 20, 5]))[1:].sum() == pytest.approx(550)
-    assert "share a dispatch table" in grid.warnings[0]
-    assert "which is kept, for: generator 2 at bus 2" in grid.warnings[1]
+    assert "share a dispatch table" in grid.warnings[1]
+    assert "which is kept, for: generator 2 at bus 2" in grid.warnings[2]
 
 
 @pytest.mark.parametrize(
@@ -88,7 +88,7 @@ def test_faults_of_a_rop_file(apply, text, message):
 def test_participation_factors(apply):
     grid = apply(with_participation, "2, 2, 4, 1, 0, 30, 0\n1 'G1' 4 1 0 10 0 / note\n0\nQ")
     assert grid.generators.participation.tolist() == [10, 0, 30]
-    assert "no part in sharing an imbalance: generator 2 at bus 2" in grid.warnings[0]
+    assert "no part in sharing an imbalance: generator 2 at bus 2" in grid.warnings[1]
 
 
 def test_a_distributed_slack_shares_by_the_study_files_factors(tmp_path):
@@ -103,7 +103,7 @@ def test_a_distributed_slack_shares_by_the_study_files_factors(tmp_path):
 def test_droops_are_not_taken_for_factors(apply):
     grid = apply(with_participation, "1,G1,4,1,0,0.04\n2,1,4,1,0,0.05\n2,2,4,1,0,0")
     assert_allclose(grid.generators.participation, [120 / 0.04, 60 / 0.05, 0])
-    assert "MBASE / R" in grid.warnings[0]
+    assert "MBASE / R" in grid.warnings[1]
 
 
 @pytest.mark.parametrize(

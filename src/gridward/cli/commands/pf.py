@@ -12,7 +12,8 @@ from gridward.cli.execute import execute
 def command(
     source: options.Source,
     reactive_limits: Annotated[
-        bool | None, Option(help="Keep generators within their reactive limits.")
+        bool | None,
+        Option(help="Keep generators within their reactive limits. Default: on for RAW."),
     ] = None,
     distributed_slack: Annotated[
         bool | None, Option(help="Share the imbalance among all generators.")

@@ -82,9 +82,7 @@ def with_curves(grid: Grid, curves: Mapping[int, Curve], draft: Draft) -> Grid:
             draft.refuse("", f"there is no cost for {named}", "Add a row, 0 if it is free.")
             draft.stop_at_faults()
         draft.warn(f"the case's own cost is kept for {named}.")
-    bottomless = [
-        at for at in sorted(curves) if grid.is_plant[at] and units.p_min_mw[at] == -np.inf
-    ]
+    bottomless = [at for at in sorted(curves) if grid.is_plant[at] and units.p_min_mw[at] <= -9999]
     if named := listing(map(grid.describe_generator, bottomless)):
         draft.warn(f"with no Pmin in the case, an OPF may earn money by drawing power at {named}.")
 

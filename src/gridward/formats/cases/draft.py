@@ -11,7 +11,7 @@ import numpy as np
 from gridward.base.arrays import Bools, Columns, Floats, Ints, Texts
 from gridward.base.errors import Fault, InputError, raise_faults
 from gridward.base.wording import counted, listing
-from gridward.formats.cases.switches import merge_switched_buses
+from gridward.formats.cases.switches import jumpers_as_switches, merge_switched_buses
 from gridward.grid.assemble import assemble
 from gridward.grid.model import Grid
 
@@ -62,6 +62,15 @@ class Draft:
 
         `closed_switches` has a row of two bus positions for each.
         """
+        tables["buses"], tables["branches"], jumpers = jumpers_as_switches(
+            tables["buses"], tables["branches"], tables["base_mva"], bus_in_service
+        )
+        self.warn_of(
+            "branches of no impedance join their buses into one, and are not rated or taken out",
+            (f"branch {row}" for row in jumpers.row),
+        )
+        ends = np.column_stack([jumpers.from_bus, jumpers.to_bus])
+        closed_switches = np.concatenate([closed_switches.reshape(-1, 2), ends]).astype(np.int64)
         try:
             whole = Grid(source=self.source, warnings=tuple(self.warnings), **tables)
         except InputError as error:

@@ -7,8 +7,30 @@ import numpy as np
 from gridward.base.arrays import Bools, Floats, Ints
 from gridward.base.wording import listing
 from gridward.grid.admittance import branch_admittances
+from gridward.grid.elements import Branches, Buses
 from gridward.grid.islands import label_islands
 from gridward.grid.model import Grid
+
+
+def jumpers_as_switches(
+    buses: Buses, lines: Branches, base_mva: float, in_service: Bools
+) -> tuple[Buses, Branches, Branches]:
+    """The buses with the jumpers' charging, the other branches, and the jumpers (r = x = 0)."""
+    is_jumper = (lines.r_pu == 0) & (lines.x_pu == 0) & (lines.tap == 1) & (lines.shift_deg == 0)
+    is_jumper &= lines.from_bus != lines.to_bus
+    jumpers = lines.take(is_jumper)
+    if not len(jumpers):
+        return buses, lines, jumpers
+    closed = in_service[jumpers.from_bus] & in_service[jumpers.to_bus]
+
+    def drawn(legs_pu: Floats) -> Floats:
+        return np.bincount(jumpers.from_bus, legs_pu * closed, len(buses)).astype(float) * base_mva
+
+    charged = buses.changed(
+        shunt_mw=buses.shunt_mw + drawn(jumpers.g_from_pu + jumpers.g_to_pu),
+        shunt_mvar=buses.shunt_mvar + drawn(jumpers.b_from_pu + jumpers.b_to_pu),
+    )
+    return charged, lines.take(~is_jumper), jumpers
 
 
 def merge_switched_buses(grid: Grid, in_service: Bools, ends: Ints) -> tuple[Grid, Bools]:

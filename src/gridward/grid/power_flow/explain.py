@@ -9,10 +9,16 @@ from gridward.base.errors import NoSolutionError
 from gridward.base.wording import counted, listing, named_buses
 from gridward.grid.model import Grid
 from gridward.grid.power_flow.controls import Settled
+from gridward.grid.power_flow.remote import remote_plants
+from gridward.grid.power_flow.shunts import ShuntBank
+from gridward.grid.power_flow.stored import departure_pu, is_kept
+from gridward.grid.settings import PowerFlowSettings
 from gridward.grid.state import State
 
 # Less than this beyond a limit, in MW or MVAr, is not worth a warning.
 _SLIGHT = 0.01
+# Nor is a voltage this far outside a shunt's band.
+_SLIGHT_PU = 1e-3
 
 
 def require_sources(grid: Grid, is_slack: Bools) -> None:
@@ -33,7 +39,8 @@ def failure(settled: Settled) -> NoSolutionError:
         reasons = [
             "It solves without reactive limits, but not with the generators of "
             f"{counted(len(at), 'bus', 'buses')} held at theirs: {_named(grid, at)}.",
-            "They lack the reactive range for their set points. Correct those, or use the OPF.",
+            "They lack the reactive range for their set points. Correct those, use the OPF, or "
+            "set power_flow.reactive_limits = false.",
         ]
     elif not settled.controls_agree:
         cause, at = "dc_lines", np.flatnonzero(settled.schedule.is_slack)
@@ -78,8 +85,17 @@ def _collapse(settled: Settled) -> Iterator[str]:
     )
 
 
-def warnings_of(settled: Settled, state: State) -> tuple[str, ...]:
-    notes = (*_on_the_root(settled), *_on_set_points(settled), *_on_limits(settled, state))
+def warnings_of(
+    settled: Settled, state: State, case: Grid, settings: PowerFlowSettings
+) -> tuple[str, ...]:
+    notes = (
+        *_on_the_root(settled),
+        *_on_the_stored_solution(settled, settings),
+        *_on_set_points(settled),
+        *_on_remote_buses(settled, settings),
+        *_on_shunts(state, case),
+        *_on_limits(settled, state),
+    )
     return tuple(f"{state.grid.source}: {note}" for note in notes)
 
 
@@ -93,13 +109,71 @@ def _on_the_root(settled: Settled) -> Iterator[str]:
         )
 
 
+def _on_the_stored_solution(settled: Settled, settings: PowerFlowSettings) -> Iterator[str]:
+    grid, solution = settled.schedule.grid, settled.outcome.iterate
+    if settled.outcome.is_lower_root:
+        yield (
+            "the solution at the case's own voltages is kept, though it lies past the nose of the "
+            "voltage curve, where more reactive power lowers some voltages. Set "
+            "power_flow.keep_stored_solution = false to look for the upper one."
+        )
+    elif settled.schedule.is_solved and not is_kept(grid, solution):
+        at = int(departure_pu(grid, solution).argmax())
+        causes = ["set points", *["reactive limits"] * bool(settled.limit.any())]
+        cure = "" if settings.keeps_stored(grid) else " See power_flow.keep_stored_solution."
+        yield (
+            "the case's own voltages solve the equations, but this solution leaves them: bus "
+            f"{grid.buses.number[at]} is at {solution.vm_pu[at]:.4f} pu, not "
+            f"{grid.buses.vm_pu[at]:.4f}. They were found with other {' or '.join(causes)}, or "
+            f"are not a stable solution.{cure}"
+        )
+
+
+def _on_remote_buses(settled: Settled, settings: PowerFlowSettings) -> Iterator[str]:
+    schedule, grid = settled.schedule, settled.schedule.grid
+    if not len(asked := remote_plants(schedule)):
+        return
+    if (local := np.setdiff1d(asked.bus, settled.remote.bus)).size:
+        why = "cannot hold" if settings.remote_voltage_control else "are set not to regulate"
+        yield (
+            f"the plants at {_named(grid, local)} {why} their remote bus, so they hold their own "
+            "at the case's voltage."
+        )
+    buses, leaders = schedule.leading_units
+    own = grid.generators.remote_vm_pu[leaders[np.searchsorted(buses, asked.bus)]]
+    own = np.where(np.isnan(own), schedule.held_vm_pu[asked.bus], own)
+    if (at := np.unique(asked.regulated[np.abs(own - asked.target_pu) > 1e-6])).size:
+        yield (
+            "the plants that regulate one bus have different set points, and the last one's is "
+            f"used: {_named(grid, at)}."
+        )
+
+
+def _on_shunts(state: State, case: Grid) -> Iterator[str]:
+    pairs = zip(case.switched_shunts, state.grid.switched_shunts, strict=True)
+    moves = [(old, new.mvar) for old, new in pairs if abs(new.mvar - old.mvar) > _SLIGHT]
+    if moves:
+        moves.sort(key=lambda move: -abs(move[1] - move[0].mvar))
+        named = (f"bus {old.bus} from {old.mvar:.4g} to {mvar:.4g} MVAr" for old, mvar in moves)
+        yield f"switched shunts moved to hold their voltages: {listing(named, 4)}."
+    if not case.switched_shunts:
+        return
+    bank = ShuntBank(state.grid)
+    if (at := bank.bus[bank.wanting(state.vm_pu, bank.mvar, _SLIGHT_PU)]).size:
+        yield (
+            f"the switched shunts at {_named(case, at)} have room to move, but their voltages are "
+            "outside their bands. See power_flow.switched_shunts."
+        )
+
+
 def _on_set_points(settled: Settled) -> Iterator[str]:
     schedule, grid = settled.schedule, settled.schedule.grid
     at = grid.generators.bus[schedule.regulating]
     differs = np.abs(schedule.vm_setpoint_pu[schedule.regulating] - schedule.held_vm_pu[at]) > 1e-6
     if differs.any():
         yield (
-            "the units of one bus have different voltage set points, and the last one's is used: "
+            "the units of one bus have different voltage set points, and the last one's is used"
+            f"{', a generator before a DC terminal' * bool(len(grid.dc_lines))}: "
             f"{_named(grid, np.unique(at[differs]))}."
         )
 

@@ -15,7 +15,7 @@ import numpy as np
 from scipy.sparse import csc_array
 from scipy.sparse.linalg import splu
 
-from gridward.base.arrays import Bools, Complexes, Floats
+from gridward.base.arrays import Bools, Complexes, Floats, Sparse
 from gridward.base.kernels import kernel
 from gridward.grid.power_flow.network import AdmittanceModel, Pattern
 
@@ -45,14 +45,28 @@ class Jacobian:
             solution = right_side.copy()
             _substitute(self._pattern, self._blocks, solution)
             return solution
-        rows = 2 * self._pattern.row.astype(np.int64)[:, None] + [0, 0, 1, 1]
-        columns = 2 * self._pattern.column.astype(np.int64)[:, None] + [0, 1, 0, 1]
-        matrix = csc_array((self._blocks.ravel(), (rows.ravel(), columns.ravel())))
-        matrix.eliminate_zeros()
+        matrix = _as_matrix(self._pattern, self._blocks)
         try:
             return splu(matrix).solve(right_side.ravel()).reshape(-1, 2)
         except RuntimeError:
             return np.full_like(right_side, np.nan)
+
+
+def jacobian_matrix(
+    network: AdmittanceModel, free: Bools, voltage: Complexes, power: Complexes
+) -> Sparse:
+    """Not factored. Bus b has the rows and columns 2b and 2b + 1."""
+    blocks = np.empty((len(network.admittance), 4))
+    _fill(network.pattern, network.admittance, free, voltage, power, blocks)
+    return _as_matrix(network.pattern, blocks)
+
+
+def _as_matrix(pattern: Pattern, blocks: Floats) -> Sparse:
+    rows = 2 * pattern.row.astype(np.int64)[:, None] + [0, 0, 1, 1]
+    columns = 2 * pattern.column.astype(np.int64)[:, None] + [0, 1, 0, 1]
+    matrix = csc_array((blocks.ravel(), (rows.ravel(), columns.ravel())))
+    matrix.eliminate_zeros()
+    return matrix
 
 
 @kernel

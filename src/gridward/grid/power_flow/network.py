@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridward.base.arrays import Complexes, Ints
+from gridward.base.arrays import Complexes, Floats, Ints
 from gridward.grid import topology_store
 from gridward.grid.admittance import branch_admittances, shunt_admittances
 from gridward.grid.model import Grid
@@ -39,6 +39,11 @@ class AdmittanceModel:
         admittance[self.branch_entries[:, branch]] -= by_branch[:, branch]
         by_branch[:, branch] = 0
         return replace(self, admittance=admittance, branch_admittance=by_branch)
+
+    def with_more_shunt(self, susceptance_pu: Floats) -> "AdmittanceModel":
+        admittance = self.admittance.copy()
+        admittance[: len(susceptance_pu)] += 1j * susceptance_pu
+        return replace(self, admittance=admittance)
 
 
 def network_of(grid: Grid) -> AdmittanceModel:

@@ -24,6 +24,8 @@ class Schedule:
     in_service: Bools
     slack: Ints  # buses
     live: Bools  # by bus; the others are left as they are
+    origin: State | None = None  # the state whose voltages are held, if not the case's set points
+    is_solved: bool = False  # the reactive outputs are those of a solution
 
     @cached_property
     def balancing_units(self) -> Ints:
@@ -52,11 +54,22 @@ class Schedule:
         return self.by_bus(self.regulating) > 0
 
     @cached_property
+    def leading_units(self) -> tuple[Ints, Ints]:
+        """The regulated buses, and the unit whose set point holds at each.
+
+        That is the last, as in MATPOWER, but a DC terminal does not overrule a generator.
+        """
+        units, last_first = self.grid.generators, np.flatnonzero(self.regulating)[::-1]
+        is_terminal = units.kind[last_first] == UnitKind.DC_TERMINAL
+        ranked = last_first[np.argsort(is_terminal, kind="stable")]
+        buses, first = np.unique(units.bus[ranked], return_index=True)
+        return buses, ranked[first]
+
+    @cached_property
     def held_vm_pu(self) -> Floats:
-        """Each regulated bus's set point: that of its last unit, as in MATPOWER."""
-        held, last_first = np.ones(len(self.live)), np.flatnonzero(self.regulating)[::-1]
-        buses, first = np.unique(self.grid.generators.bus[last_first], return_index=True)
-        held[buses] = self.vm_setpoint_pu[last_first[first]]
+        """Each regulated bus's set point."""
+        held, (buses, leaders) = np.ones(len(self.live)), self.leading_units
+        held[buses] = self.vm_setpoint_pu[leaders]
         return np.where(held > 0, held, 1.0)
 
     @cached_property
@@ -173,4 +186,11 @@ def schedule_of_state(state: State) -> Schedule:
     """The set points that keep the outputs and the regulated voltages of `state`."""
     held = state.vm_pu[state.grid.generators.bus]
     case = schedule_of_case(state.grid)
-    return replace(case, p_mw=state.p_mw, q_mvar=state.q_mvar, vm_setpoint_pu=held)
+    return replace(
+        case,
+        p_mw=state.p_mw,
+        q_mvar=state.q_mvar,
+        vm_setpoint_pu=held,
+        origin=state,
+        is_solved=True,
+    )

@@ -31,14 +31,22 @@ class Outcome:
     doubtful: bool = False  # a root, but not one that a grid could run at
     reached: float = 1.0  # the part of the schedule that could be carried
     slack_is_cause: bool = False  # there is a solution if the generators share the imbalance
+    is_lower_root: bool = False  # past a nose, and kept because the case was saved there
 
 
 def unknowns(schedule: Schedule, holds_angle: Bools, holds_voltage: Bools) -> Bools:
     return np.column_stack([schedule.live & ~holds_angle, schedule.live & ~holds_voltage])
 
 
-def search(schedule: Schedule, equations: Equations, vm_pu: Floats, va_rad: Floats) -> Outcome:
-    tried = [newton(equations, vm_pu, va_rad)]
+def search(
+    schedule: Schedule,
+    equations: Equations,
+    vm_pu: Floats,
+    va_rad: Floats,
+    first: Iterate | None = None,
+) -> Outcome:
+    """`first` is where Newton's method goes from these voltages, if that is already known."""
+    tried = [first or newton(equations, vm_pu, va_rad)]
     if _is_operable(schedule, equations, tried[0]):
         return Outcome(tried[0], True)
 
@@ -67,6 +75,10 @@ def search_after_outage(
         return Outcome(root, True)
     if not root.converged:
         return Outcome(root, False)
+    if is_plausible(schedule, equations, root) and _was_past_a_nose(
+        intact, schedule, equations, root
+    ):
+        return Outcome(root, True)
     # Newton has found the wrong root, as when the branch was all that drained a capacitive area.
     rest = equations.network
 
@@ -79,27 +91,47 @@ def search_after_outage(
     return Outcome(root, reached == 1 and _is_operable(schedule, equations, root, True))
 
 
+def _was_past_a_nose(
+    intact: AdmittanceModel, schedule: Schedule, equations: Equations, root: Iterate
+) -> bool:
+    """Whether the state before the outage lay on the same side of every nose as `root`."""
+    if schedule.origin is None:
+        return False
+    voltage = schedule.origin.voltage
+    free = unknowns(schedule, ~equations.free[:, 0], schedule.holds_voltage)
+    before = Jacobian(intact, free, voltage, power_at(intact, voltage)).negative_pivots
+    closed = intact.branch_admittance[1] != 0
+    bare = _pivots_of_capacitors(schedule, replace(equations, free=free), closed)
+    return bare < before == root.negative_pivots
+
+
 def _with_iterations_of(tried: list[Iterate], chosen: Iterate) -> Iterate:
     return replace(chosen, iterations=sum(attempt.iterations for attempt in tried))
 
 
-def _is_operable(
-    schedule: Schedule, equations: Equations, root: Iterate, last_resort: bool = False
-) -> bool:
-    """No voltage has collapsed, no branch has over 90° across it, and no nose has been passed.
-
-    Each nose adds a negative pivot. Their number can also change by two with the order of the
-    pivots, so as a last resort an even excess is accepted.
-    """
+def is_plausible(schedule: Schedule, equations: Equations, root: Iterate) -> bool:
+    """It is a root, no voltage has collapsed, and no branch has over 90° across it."""
     lines = schedule.grid.branches
     if not root.converged or (root.vm_pu[equations.free[:, 1]] <= _LOWEST_PLAUSIBLE_PU).any():
         return False
     across = root.va_rad[lines.from_bus] - root.va_rad[lines.to_bus] - np.radians(lines.shift_deg)
     closed = equations.network.branch_admittance[1] != 0
-    if (np.cos(across[closed & schedule.live[lines.from_bus]]) <= 0).any():
+    return bool((np.cos(across[closed & schedule.live[lines.from_bus]]) > 0).all())
+
+
+def _is_operable(
+    schedule: Schedule, equations: Equations, root: Iterate, last_resort: bool = False
+) -> bool:
+    """The root is plausible, and no nose has been passed.
+
+    Each nose adds a negative pivot. Their number can also change by two with the order of the
+    pivots, so as a last resort an even excess is accepted.
+    """
+    if not is_plausible(schedule, equations, root):
         return False
     if root.negative_pivots == 0:
         return True
+    closed = equations.network.branch_admittance[1] != 0
     excess = root.negative_pivots - _pivots_of_capacitors(schedule, equations, closed)
     return excess <= 0 or (last_resort and excess % 2 == 0)
 

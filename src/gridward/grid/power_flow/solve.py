@@ -1,14 +1,16 @@
 """The AC power flow of a case, at its own set points."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from gridward.grid.model import Grid
-from gridward.grid.power_flow.controls import settle
+from gridward.grid.power_flow.controls import Settled, settle
 from gridward.grid.power_flow.explain import failure, require_sources, warnings_of
-from gridward.grid.power_flow.network import network_of
-from gridward.grid.power_flow.schedule import schedule_of_case
+from gridward.grid.power_flow.network import AdmittanceModel, network_of
+from gridward.grid.power_flow.schedule import Schedule, schedule_of_case
+from gridward.grid.power_flow.search import search
+from gridward.grid.power_flow.stored import is_kept, is_solved, search_keeping_stored, stored_limits
 from gridward.grid.settings import PowerFlowSettings
 from gridward.grid.state import State
 
@@ -23,23 +25,44 @@ class PowerFlow:
 
 def solve_power_flow(grid: Grid, settings: PowerFlowSettings = PowerFlowSettings()) -> PowerFlow:
     """Raises NoSolutionError, with the place and the likely cause, if no solution is found."""
-    grid = _with_held_outputs_limited(grid) if settings.reactive_limits else grid
+    grid = _with_held_outputs_limited(grid) if settings.limits_reactive(grid) else grid
     schedule = schedule_of_case(grid)
     require_sources(grid, schedule.is_slack)
-    vm_pu = np.where(grid.buses.vm_pu > 0, grid.buses.vm_pu, 1.0)
-    settled = settle(network_of(grid), schedule, settings, vm_pu, np.radians(grid.buses.va_deg))
+    network = network_of(grid)
+    settled = _from_case(
+        network, replace(schedule, is_solved=is_solved(network, schedule)), settings
+    )
     if not settled.solved:
         raise failure(settled)
     solution = settled.outcome.iterate
     state = State(
-        grid,
+        settled.schedule.grid,
         solution.vm_pu,
         np.degrees(solution.va_rad),
         settled.schedule.active_outputs_mw(solution, settled.sharing),
         settled.schedule.reactive_outputs_mvar(solution),
     )
     mismatch = float(np.abs(state.mismatch_pu()).max())
-    return PowerFlow(state, settled.iterations, mismatch, warnings_of(settled, state))
+    return PowerFlow(
+        state, settled.iterations, mismatch, warnings_of(settled, state, grid, settings)
+    )
+
+
+def _from_case(
+    network: AdmittanceModel, schedule: Schedule, settings: PowerFlowSettings
+) -> Settled:
+    """A solved case is first tried as it stands: its units at their limits, its shunts held."""
+    grid = schedule.grid
+    start = np.where(grid.buses.vm_pu > 0, grid.buses.vm_pu, 1.0), np.radians(grid.buses.va_deg)
+    find = search_keeping_stored if settings.keeps_stored(grid) else search
+    if schedule.is_solved and (settings.keeps_stored(grid) or grid.switched_shunts):
+        limit = stored_limits(schedule) if settings.limits_reactive(grid) else None
+        settled = settle(network, schedule, settings, *start, find, limit)
+        if settled.solved and is_kept(grid, settled.outcome.iterate):
+            return settled
+    if settings.switched_shunts == "auto" and grid.switched_shunts:
+        settings = settings.model_copy(update={"switched_shunts": "adjust"})
+    return settle(network, schedule, settings, *start, find)
 
 
 def _with_held_outputs_limited(grid: Grid) -> Grid:

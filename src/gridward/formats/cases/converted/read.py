@@ -75,6 +75,7 @@ def read_converted(data: bytes, draft: Draft, settings: CaseSettings) -> Grid:
     except InputError as error:
         source = f"{draft.source} as converted to {middle}"
         raise InputError(*(replace(fault, source=source) for fault in error.faults)) from None
+    grid = grid.unchecked(is_psse=form.startswith("psse"))  # RAW was only the way here
     if records:
         grid = _with_ids_and_shares(grid, records)
     grid = _with_costs(_with_descriptions(grid, case, currents), curves)

@@ -15,6 +15,8 @@ from gridward.grid.elements import UnitKind
 
 _BRIDGE_VOLTAGE_RATIO = 3 * math.sqrt(2) / math.pi  # a six-pulse bridge's DC volts per AC volt
 _HOLDS_DC_VOLTAGE, _HOLDS_POWER = 1, 2
+# Converter data that allow less than this part of the scheduled voltage are taken as not given.
+_LEAST_DC_VOLTAGE = 0.5
 
 
 def add_dc_lines(raw: RawFile, network: RawDraft) -> None:
@@ -75,18 +77,44 @@ def _line_commutated(record: Record, network: RawDraft) -> list[Row]:
     )
     inverter_kv = scheduled_kv - compounding * current
     rectifier, inverter = record.following
+
+    def reachable_kv(current: float) -> float:
+        from_rectifier = _ceiling_kv(rectifier, network, current, -1) - ohms * current
+        return min(from_rectifier, _ceiling_kv(inverter, network, current, 1))
+
+    # Where a converter cannot reach that voltage, the line runs at the most that it can.
+    if _LEAST_DC_VOLTAGE * inverter_kv < reachable_kv(current) < inverter_kv:
+        for _ in range(30):
+            inverter_kv = max(reachable_kv(current), _LEAST_DC_VOLTAGE * scheduled_kv)
+            if mode == 1:
+                current = _current_ka(abs(demand), inverter_kv, ohms if demand > 0 else 0)
     return [
         _converter(rectifier, network, inverter_kv + ohms * current, current, -1),
         _converter(inverter, network, inverter_kv, current, 1),
     ]
 
 
+def _no_load_kv(data: Record, network: RawDraft, tap: float) -> Any:
+    vm_pu = network.buses[data.bus("IP", network.position_of)]["vm_pu"]
+    ac_kv = vm_pu * data.number("EBAS") * data.positive("TR", 1.0)
+    return np.float64(_BRIDGE_VOLTAGE_RATIO * ac_kv / tap)
+
+
+def _ceiling_kv(data: Record, network: RawDraft, current: float, sign: int) -> float:
+    """A converter's DC voltage at its least angle, with its tap at the end of its range."""
+    tap = min(data.positive("TAP", 1.0), data.positive("TMN", 0.51))
+    least = math.radians(min(data.number("ANMN"), data.number("ANMX")))
+    drop = (3 / math.pi * data.number("XC") - sign * 2 * data.number("RC")) * current
+    return float(
+        data.positive("NB", 1) * (_no_load_kv(data, network, tap) * math.cos(least) - drop)
+    )
+
+
 def _converter(data: Record, network: RawDraft, dc_kv: float, current: float, sign: int) -> Row:
     """`sign` is that of the power that it puts into the AC grid."""
     at = data.bus("IP", network.position_of)
     bridges, ohms, reactance = data.positive("NB", 1), data.number("RC"), data.number("XC")
-    ac_kv = network.buses[at]["vm_pu"] * data.number("EBAS") * data.positive("TR", 1.0)
-    no_load_kv = np.float64(_BRIDGE_VOLTAGE_RATIO * ac_kv / data.positive("TAP", 1.0))
+    no_load_kv = _no_load_kv(data, network, data.positive("TAP", 1.0))
     bridge_kv = dc_kv / bridges - sign * 2 * ohms * current
     drop = 3 / math.pi * reactance * current / no_load_kv
     # The firing or extinction angle. In a case that is not solved, the taps would keep it in range.

@@ -41,11 +41,12 @@ def field_positions(version: int) -> dict[str, dict[str, int]]:
         "impedances": "R1-2 X1-2 SBASE1-2 R2-3 X2-3 SBASE2-3 R3-1 X3-1 SBASE3-1 VMSTAR ANSTAR",
         "winding": f"WINDV NOMV ANG {ratings} COD CONT {since(35, 'NODE')} RMA RMI VMA VMI NTP TAB",
         "two-terminal DC": "NAME MDC RDC SETVL VSCHD VCMOD RCOMP",
-        "converter": "IP NB ANMX ANMN RC XC EBAS TR TAP",
+        "converter": "IP NB ANMX ANMN RC XC EBAS TR TAP TMX TMN",
         "VSC DC": "NAME MDC RDC",
         "VSC": "IBUS TYPE MODE DCSET ACSET ALOSS BLOSS MINLOSS SMAX IMAX PWF MAXQ MINQ",
         "switched shunt": f"I {since(35, 'ID')} MODSW {since(32, 'ADJM STAT')} VSWHI VSWLO SWREG "
-        f"{since(35, 'NREG')} {since(30, 'RMPCT')} RMIDNT BINIT",
+        f"{since(35, 'NREG')} {since(30, 'RMPCT')} RMIDNT BINIT "
+        + " ".join(f"{since(35, f'S{block}')} N{block} B{block}" for block in range(1, 9)),
         "FACTS": "NAME I J MODE",
     }
     return {kind: {name: at for at, name in enumerate(f.split())} for kind, f in layouts.items()}

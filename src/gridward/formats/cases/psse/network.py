@@ -6,6 +6,9 @@ from typing import Any, TypeAlias
 
 from gridward.formats.cases.draft import Draft
 from gridward.formats.cases.psse.records import Record
+from gridward.grid.switched_shunts import SwitchedShunt
+
+LOAD_BUS, SWING_BUS, ISOLATED_BUS = 1, 3, 4
 
 # One row of a table of `grid.elements`, by column name.
 Row: TypeAlias = dict[str, Any]
@@ -25,6 +28,7 @@ class RawDraft:
     dc_lines: list[Row] = field(default_factory=list)
     capability: list[Row] = field(default_factory=list)
     closed_switches: list[tuple[int, int]] = field(default_factory=list)
+    switched_shunts: list[SwitchedShunt] = field(default_factory=list)
     # A warning → the things that it is about.
     notes: dict[str, list[object]] = field(default_factory=dict)
 

@@ -1,19 +1,16 @@
 """From a PSS/E RAW file to a `Grid`."""
 
-import math
-
 import numpy as np
 
 from gridward.formats.cases.draft import Draft, table_of
-from gridward.formats.cases.psse.dc_lines import add_dc_lines, reactive_at_power_factor
-from gridward.formats.cases.psse.network import RawDraft
+from gridward.formats.cases.psse.dc_lines import add_dc_lines
+from gridward.formats.cases.psse.machines import add_machine
+from gridward.formats.cases.psse.network import ISOLATED_BUS, LOAD_BUS, SWING_BUS, RawDraft
 from gridward.formats.cases.psse.records import RawFile, Record, split_raw
+from gridward.formats.cases.psse.switched_shunts import add_switched_shunts
 from gridward.formats.cases.psse.transformers import add_transformers
-from gridward.grid.elements import Branches, Buses, CapabilityLimits, DcLines, Generators, UnitKind
+from gridward.grid.elements import Branches, Buses, CapabilityLimits, DcLines, Generators
 from gridward.grid.model import Grid
-
-_LOAD_BUS, _SWING_BUS, _ISOLATED_BUS = 1, 3, 4
-_NO_LIMIT = 9999.0  # PSS/E's default
 
 
 def read_raw(text: str, draft: Draft) -> Grid:
@@ -27,13 +24,13 @@ def read_raw(text: str, draft: Draft) -> Grid:
     for section, add in (
         ("load", _add_load),
         ("fixed shunt", _add_fixed_shunt),
-        ("switched shunt", _add_switched_shunt),
-        ("generator", _add_generator),
+        ("generator", add_machine),
         ("branch", _add_line),
         ("switching device", _add_switch),
     ):
         for record in raw.sections[section]:
             add(record, network)
+    add_switched_shunts(raw, network)
     try:
         with np.errstate(all="ignore"):  # the grid's checks name any value that is not finite
             add_transformers(raw, network)
@@ -44,7 +41,7 @@ def read_raw(text: str, draft: Draft) -> Grid:
         draft.stop_at_faults()
     _warn_of_omissions(raw, network)
     return draft.finish(
-        np.array(network.bus_types) != _ISOLATED_BUS,
+        np.array(network.bus_types) != ISOLATED_BUS,
         np.array(network.closed_switches, dtype=np.int64),
         base_mva=network.base_mva,
         frequency_hz=raw.header.positive("BASFRQ", 0.0) or None,
@@ -53,11 +50,13 @@ def read_raw(text: str, draft: Draft) -> Grid:
         branches=table_of(Branches, network.branches),
         dc_lines=table_of(DcLines, network.dc_lines),
         capability=table_of(CapabilityLimits, network.capability),
+        switched_shunts=tuple(network.switched_shunts),
+        is_psse=True,
     )
 
 
 def _add_bus(record: Record, network: RawDraft) -> None:
-    number, kind = record.number("I", None), record.code("IDE", _LOAD_BUS, (1, 2, -2, 3, 4))
+    number, kind = record.number("I", None), record.code("IDE", LOAD_BUS, (1, 2, -2, 3, 4))
     if not (number.is_integer() and number > 0):
         record.refuse(f"the bus number is {number:g}", "Give a whole number from 1.")
     network.position_of[number] = len(network.buses)
@@ -69,7 +68,7 @@ def _add_bus(record: Record, network: RawDraft) -> None:
             "name": record.text("NAME"),
             "base_kv": record.positive("BASKV", 0.0),
             "area": int(record.number("AREA", 1)),
-            "is_reference": kind == _SWING_BUS,
+            "is_reference": kind == SWING_BUS,
             "vm_pu": record.positive("VM", 1.0),
             "va_deg": record.number("VA"),
             "vm_max_pu": record.positive("NVHI", 1.1),
@@ -104,81 +103,13 @@ def _add_fixed_shunt(record: Record, network: RawDraft) -> None:
         bus["shunt_mvar"] += record.number("BL")
 
 
-def _add_switched_shunt(record: Record, network: RawDraft) -> None:
-    bus = network.buses[record.bus("I", network.position_of)]
-    if record.is_on("STAT"):
-        bus["shunt_mvar"] += record.number("BINIT")
-        if record.is_on("MODSW"):
-            network.note("switched shunts are held at BINIT at these buses", bus["number"])
-
-
-def _add_generator(record: Record, network: RawDraft) -> None:
-    at = record.bus("I", network.position_of)
-    bus, bus_type = network.buses[at], network.bus_types[at]
-    in_service = record.is_on("STAT") and at >= 0
-    if in_service and bus_type == _LOAD_BUS:
-        network.note(
-            "the machines at these buses of type 1 inject their PG and QG, though PSS/E itself "
-            "would leave them off",
-            bus["number"],
-        )
-    p_mw, p_min, p_max = (
-        record.number("PG"),
-        record.limit("PB", -_NO_LIMIT),
-        record.limit("PT", _NO_LIMIT),
-    )
-    q_min, q_max = _reactive_limits(record)
-    regulates = bus_type == _SWING_BUS or (bus_type != _LOAD_BUS and q_min != q_max)
-    setpoint, machine_mva = record.number("VS", 1.0), record.limit("MBASE", 0)
-    if in_service and regulates and record.number("IREG") not in (0, bus["number"]):
-        setpoint = bus["vm_pu"]
-        network.note(
-            "control of a remote bus's voltage is not modelled, so the machines at these buses "
-            "hold their own bus at the file's voltage",
-            bus["number"],
-        )
-    network.add_generator(
-        record.place,
-        bus=at,
-        label=record.text("ID", "1"),
-        in_service=in_service,
-        kind=UnitKind.CONTROLLABLE_LOAD if p_min < p_max == 0 else UnitKind.GENERATOR,
-        p_mw=p_mw,
-        p_min_mw=p_min,
-        p_max_mw=p_max,
-        q_mvar=q_max if q_min == q_max and bus_type != _LOAD_BUS else record.number("QG"),
-        q_min_mvar=q_min,
-        q_max_mvar=q_max,
-        regulates_voltage=regulates,
-        vm_setpoint_pu=setpoint,
-        machine_base_mva=machine_mva if 0 < machine_mva < math.inf else network.base_mva,
-        source_r_pu=record.number("ZR"),
-        source_x_pu=record.number("ZX", 1.0),
-    )
-
-
-def _reactive_limits(record: Record) -> tuple[float, float]:
-    """A wind or solar plant may give a power factor: as a limit (WMOD 2), or to hold (WMOD 3)."""
-    mode = record.number("WMOD")
-    if mode not in (2, 3):
-        return record.limit("QB", -_NO_LIMIT), record.limit("QT", _NO_LIMIT)
-    q_mvar = reactive_at_power_factor(record.number("PG"), record.number("WPF", 1.0))
-    return (q_mvar, q_mvar) if mode == 3 else (-abs(q_mvar), abs(q_mvar))
-
-
 def _add_line(record: Record, network: RawDraft) -> None:
     start, end = (record.bus(name, network.position_of) for name in "IJ")
     r_pu, x_pu, charging = record.number("R"), record.number("X", None), record.number("B")
     shunts = [record.number(name) for name in ("GI", "BI", "GJ", "BJ")]
-    is_jumper = record.is_on("ST") and not any([r_pu, x_pu, charging, *shunts])
-    if is_jumper:
-        network.closed_switches.append((start, end))
-        network.note(
-            "branches of no impedance join their buses into one at these lines", record.line
-        )
     network.add_branch(
         record.place,
-        record.is_on("ST") and not is_jumper,
+        record.is_on("ST"),
         from_bus=start,
         to_bus=end,
         label=record.text("CKT", "1"),

@@ -12,7 +12,14 @@ from gridward.formats.cases.psse.layouts import VERSIONS, field_positions, secti
 from gridward.formats.tables.cells import quoted
 
 # Fields are parted by a comma or by blanks, and "/" begins a comment.
-_FIELD = re.compile(r"""\s*(?:'([^']*)'|"([^"]*)"|([^\s,/]+)|(?=,))\s*,?""")
+_FIELD = re.compile(
+    r"""\s*(?:
+        '([^']*)'(?=\s*(?:[,/]|$)|\s+['"\d.+-])
+        | '([^,]{0,80}?)'(?=\s*(?:[,/]|$)|\s+[\d.+-])  # a name with an apostrophe
+        | '([^']*)' | "([^"]*)" | ([^\s,/]+) | (?=,)
+    )\s*,?""",
+    re.VERBOSE,
+)
 _FOLLOWING_LINES = {"two-terminal DC": ["converter"] * 2, "VSC DC": ["VSC"] * 2}
 _SAVE_AS = f"Save it as version {VERSIONS[1]} to {VERSIONS[-1]}."
 
@@ -48,7 +55,9 @@ class Record:
         if abs(value) < MAX_BUS_NUMBER:
             return value
         problem = f"{name} is {quoted(text)}, not a usable number" if text else f"{name} is missing"
-        self.draft.refuse_line(self.line, problem, self.cure)
+        stray = any("'" in entry for entry in self.fields)
+        cure = "Check the quotes on this line: put a name with ' between double quotes."
+        self.draft.refuse_line(self.line, problem, cure if stray else self.cure)
         return default or 0.0
 
     def limit(self, name: str, default: float) -> float:
@@ -110,12 +119,30 @@ def split_raw(text: str, draft: Draft) -> RawFile:
         )
     header = Record(lines[0][0], split_fields(lines[0][1]), field_positions(33)["header"], draft)
     version = _version(header, lines[0][1], len(body[0][2]))
-    return RawFile(version, header, _Splitter(body, version, draft).sections())
+    sections = _Splitter(body, version, draft).sections()
+    if header.number("IC") == 1:
+        _require_whole_case(header, sections)
+    return RawFile(version, header, sections)
+
+
+def _require_whole_case(header: Record, sections: Mapping[str, list[Record]]) -> None:
+    """IC = 1 marks changes to another case, but PSS/E also writes whole cases so on request."""
+    buses = {bus.number("I") for bus in sections["bus"]}
+    links = [*sections["branch"], *sections["switching device"], *sections["transformer"]]
+    named = {
+        abs(r.number(end))
+        for r in (*links, *sections["load"], *sections["generator"])
+        for end in "IJK"
+    }
+    has_swing = any(bus.number("IDE") == 3 for bus in sections["bus"])
+    if not (has_swing and links and sections["generator"] and named - {0} <= buses):
+        header.refuse("it holds changes to another case (IC is 1)", "Save the whole case.")
+        header.draft.stop_at_faults()
+    header.draft.warn("IC = 1 marks it as changes to another case, but it was read as a whole one.")
 
 
 def _version(header: Record, line: str, bus_field_count: int) -> int:
-    if header.number("IC") != 0:
-        header.refuse("it holds changes to another case (IC is not 0)", "Save the whole case.")
+    header.code("IC", 0, (0, 1))
     version = header.number("REV")
     if not version and (noted := re.search(r"(?:PSS\S{0,5}E-|rawd)(\d\d)", line, re.IGNORECASE)):
         version = int(noted[1])
@@ -190,6 +217,18 @@ def split_fields(line: str) -> list[str]:
         fields.append(match[match.lastindex] if match.lastindex else "")
         at = match.end()
     return fields
+
+
+def field_spans(line: str) -> list[tuple[int, int]]:
+    """Where each field begins and ends, with its quotes."""
+    spans, at, line = [], 0, line.rstrip()
+    while match := _FIELD.match(line, at):
+        group, at = match.lastindex or 0, match.end()
+        quote = 0 < group < _FIELD.groups
+        spans.append(
+            (match.start(group) - quote, match.end(group) + quote) if group else (at - 1,) * 2
+        )
+    return spans
 
 
 def _number(text: str) -> float:

@@ -6,7 +6,8 @@ bus with the impedance times t₂². Three windings meet at an auxiliary star bu
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from itertools import count
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -20,21 +21,24 @@ Corrections: TypeAlias = Mapping[float, tuple[Floats, Complexes]]
 
 _PAIRS = ("1-2", "2-3", "3-1")
 _WINDING_OUT_OF_SERVICE = {2: 1, 3: 2, 4: 0}  # by STAT
-_SMALLEST_STAR_REACTANCE_PU = 1e-6
+_SMALLEST_REACTANCE_PU = 1e-6
 _WATTS_PER_MW = 1e6
 
 
 def add_transformers(raw: RawFile, network: RawDraft) -> None:
     corrections = _corrections(raw)
-    largest = max((bus["number"] for bus in network.buses), default=0)
-    star_number = 10 ** len(str(largest))
+    stars = star_numbers(bus["number"] for bus in network.buses)
     for record in raw.sections["transformer"]:
         transformer = _Transformer(record, network, corrections)
         if len(transformer.windings) == 2:
             transformer.add_as_branch()
         else:
-            star_number += 1
-            transformer.add_as_star(star_number)
+            transformer.add_as_star(next(stars))
+
+
+def star_numbers(bus_numbers: Iterable[int]) -> Iterator[int]:
+    """The numbers of the three-winding transformers' star buses, in the file's order."""
+    return count(10 ** len(str(max(bus_numbers, default=0))) + 1)
 
 
 def _corrections(raw: RawFile) -> Corrections:
@@ -64,7 +68,10 @@ class _Transformer:
 
     def add_as_branch(self) -> None:
         impedance = self._impedance("1-2") * self._correction(0) * self.ratios[1] ** 2
-        self._add(0, self.at[1], impedance, self.ratios[0] / self.ratios[1], self.status != 0)
+        tap = self.ratios[0] / self.ratios[1]
+        if tap != 1 or self.windings[0].number("ANG"):  # or else its buses can be joined
+            impedance = impedance or self._least_impedance(self.status != 0)
+        self._add(0, self.at[1], impedance, tap, self.status != 0)
 
     def add_as_star(self, star_number: int) -> None:
         corrections = [self._correction(winding) for winding in range(3)]
@@ -88,11 +95,17 @@ class _Transformer:
         )
         for winding, leg in enumerate(legs.tolist()):
             in_service = self.status != 0 and _WINDING_OUT_OF_SERVICE.get(self.status) != winding
-            if in_service and pairs.all() and abs(leg) < _SMALLEST_STAR_REACTANCE_PU:
-                leg = 1j * _SMALLEST_STAR_REACTANCE_PU
-                warning = f"a winding with no impedance was given {leg.imag:g} pu at these lines"
-                self.network.note(warning, self.record.line)
+            if abs(leg) < _SMALLEST_REACTANCE_PU:
+                leg = self._least_impedance(in_service)
             self._add(winding, star, leg, self.ratios[winding], in_service)
+
+    def _least_impedance(self, in_service: bool) -> complex:
+        if in_service:
+            given = f"was given {_SMALLEST_REACTANCE_PU:g} pu, and keeps its ratio,"
+            self.network.note(
+                f"a winding with no impedance {given} at these lines", self.record.line
+            )
+        return 1j * _SMALLEST_REACTANCE_PU
 
     def _add(self, winding: int, to_bus: int, impedance: complex, tap: float, on: bool) -> None:
         data = self.windings[winding]
