@@ -43,8 +43,12 @@ class Removals:
         if kind == BUSES:
             running = np.cumsum(np.bincount(self.rank + 1, values))
             # Rounded to a milliwatt, differences of running sums are the figures in the case.
-            return np.bincount(owner[chosen], running[other] - running[one], count).round(9) * 1.0
-        return np.bincount(owner[chosen], values[one], count) * 1.0
+            return (
+                np.bincount(owner[chosen], running[other] - running[one], count)
+                .round(9)
+                .astype(float)
+            )
+        return np.bincount(owner[chosen], values[one], count).astype(float)
 
     def left(self, at: int, grid: Grid) -> tuple[Bools, Bools, Bools]:
         """The buses that live on, the branches between them, and the units that run."""
