@@ -8,7 +8,7 @@ from gridward.base.errors import Fault, raise_faults
 from gridward.base.wording import counted, listing, named_buses, suggestion
 from gridward.cyber.findings import Basis, Finding
 from gridward.cyber.graph import AttackGraph, build_graph
-from gridward.cyber.inventory import Inventory
+from gridward.cyber.inventory import Device, Inventory
 from gridward.cyber.settings import AttackerSettings
 from gridward.cyber.vectors import WELL_PROTECTED
 
@@ -80,19 +80,38 @@ def assess(inventory: Inventory, settings: AttackerSettings = AttackerSettings()
         return assess_devices(inventory, settings, ())
     rated = remembered(
         inventory,
-        (settings.threat, settings.kev_probability),
-        lambda: [
-            _COMPROMISED if device.is_compromised else worst(device.findings, inventory, settings)
-            for device in inventory.devices
-        ],
+        (settings.threat, settings.kev_probability, settings.unknown_probability),
+        lambda: _rate_devices(inventory, settings),
     )
     devices = list(rated)
     for at in map(inventory.position_of.__getitem__, settings.patched):
         if devices[at].basis != "compromised":
-            devices[at] = after_patching(devices[at], _UNKNOWN)
+            devices[at] = after_patching(
+                devices[at], _at_least(inventory.devices[at], _UNKNOWN, settings)
+            )
     for name in settings.compromised:
         devices[inventory.position_of[name]] = _COMPROMISED
     return assess_devices(inventory, settings, devices)
+
+
+def _rate_devices(inventory: Inventory, settings: AttackerSettings) -> list[DeviceThreat]:
+    # Devices of one product and version share their findings.
+    distinct = {id(device.findings): device.findings for device in inventory.devices}
+    rated = {key: worst(findings, inventory, settings) for key, findings in distinct.items()}
+    return [
+        _COMPROMISED
+        if device.is_compromised
+        else _at_least(device, rated[id(device.findings)], settings)
+        for device in inventory.devices
+    ]
+
+
+def _at_least(device: Device, threat: DeviceThreat, settings: AttackerSettings) -> DeviceThreat:
+    """A scan or an advisory never rates a device lower than it stands without their findings."""
+    floor = max(WELL_PROTECTED, 0.0 if device.is_known else settings.unknown_probability)
+    # The inventory's own findings come first, and are the user's word on the device.
+    is_rated = device.findings and device.findings[0].matched_by == "inventory"
+    return threat if is_rated or threat.probability >= floor else DeviceThreat(floor, "assumed")
 
 
 def assess_devices(

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from gridward.cyber.findings import Finding, Product
+from gridward.cyber.findings import Finding, Match, Product
 from gridward.cyber.inventory import Elements
 
 
@@ -73,6 +73,10 @@ class Evidence:
     informational: int = 0  # scan results that report no open flaw
     # The names and addresses of each host that a scan tested for flaws, whatever it found.
     scanned: Sequence[tuple[str, ...]] = ()
+    decisions: Sequence[Match] = ()  # the matches that the user confirms or rejects
+    vendor_names: Sequence[tuple[str, str]] = ()  # a vendor, and another name for it
+    document: str = ""  # what the revisions of one advisory have in common
+    revision: str = ""
     exploited: frozenset[str] = frozenset()
     epss: Mapping[str, float] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()

@@ -12,7 +12,11 @@ Basis: TypeAlias = Literal[
 ]
 DeviceStatus: TypeAlias = Literal["affected", "possibly affected", "clear", "unknown"]
 Fix: TypeAlias = Literal["available", "none", "unknown"]
-Status: TypeAlias = Literal["affected", "possible", "fixed", "not_affected", "mentioned"]
+Status: TypeAlias = Literal[
+    "affected", "possible", "fixed", "not_affected", "unstated", "mentioned", "platform"
+]
+
+EVERY_PRODUCT = "*"  # as a product's name: all that its vendor makes
 
 
 @dataclass(frozen=True, slots=True)
@@ -59,12 +63,29 @@ class Claim(NamedTuple):
 
     `fixed` only rules out the advisory's own match; `not_affected` also clears what a scan or
     the inventory reports. `mentioned` is the advisory's title, the last resort of matching.
+    `unstated` marks versions that the record leaves open, and `platform` what another claim needs.
     """
 
     product: Product  # its `version` is the range as written
     versions: VersionRange = ANY_VERSION
     status: Status = "affected"
     remedy: Remedy = Remedy()
+    aliases: tuple[str, ...] = ()  # the product's order numbers and other names
+    fixes: tuple[str, ...] = ()  # the releases with the fix, one for each train
+    lists_all: bool = True  # the record would list any other affected version; an SBOM would not
+    part: str = ""  # the component of the product that it is about
+    stands_in: bool = False  # the box, for an inventory that does not list the software on it
+    platform: int = 0  # a `platform` claim's number within its record, from 1
+    needs: tuple[int, ...] = ()  # the platforms that the device must have; or lack, if negative
+
+
+class Match(NamedTuple):
+    """A product of the inventory, and a name in an advisory that may stand for it."""
+
+    product: Product
+    advisory: Product
+    state: Literal["possible", "nearest", "confirmed", "rejected"]
+    source: str = ""  # the user's file and row
 
 
 class Finding(NamedTuple):
@@ -81,11 +102,12 @@ class Finding(NamedTuple):
     claims: tuple[Claim, ...] = ()
     # The product's name or version could not be matched for sure, or the scanner is unsure.
     is_possible: bool = False
+    installed: Product | None = None  # the inventory's vendor and name that an advisory reached
 
     @property
     def only_clears(self) -> bool:
         """Whether it is a VEX statement that reports no product as affected."""
-        statuses = {claim.status for claim in self.claims}
+        statuses = {claim.status for claim in self.claims} - {"platform"}
         return "not_affected" in statuses and statuses <= {"not_affected", "fixed"}
 
 

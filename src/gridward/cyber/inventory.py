@@ -6,7 +6,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from gridward.cyber.findings import Cleared, DeviceStatus, Finding, Product
+from gridward.cyber.findings import Cleared, DeviceStatus, Finding, Match, Product
 
 
 class Elements(NamedTuple):
@@ -89,6 +89,7 @@ class Inventory:
     epss: Mapping[str, float] = field(default_factory=dict)  # CVE → EPSS probability
     unmatched: tuple[Finding, ...] = ()  # scan results and advisories that reached no device
     cleared: tuple[Cleared, ...] = ()
+    matches: tuple[Match, ...] = ()  # the names that the user may want to decide, or has decided
     files: tuple[Path, ...] = ()
     warnings: tuple[str, ...] = ()
     zones: tuple[Zone, ...] = ()

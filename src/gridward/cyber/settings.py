@@ -24,6 +24,12 @@ class AttackerSettings(Section):
         lt=1,
         description="Raise every vulnerability in the KEV catalogue to at least this probability.",
     )
+    unknown_probability: float = Field(
+        0.0,
+        ge=0,
+        lt=1,
+        description="Raise every device that no scan or advisory knows to this probability.",
+    )
     samples: int = Field(
         40_000,
         ge=100,

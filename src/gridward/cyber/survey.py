@@ -8,7 +8,7 @@ from gridward.cyber.devices import gather_devices
 from gridward.cyber.evidence import Evidence
 from gridward.cyber.findings import Cleared, Finding
 from gridward.cyber.inventory import Inventory
-from gridward.cyber.join import Ratings, join
+from gridward.cyber.join import Ratings, in_force, join
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,16 +23,21 @@ class Survey:
 
 
 def survey(evidence: Sequence[Evidence]) -> Survey:
+    evidence = in_force(evidence)
     tables = gather_devices([replace(file, links=()) for file in evidence])
     # What the tables warn of concerns buses and links, which play no part here.
     inventory, ratings = join(replace(tables, warnings=()), evidence), Ratings(evidence)
-    reached: dict[tuple[str, ...], list[str]] = defaultdict(list)
-    unsure = set()
-    for device in inventory.devices:
-        for finding in device.findings:
-            names = reached[_identity(finding)]
-            if not names or names[-1] != device.name:
-                names.append(device.name)
+    # Devices of one product and version share their findings.
+    alike: dict[int, list[int]] = defaultdict(list)
+    for at, device in enumerate(inventory.devices):
+        alike[id(device.findings)].append(at)
+    reached: dict[tuple[str, ...], list[int]] = defaultdict(list)
+    unsure, names = set(), [device.name for device in inventory.devices]
+    for positions in alike.values():
+        for finding in inventory.devices[positions[0]].findings:
+            known = reached[_identity(finding)]
+            if not known or known[-1] != positions[-1]:
+                known += positions
             if finding.is_possible:
                 unsure.add(_identity(finding))
     removed = {_identity(cleared.finding) for cleared in inventory.cleared}
@@ -46,7 +51,7 @@ def survey(evidence: Sequence[Evidence]) -> Survey:
                 cleared += [] if key in applied else [Cleared("", finding, finding)]
             elif key in reached or key not in removed:
                 finding = finding._replace(is_possible=True) if key in unsure else finding
-                findings.append((finding, reached.get(key, [])))
+                findings.append((finding, [names[at] for at in sorted(reached.get(key, ()))]))
     if tables.devices:
         return Survey(
             evidence, inventory, findings, cleared, inventory.unmatched, inventory.warnings

@@ -27,7 +27,7 @@ _OPTIONAL = {
     3: {"E", "RL", "RC", "CR", "IR", "AR", *(f"M{name}" for name in _BASE[3])},
     4: {"E", "CR", "IR", "AR", "S", "AU", "R", "V", "RE", "U", *(f"M{name}" for name in _BASE[4])},
 }
-_PREFIX = re.compile(r"CVSS[: ]?V?(\d)(?:\.(\d))?\s*[/#:]\s*")
+_PREFIX = re.compile(r"CVSS[: ]?V?(\d{1,3})(?:\.(\d{1,3}))?\s*[/#:]\s*")
 
 
 @dataclass(frozen=True, slots=True)
@@ -53,9 +53,11 @@ def parse_vector(written: str) -> Vector:
     prefix = _PREFIX.match(text)
     metrics = _metrics(text[prefix.end() :] if prefix else text)
     version = int(prefix[1]) if prefix else _version_of(metrics)
+    if prefix and prefix[2] and int(prefix[2]) > (version == 3):
+        raise ValueError(f"there is no CVSS version {version}.{prefix[2]}")
     _check(metrics, version)
     base = {name: metrics[name] for name in _BASE[version] if name in metrics}
-    label = f"CVSS:{version}.{prefix[2] or 0}/" if prefix and version > 2 else ""
+    label = f"CVSS:{version}.{int(prefix[2] or 0)}/" if prefix and version > 2 else ""
     body = "/".join(f"{name}:{value}" for name, value in base.items()).replace("AU:", "Au:")
     confidentiality, integrity, availability = (
         any(base.get(name) != "N" for name in ([f"V{kind}", f"S{kind}"] if version == 4 else kind))

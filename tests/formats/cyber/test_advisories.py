@@ -100,7 +100,7 @@ def test_products_match_by_vendor_name_and_version(joined):
         "EGD,EGD-700,": "possibly",
         "EGD,EGD-700,R2": "possibly",
         "EGD,Feeder Relay,2.3": "possibly",
-        "EGD,EGD-700 IED,2.3": "possibly",
+        "EGD,EGD-700 IED,2.3": "yes",
         "EGD,XYZ-700 IED,2.3": "no",
         "egdinc,EGD-700,2.3": "yes",
         "Example Energy,EGD-700,2.3": "yes",
@@ -232,7 +232,7 @@ def test_cve5_ranges_defaults_and_added_metrics(joined):
     inventory = joined(table, cve5())
     assert (verdicts(inventory), inventory.exploited) == (["yes", "no", "no"], {CVE})
     assert inventory.devices[0].findings[0].vulnerability.vector.text == FOUR
-    assert verdicts(joined(table, cve5("affected"))) == ["yes", "possibly", "no"]
+    assert verdicts(joined(table, cve5("affected"))) == ["yes", "yes", "no"]
 
 
 def test_a_cve_without_a_vector_is_looked_up_in_the_feeds(joined):

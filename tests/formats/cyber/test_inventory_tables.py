@@ -24,7 +24,8 @@ def test_a_device_takes_its_worst_row_and_remembers_which(joined):
     assert probabilities(inventory) == {16: OPEN_DOOR, 15: WELL_PROTECTED, 1: OPEN_DOOR * 7.5 / 10}
     assert [bus.basis for bus in result.buses.values()] == ["vector", "assumed", "estimated"]
     assert result.devices[0].finding[1:3] == ("file0", "row 3")
-    assert inventory.warnings == ()
+    (warning,) = inventory.warnings
+    assert "Nothing is known of 1 of 3 devices" in warning
 
 
 def test_entry_and_controls_have_defaults_that_cells_overrule(joined):
@@ -160,7 +161,7 @@ def test_a_score_and_a_vector_in_two_columns_are_both_read(joined):
 
 
 def test_no_column_is_passed_over_in_silence(joined):
-    twice, unknown = joined(
+    twice, unknown, _ = joined(
         "bus,device,product,version,firmware\n1,a,Box,B,1.2\n1,b,,,\n", "from,to,two_way\na,b,yes\n"
     ).warnings
     assert "only 'version' was used" in twice

@@ -64,7 +64,7 @@ def test_a_name_that_is_wrong_or_unclear_is_a_fault_of_its_cell(joined, cell, me
 
 def test_a_row_taken_for_an_id_or_a_bus_is_warned_of(joined):
     table = "bus,device,operates\n16,a,unit 1\n1,b,unit 1\n16,c,14-16\n16,d,1-2\n,e,1-2\n"
-    (warning,) = joined(table).warnings
+    warning, _ = joined(table).warnings
     assert warning.endswith("a row of the case: row 2, row 5.")
 
 

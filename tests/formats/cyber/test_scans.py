@@ -161,7 +161,7 @@ def test_findings_reach_a_device_by_address_or_name(joined, row):
     assert [len(device.findings) for device in inventory.devices] == [2, 0, 1]
     assert assess(inventory).buses[3].probability == OPEN_DOOR
     assert [finding.hosts for finding in inventory.unmatched] == [("192.0.2.8",)]
-    assert "No device matches 1 scanned host with 1 finding: 192.0.2.8" in inventory.warnings[-1]
+    assert "No device matches 1 scanned host with 1 finding: 192.0.2.8" in inventory.warnings[-2]
 
 
 def test_only_a_result_that_nothing_calls_a_flaw_is_informational(read):

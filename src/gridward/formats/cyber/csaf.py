@@ -3,14 +3,21 @@
 import re
 from collections import defaultdict
 from collections.abc import Iterator
+from functools import lru_cache
+from typing import TypeAlias
 from urllib.parse import unquote
 
 from gridward.cyber.evidence import Evidence
 from gridward.cyber.findings import Claim, Finding, Fix, Product, Remedy, Status, Vulnerability
-from gridward.cyber.versions import UNREADABLE
-from gridward.formats.cyber.identifiers import claim, identified
+from gridward.cyber.names import flattened, own_name
+from gridward.cyber.versions import ANY_VERSION, UNREADABLE, VersionRange, versions_in
+from gridward.formats.cyber.csaf_products import Listed, read_products
+from gridward.formats.cyber.csaf_trains import implied_claims
 from gridward.formats.cyber.json_tree import Object, child, children, read_each, text, texts
 from gridward.formats.cyber.ratings import Rater, Rating, cves_in, one_line, remedy
+
+# Each remediation: its product ids, its category and its text.
+_Offers: TypeAlias = tuple[tuple[tuple[str, ...], str, str], ...]
 
 _STATUSES: dict[str, Status] = {
     "known_affected": "affected",
@@ -20,6 +27,7 @@ _STATUSES: dict[str, Status] = {
     "unknown": "possible",
     "first_fixed": "fixed",
     "fixed": "fixed",
+    "recommended": "fixed",
     "known_not_affected": "not_affected",
 }
 # In order of precedence.
@@ -29,14 +37,28 @@ _FIXES: dict[str, Fix] = {
     "none_available": "none",
     "fix_planned": "none",
 }
+_UPDATE_TO = re.compile(
+    r"(?:up(?:date|grade)\b[^.:]{0,40}? to|(?:fixed|corrected) in) (?:firmware |software )?"
+    r"(?:versions? |revisions? )?"
+    r"((?:v?\d[\w.()-]*(?: (?:sp|hf|upd|update) ?\d+)*(?:, ?| or | and )?)+)",
+    re.IGNORECASE,
+)
 
 
 def read_csaf(document: Object, source: str) -> Evidence:
     advisory, records = _Advisory(document, source), children(document, "vulnerabilities")
     places = ((f"vulnerabilities[{at}]", record) for at, record in enumerate(records))
     findings = read_each(source, places, advisory.findings)
+    tracking = child(document, "document", "tracking")
+    publisher = text(child(document, "document", "publisher"), "namespace")
     return Evidence(
-        source, "csaf", len(records), findings=findings, warnings=advisory.rater.warnings
+        source,
+        "csaf",
+        len(records),
+        findings=findings,
+        document=text(tracking, "id") and f"{publisher} {text(tracking, 'id')}".casefold(),
+        revision=text(tracking, "version").partition("+")[0],
+        warnings=advisory.rater.warnings,
     )
 
 
@@ -45,37 +67,13 @@ class _Advisory:
         self.source, self.rater = source, Rater(source)
         self.title = one_line(text(child(document, "document"), "title"))
         tree = child(document, "product_tree")
-        self.products = dict(_leaves(tree, {}))
-        self.products |= {
-            text(named, "product_id"): _product(named, {})
-            for named in children(tree, "full_product_names")
-        }
-        # Product id of a combination → the parts that are in it.
-        self.parts: dict[str, list[Product]] = {}
-        for link in children(tree, "relationships"):
-            self._relate(link, "product_reference", [link], "relates_to_product_reference")
-        for path in children(tree, "product_paths"):
-            steps = children(path, "subpaths")
-            self._relate(path, "beginning_product_reference", steps, "next_product_reference")
+        self.products = read_products(tree, self.title)
         self.groups = {
             text(group, "group_id"): texts(group, "product_ids")
             for group in children(tree, "product_groups")
         }
-
-    def _relate(self, link: Object, first: str, steps: list[Object], onward: str) -> None:
-        """'Firmware 1.2 installed on RTU 5' stands for the RTU 5 in version 1.2.
-
-        A relationship of CSAF 2.0 has one step, and a product path of 2.1 has one or more.
-        """
-        key, named = _named(child(link, "full_product_name"))
-        part = self.products.get(text(link, first))
-        parts = list(self.parts.get(text(link, first), ()))
-        for step in steps:
-            if part and (whole := self.products.get(text(step, onward))):
-                parts.append(part)
-                is_firmware = text(step, "category") == "installed_on" and not whole.version
-                named = part = whole._replace(version=part.version) if is_firmware else whole
-        self.products[key], self.parts[key] = named, list(dict.fromkeys(parts))
+        # The records of one advisory mostly list the same products with the same remedies.
+        self._claims: dict[object, dict[Rating, tuple[Claim, ...]]] = {}
 
     def findings(self, record: Object, place: str) -> list[Finding]:
         """One finding for each rating that the record gives its products: nearly always one."""
@@ -83,32 +81,67 @@ class _Advisory:
         ids = [text(name, "text") for name in children(record, "ids")]
         title = one_line(text(record, "title") or next(iter(ids), "") or self.title)
         general, ratings = self._ratings(record, place)
-        listed = child(record, "product_status")
-        statuses = [(key, _STATUSES[name]) for name in _STATUSES for key in texts(listed, name)]
-        remedies = self._remedies(record)
-        claims: dict[Rating, list[Claim]] = defaultdict(list)
-        for key, status in statuses or [(key, "affected") for key in ratings]:
-            if key not in self.products:
-                self.rater.note("the product tree lacks a product, which was passed over", key)
-                continue
-            cure = remedies.get(key) or remedies.get("", Remedy())
-            group = claims[ratings.get(key, general)]
-            group.append(claim(self.products[key], status, cure))
-            if status in ("affected", "possible"):
-                group += [claim(part, status, cure) for part in self.parts.get(key, ())]
-        claims[general] += self._spans(listed)
-        # Some advisories name their product only in the title, and list features as products.
-        affected = [c for group in claims.values() for c in group if c.status == "affected"]
-        if affected and len(claims) == 1:
-            heading = Product(affected[0].product.vendor, self.title)
-            claims[general].append(Claim(heading, UNREADABLE, "mentioned", affected[0].remedy))
+        stated = child(record, "product_status")
+        statuses = [(key, name) for name in _STATUSES for key in texts(stated, name)]
+        statuses = statuses or [(key, "known_affected") for key in ratings]
+        own = {key: rating for key, rating in ratings.items() if rating != general}
+        offers = self._offers(record)
+        alike = (tuple(statuses), tuple(own.items()), offers)
+        if alike not in self._claims:
+            self._claims[alike] = self._claims_by_rating(statuses, own, offers)
         return [
             Finding(
-                Vulnerability(cve, title, *rating), self.source, place, "product", claims=(*group,)
+                Vulnerability(cve, title, *(general if rating == Rating() else rating)),
+                self.source,
+                place,
+                "product",
+                claims=claims,
             )
-            for rating, group in claims.items()
-            if group or len(claims) == 1
+            for rating, claims in self._claims[alike].items()
         ]
+
+    def _claims_by_rating(
+        self, statuses: list[tuple[str, str]], ratings: dict[str, Rating], offers: _Offers
+    ) -> dict[Rating, tuple[Claim, ...]]:
+        """Under the empty rating stand the products that have the record's own."""
+        offered = defaultdict(list)
+        for keys, category, details in offers:
+            for key in keys:
+                offered[key].append((category, details))
+        claims: dict[Rating, list[Claim]] = defaultdict(list)
+        listed: dict[str, list[Claim]] = defaultdict(list)
+        rating_of: dict[Product, Rating] = {}
+        names = {one.product.product.name for one in self.products.values()}
+        for number, (key, name) in enumerate(statuses, 1):
+            if not (product := self.products.get(key)):
+                self.rater.note("the product tree lacks a product, which was passed over", key)
+                continue
+            remedies = tuple(offered.get(key) or offered.get("", ()))
+            own = product.product._replace(
+                status=_STATUSES[name],
+                remedy=_remedy(remedies),
+                fixes=_fixes(remedies, product.product.product.name if len(names) > 1 else ""),
+            )
+            group = list(_with_parts(own, product, number))
+            listed[name] += group[:1]
+            rating_of[group[0].product] = ratings.get(key, Rating())
+            claims[ratings.get(key, Rating())] += group
+        for one in implied_claims(listed):
+            claims[rating_of.get(one.product, Rating())].append(one)
+        every = [one for group in claims.values() for one in group]
+        claims[Rating()] += self._title_claims(every)
+        return {rating: tuple(group) for rating, group in claims.items() if group or not every}
+
+    def _title_claims(self, claims: list[Claim]) -> Iterator[Claim]:
+        """Some advisories name their product only in the title, and list its features."""
+        if not (affected := [one for one in claims if one.status == "affected"]):
+            return
+        versions = UNREADABLE
+        if not any(own_name(*one.product[:2]).codes for one in affected):
+            ranges = dict.fromkeys(at for one in affected for at in one.versions.loosened().perhaps)
+            versions = VersionRange(tuple(ranges))
+        heading = Product(affected[0].product.vendor, self.title)
+        yield Claim(heading, versions, "mentioned", affected[0].remedy)
 
     def _ratings(self, record: Object, place: str) -> tuple[Rating, dict[str, Rating]]:
         """The worst rating of the record, and that of each product that has its own."""
@@ -125,55 +158,70 @@ class _Advisory:
         links = " ".join(unquote(text(link, "url")) for link in children(record, "references"))
         linked = [(vector, "") for vector in re.findall(r"CVSS:4\.0(?:/\w+:\w+)+", links)]
         fallback = [] if any(vector for vector, _ in every) else linked
-        return self.rater.rate(place, every + fallback), {
-            key: self.rater.rate(place, pairs + fallback) for key, pairs in given.items()
-        }
+        distinct = dict.fromkeys(map(tuple, (every, *given.values())))
+        rated = {pairs: self.rater.rate(place, (*pairs, *fallback)) for pairs in distinct}
+        return rated[tuple(every)], {key: rated[tuple(pairs)] for key, pairs in given.items()}
 
-    def _remedies(self, record: Object) -> dict[str, Remedy]:
-        """By product id; under '' for remediations that name no product."""
-        offered: dict[str, dict[str, list[str]]] = defaultdict(lambda: defaultdict(list))
-        for entry in children(record, "remediations"):
-            grouped = [key for at in texts(entry, "group_ids") for key in self.groups.get(at, ())]
-            for key in [*texts(entry, "product_ids"), *grouped] or [""]:
-                offered[key][text(entry, "category")].append(text(entry, "details"))
-        remedies = {}
-        for key, details in offered.items():
-            category = next(name for name in (*_FIXES, *details) if name in details)
-            remedies[key] = remedy(_FIXES.get(category, "unknown"), " ".join(details[category]))
-        return remedies
-
-    def _spans(self, listed: Object) -> Iterator[Claim]:
-        """The versions between a first affected one and a last affected or first fixed one."""
-        bounds: dict[Product, list[str]] = defaultdict(list)
-        for name, sign in (("first_affected", ">="), ("last_affected", "<="), ("first_fixed", "<")):
-            for product in filter(None, map(self.products.get, texts(listed, name))):
-                known = bounds[product._replace(version="")]
-                if sign != "<" or (known and known[-1].startswith(">")):
-                    known.append(sign + product.version)
-        for product, limits in bounds.items():
-            if limits:
-                yield claim(product._replace(version="|".join(limits)), "possible", Remedy())
+    def _offers(self, record: Object) -> _Offers:
+        """The remediations; under the product id '' those that name no product."""
+        return tuple(
+            (
+                (*texts(entry, "product_ids"), *grouped) or ("",),
+                text(entry, "category"),
+                text(entry, "details"),
+            )
+            for entry in children(record, "remediations")
+            for grouped in [
+                [k for at in texts(entry, "group_ids") for k in self.groups.get(at, ())]
+            ]
+        )
 
 
-def _leaves(branch: Object, above: dict[str, str]) -> Iterator[tuple[str, Product]]:
-    """Every product under a branch. `above` holds the names on the way to it, by category."""
-    for twig in children(branch, "branches"):
-        names = above | {text(twig, "category"): text(twig, "name")}
-        if leaf := child(twig, "product"):
-            yield text(leaf, "product_id"), _product(leaf, names)
-        yield from _leaves(twig, names)
+def _with_parts(own: Claim, listed: Listed, number: int) -> Iterator[Claim]:
+    """The status of a combination is not that of its parts elsewhere, nor of a mere host."""
+    is_harmful = own.status in ("affected", "possible")
+    if not listed.is_shared:
+        yield own
+    for part in listed.parts if is_harmful else listed.parts[: listed.is_shared]:
+        yield part._replace(status=own.status, remedy=own.remedy, fixes=own.fixes, needs=(number,))
+    if listed.parts:
+        host = own._replace(versions=own.versions if own.part else ANY_VERSION)
+        yield host._replace(status="platform", platform=number)
+    if listed.is_shared and is_harmful:
+        yield own._replace(status="possible", stands_in=True, fixes=())
 
 
-def _named(leaf: Object) -> tuple[str, Product]:
-    return text(leaf, "product_id"), _product(leaf, {})
+@lru_cache(maxsize=2**12)
+def _remedy(remedies: tuple[tuple[str, str], ...]) -> Remedy:
+    categories = [category for category, _ in remedies]
+    if not categories:
+        return Remedy()
+    best = next(name for name in (*_FIXES, *categories) if name in categories)
+    advice = " ".join(details for category, details in remedies if category == best)
+    return remedy(_FIXES.get(best, "unknown"), advice)
 
 
-def _product(leaf: Object, names: dict[str, str]) -> Product:
-    helper = child(leaf, "product_identification_helper")
-    identifiers = (text(helper, "cpe"), text(helper, "purl"), *texts(helper, "purls"))
-    known = next(filter(None, map(identified, identifiers)), Product("", text(leaf, "name")))
-    return Product(
-        names.get("vendor") or known.vendor,
-        names.get("product_name") or names.get("product_family") or known.name,
-        names.get("product_version") or names.get("product_version_range") or known.version,
+def _fixes(remedies: tuple[tuple[str, str], ...], name: str) -> tuple[str, ...]:
+    """The releases that the advice says to update to. Where an advisory has several products,
+    some feeds give every product all the advice, so what it says of others is left out.
+    """
+    flat = flattened(name)
+    return tuple(
+        dict.fromkeys(
+            version
+            for _, details in remedies
+            for subject, versions in _updates(details)
+            if not (subject and flat) or flat in subject
+            for version in versions
+        )
     )
+
+
+@lru_cache(maxsize=2**12)
+def _updates(details: str) -> list[tuple[str, list[str]]]:
+    """Each 'update to 1.2 or 2.4', with the text that leads to it if there is any."""
+    line = one_line(details)
+    return [
+        (flattened(line[: found.start(1)]) if found.start() else "", versions_in(found[1]))
+        for found in _UPDATE_TO.finditer(line)
+    ]

@@ -1,11 +1,11 @@
 """Records of CVEs: the NVD's in its 2.0 format, and the CVE Program's in JSON 5."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 from gridward.cyber.evidence import Evidence
-from gridward.cyber.findings import Claim, Finding, Product, Remedy, Status, Vulnerability
-from gridward.cyber.versions import UNREADABLE
-from gridward.formats.cyber.identifiers import claim, identified
+from gridward.cyber.findings import Claim, Finding, Vulnerability
+from gridward.formats.cyber.cpe_configurations import configuration_claims
+from gridward.formats.cyber.cve_products import product_claims
 from gridward.formats.cyber.json_tree import (
     Object,
     ShapeError,
@@ -16,15 +16,7 @@ from gridward.formats.cyber.json_tree import (
 )
 from gridward.formats.cyber.ratings import Rater, cves_in, one_line, remedy
 
-_NVD_BOUNDS = {
-    "versionStartIncluding": ">=",
-    "versionStartExcluding": ">",
-    "versionEndIncluding": "<=",
-    "versionEndExcluding": "<",
-}
 _CVE5_METRICS = ("cvssV3_1", "cvssV3_0", "cvssV4_0", "cvssV2_0")
-_CVE5_STATUSES: dict[str, Status] = {"affected": "affected", "unaffected": "fixed"}
-_UNSPECIFIED = ("", "0", "*", "-", "n/a", "unspecified")
 
 
 def read_cve_records(records: Sequence[Object], source: str, kind: str) -> Evidence:
@@ -60,7 +52,8 @@ class _Feed:
         given = recent or children(metrics, "cvssMetricV2")
         given = [metric for metric in given if text(metric, "type") == "Primary"] or given
         ratings = [child(metric, "cvssData") for metric in given]
-        return self._finding(cve, _description(entry), ratings, list(_nvd_claims(entry)))
+        claims = list(configuration_claims(children(entry, "configurations")))
+        return self._finding(cve, _description(entry), ratings, claims)
 
     def cve5(self, record: Object, place: str) -> list[Finding]:
         about, containers = child(record, "cveMetadata"), child(record, "containers")
@@ -78,8 +71,10 @@ class _Feed:
             claim
             for source in sources
             for affected in children(source, "affected")
-            for claim in _cve5_claims(affected, advice)
+            for claim in product_claims(affected, remedy("unknown", advice), source is cna)
         ]
+        applicable = [at for source in sources for at in children(source, "cpeApplicability")]
+        claims += configuration_claims(applicable)
         return self._finding(cve, text(cna, "title") or _description(cna), ratings, claims)
 
     def _finding(
@@ -105,71 +100,5 @@ def _description(entry: Object) -> str:
     return text(next(english, {}), "value")
 
 
-def _nvd_claims(entry: Object) -> Iterator[Claim]:
-    for configuration in children(entry, "configurations"):
-        matches = [
-            (match, product)
-            for node in children(configuration, "nodes")
-            for match in children(node, "cpeMatch")
-            if (product := identified(text(match, "criteria")))
-        ]
-        hardware = [
-            product
-            for match, product in matches
-            if not match.get("vulnerable") and text(match, "criteria").startswith("cpe:2.3:h:")
-        ]
-        for match, product in matches:
-            if not match.get("vulnerable"):
-                continue
-            bounds = [
-                sign + text(match, key) for key, sign in _NVD_BOUNDS.items() if text(match, key)
-            ]
-            versions = "|".join(bounds) or product.version
-            cure = _fixed_in(text(match, "versionEndExcluding"))
-            yield claim(product._replace(version=versions), "affected", cure)
-            # An inventory names the box, and the NVD the firmware that runs on it.
-            is_firmware = text(match, "criteria").startswith("cpe:2.3:o:")
-            if is_firmware and text(configuration, "operator") == "AND":
-                for box in hardware:
-                    yield claim(box._replace(version=versions), "possible", cure)
-
-
-def _fixed_in(version: str) -> Remedy:
-    return Remedy("available", f"Update to {version} or later.") if version else Remedy()
-
-
 def _cve5_ratings(metrics: list[Object]) -> list[Object]:
     return [child(metric, key) for key in _CVE5_METRICS for metric in metrics if metric.get(key)]
-
-
-def _cve5_claims(affected: Object, advice: str) -> Iterator[Claim]:
-    vendor, name = text(affected, "vendor"), text(affected, "product")
-    name = text(affected, "packageName") if name.lower() in _UNSPECIFIED else name
-    if not name:
-        return
-    # Some records repeat the product's name in place of the vendor's.
-    product = Product("" if vendor.lower() in (*_UNSPECIFIED, name.lower()) else vendor, name)
-    general, versions = remedy("unknown", advice), children(affected, "versions")
-    for entry in versions:
-        first, below, last = (text(entry, k) for k in ("version", "lessThan", "lessThanOrEqual"))
-        status = _CVE5_STATUSES.get(text(entry, "status"), "possible")
-        if children(entry, "changes"):
-            status = "possible"
-        cure = general
-        if below or last:
-            bounds = [] if first.lower() in (*_UNSPECIFIED, below.lower()) else [f">={first}"]
-            if below.endswith("*"):
-                below, last = "", below
-            if (below or last).lower() not in _UNSPECIFIED:
-                bounds.append(f"<{below}" if below else f"<={last}")
-                cure = _fixed_in(below) if below else general
-            # A lower bound equal to the upper is a common way to write "up to".
-            first = "|".join(bounds[-1:] if first == last else bounds)
-        listed = claim(product._replace(version=first), status, cure)
-        # Commit hashes have no order.
-        yield (
-            listed._replace(versions=UNREADABLE) if text(entry, "versionType") == "git" else listed
-        )
-    default = text(affected, "defaultStatus")
-    if default == "affected" or not (versions or default == "unaffected"):
-        yield claim(product, "possible", general)

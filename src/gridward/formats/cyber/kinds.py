@@ -10,7 +10,7 @@ from typing import Any, TypeAlias
 from gridward.base.errors import InputError
 from gridward.base.wording import listing
 from gridward.cyber.evidence import Evidence
-from gridward.formats.cyber import exploitation, scan_tables
+from gridward.formats.cyber import exploitation, name_tables, scan_tables
 from gridward.formats.cyber.csaf import read_csaf
 from gridward.formats.cyber.cve_feeds import read_cve_records
 from gridward.formats.cyber.cyclonedx import read_cyclonedx
@@ -130,6 +130,10 @@ def _own_readers(file: TableFile, grid: Grid | None) -> list[_TableReader]:
         readers.append(read_zones_table)
     if file.has(BAY, (*BUS, *OPERATES), without=(*DEVICE, *CVE, *HOSTS)):
         readers.append(partial(read_bays_table, grid=grid))
+    if file.has(*name_tables.MATCH_COLUMNS):
+        readers.append(name_tables.read_matches_table)
+    if file.has(*name_tables.VENDOR_COLUMNS):
+        readers.append(name_tables.read_vendors_table)
     return readers
 
 

@@ -15,6 +15,8 @@ _CVE = re.compile(r"\bCVE[-_ ‐-―](\d{4})[-_ ‐-―](\d{4,19})\b", re.IGNORE
 _NO_FIX = re.compile(
     r"\bno (known )?(fix|patch|solution)|\bis (at )?end.of.life|\bis no longer supported", re.I
 )
+# The score that stands for a severity alone.
+SEVERITIES = {"low": 2.0, "medium": 5.5, "high": 8.0, "critical": 9.5}
 _LONGEST_TEXT = 300
 # Half a step of the scale, and some room for rounding.
 _SCORE_TOLERANCE = 0.051
