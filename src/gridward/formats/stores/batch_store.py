@@ -53,8 +53,8 @@ class BatchStore:
             return []
         ignored = f", which did not read these data of the case: {unread}" if unread else ""
         return [
-            f"This batch was begun by gridward 0.1.0{ignored}. Its rows are kept as they are; "
-            "choose another folder with --out to compute them all with this release."
+            f"This batch was begun by an earlier release{ignored}. Its rows are kept as they are; "
+            "choose another folder with --out to compute them all with this one."
         ]
 
     def write(self, part: int, rows: list[Row]) -> None:
