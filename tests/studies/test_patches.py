@@ -1,4 +1,5 @@
 import random
+import re
 from dataclasses import replace
 
 import pytest
@@ -6,6 +7,7 @@ from builders import RTS24
 
 import gridward
 from gridward.api.source import open_study
+from gridward.cli.views.patches import show_patches
 from gridward.cyber.assess import assess
 from gridward.cyber.findings import Finding, Vulnerability
 from gridward.cyber.inventory import Device, Inventory
@@ -50,6 +52,12 @@ def singly_patched(inventory, weights):
     ]
 
 
+def best_patch(remediation, weights):
+    now = remediation.assessment
+    falls = [device.probability for device in now.devices]
+    return remediation.best_patch(now.graph.sensitivity(falls, weights, now.settings))
+
+
 def plan(tmp_path, rows, **options):
     (tmp_path / "assets.csv").write_text("bus,device,cve,cvss\n" + rows)
     return gridward.patches(RTS24, cyber=tmp_path / "assets.csv", **options).document
@@ -65,7 +73,7 @@ def test_every_step_is_the_best_found_by_trying_each():
         while True:
             tried = singly_patched(inventory, weights)
             best = min(tried, default=exposed(remediation.assessment, weights))
-            if patch := remediation.best_patch(weights):
+            if patch := best_patch(remediation, weights):
                 remediation.apply(patch)
             assert exposed(remediation.assessment, weights) == pytest.approx(best, abs=1e-8)
             if patch is None:
@@ -111,7 +119,7 @@ def test_the_first_patch_is_the_best_single_one_among_equal_holes():
         best = min(singly_patched(inventory, weights), default=start)
         if best < start - 1e-6:
             remediation = Remediation(assess(inventory))
-            remediation.apply(patch := remediation.best_patch(weights))
+            remediation.apply(patch := best_patch(remediation, weights))
             assert len(patch.holes) == 1
             assert exposed(remediation.assessment, weights) == pytest.approx(best, abs=1e-8)
 
@@ -144,3 +152,69 @@ def test_each_step_equals_a_whole_run_but_few_runs_are_made(monkeypatch, action)
         added = run.constrained.dispatch.cost - run.traditional.dispatch.cost
         assert step.after.redispatch_cost == pytest.approx(added, abs=0.01)
         assert step.after.exposed_mw == pytest.approx(run.traditional.scores.exposed_mw, abs=1e-6)
+
+
+def scanned(tmp_path, rows, **options):
+    (tmp_path / "assets.csv").write_text("bus,device\n16,rtu\n15,relay\n")
+    (tmp_path / "scan.csv").write_text("asset,cve,cvss,fixed_version,solution,product\n" + rows)
+    return gridward.patches(RTS24, cyber=tmp_path, **options).document
+
+
+MIXED = "rtu,CVE-2099-1001,10,2.0,,\nrtu,CVE-2099-1002,10,,No fix is planned.,\n"
+
+
+def test_a_hole_with_no_fix_does_not_hide_the_patch_of_the_others(tmp_path, capsys):
+    document = scanned(tmp_path, MIXED)
+    patch, isolate = document["patches"]
+    assert [
+        (at["action"], at["cve"], at["version"], at["needs_next"]) for at in (patch, isolate)
+    ] == [
+        ("patch", "CVE-2099-1001", "2.0", True),
+        ("isolate", "CVE-2099-1002", None, False),
+    ]
+    assert (patch["exposed_mw_removed"], patch["advice"]) == (0, None)
+    assert isolate["exposed_mw_removed"] == pytest.approx(
+        155 * (OPEN_DOOR - WELL_PROTECTED), abs=1e-3
+    )
+    show_patches(document)
+    assert re.search(r"CVE-2099-1001 & +2\.0 ", capsys.readouterr().out)
+
+
+def test_a_plan_does_not_end_between_a_patch_and_its_isolation(tmp_path):
+    document = scanned(tmp_path, MIXED + "relay,CVE-2099-1003,3,,,\n", steps=2)
+    assert ([at["device"] for at in document["patches"]], document["complete"]) == (
+        ["relay"],
+        False,
+    )
+
+
+def test_a_plan_by_device_names_the_version_that_closes_all(tmp_path, capsys):
+    rows = "rtu,CVE-2099-0001,10,2.9,,\nrtu,CVE-2099-0002,5,2.10,,\nrtu,CVE-2099-0003,3,,,\n"
+    rows += "relay,CVE-2099-0004,4,1.0,,web server\nrelay,CVE-2099-0005,2,7.1,,kernel\n"
+    assert len(scanned(tmp_path, rows)["patches"]) == 5
+    document = scanned(tmp_path, rows, group="device")
+    assert [(at["device"], len(at["cves"]), at["version"]) for at in document["patches"]] == [
+        ("rtu", 3, "2.10"),
+        ("relay", 2, None),
+    ]
+    assert {at["probability_after"] for at in document["patches"]} == {WELL_PROTECTED}
+    show_patches(document)
+    assert "2.10 (2 of 3)" in capsys.readouterr().out
+
+
+def test_devices_that_share_their_findings_each_get_their_step():
+    flaws = (Finding(Vulnerability("CVE-2099-0001", score=9), "advisory", "", "product"),)
+    devices = tuple(Device(f"d{bus}", bus, (bus,), findings=flaws) for bus in range(3))
+    remediation, order = Remediation(assess(Inventory(devices))), []
+    while patch := best_patch(remediation, {0: 1, 1: 3, 2: 2}):
+        remediation.apply(patch)
+        order.append(patch.device)
+    assert order == [1, 2, 0]
+
+
+def test_another_benefit_gives_another_order():
+    study = open_study("rts24-scada", {}).study
+    wanted = study.inventory.position_of["rtu-23"]
+    slopes = [float(at == wanted) for at in range(len(study.inventory.devices))]
+    (step,) = patches.plan_patches(study, 1, benefit=lambda _: slopes).steps
+    assert step.patch.device == wanted

@@ -22,15 +22,21 @@ def patches(
     source: Source,
     *,
     steps: int = 25,
+    group: Literal["cve", "device"] = "cve",
     threat: Literal["all", "availability", "integrity"] | None = None,
     rho: float | None = None,
     select: Literal["cyber", "all"] | None = None,
     action: Literal["minimum", "fixed", "continuous", "disconnect"] | None = None,
     **inputs: Unpack[Inputs],
 ) -> PatchesResult:
-    """Plan at most `steps` patches, in order of the exposed MW that each removes."""
+    """Plan at most `steps` patches, in order of the exposed MW that each removes.
+
+    With `group="device"`, a step closes all of a device's holes and not only its worst.
+    """
     if steps < 1:
         raise InputError(Fault("options", "steps", f"it is {steps}", "Ask for at least 1."))
+    if group not in ("cve", "device"):
+        raise InputError(Fault("options", "group", f"it is {group!r}", "Use 'cve' or 'device'."))
     flags = {
         "attacker.threat": threat,
         "score.rho": rho,
@@ -38,4 +44,6 @@ def patches(
         "policy.action": action,
     }
     opened = open_study(source, flags, **inputs)
-    return opened.compute(PatchesResult, lambda study: patches_document(plan_patches(study, steps)))
+    return opened.compute(
+        PatchesResult, lambda study: patches_document(plan_patches(study, steps, group))
+    )

@@ -87,7 +87,7 @@ def assess(inventory: Inventory, settings: AttackerSettings = AttackerSettings()
     for at in map(inventory.position_of.__getitem__, settings.patched):
         if devices[at].basis != "compromised":
             devices[at] = after_patching(
-                devices[at], _at_least(inventory.devices[at], _UNKNOWN, settings)
+                devices[at], at_least(inventory.devices[at], _UNKNOWN, settings)
             )
     for name in settings.compromised:
         devices[inventory.position_of[name]] = _COMPROMISED
@@ -101,12 +101,12 @@ def _rate_devices(inventory: Inventory, settings: AttackerSettings) -> list[Devi
     return [
         _COMPROMISED
         if device.is_compromised
-        else _at_least(device, rated[id(device.findings)], settings)
+        else at_least(device, rated[id(device.findings)], settings)
         for device in inventory.devices
     ]
 
 
-def _at_least(device: Device, threat: DeviceThreat, settings: AttackerSettings) -> DeviceThreat:
+def at_least(device: Device, threat: DeviceThreat, settings: AttackerSettings) -> DeviceThreat:
     """A scan or an advisory never rates a device lower than it stands without their findings."""
     floor = max(WELL_PROTECTED, 0.0 if device.is_known else settings.unknown_probability)
     # The inventory's own findings come first, and are the user's word on the device.

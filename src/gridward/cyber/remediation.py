@@ -1,18 +1,24 @@
 """The next thing to fix: the one visit to one device that removes the most exposure."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Literal, TypeAlias
 
 from gridward.cyber.assess import (
     Assessment,
     DeviceThreat,
     after_patching,
     assess_devices,
+    at_least,
     rate,
     worst,
 )
 from gridward.cyber.findings import Finding, Remedy
+from gridward.cyber.releases import latest
 from gridward.cyber.vectors import WELL_PROTECTED
+
+# A step closes a device's worst holes, or all that it has.
+Grouping: TypeAlias = Literal["cve", "device"]
 
 # Holes this close to a device's worst are closed together: each alone would gain next to nothing.
 # It also joins an estimate from a score of 9.8 with the vector that it stands for.
@@ -28,6 +34,7 @@ class Hole:
     finding: Finding  # the record that rates it highest
     probability: float
     remedy: Remedy  # the most hopeful that any record offers
+    subject: object  # the product that the remedy's version belongs to
     is_exploited: bool
     epss: float | None
 
@@ -41,88 +48,113 @@ class Patch:
 
     @property
     def has_no_fix(self) -> bool:
-        return any(hole.remedy.fix == "none" for hole in self.holes)
+        return all(hole.remedy.fix == "none" for hole in self.holes)
+
+    @property
+    def version(self) -> str:
+        """The release that has every fix for which one is named, if all are of one product."""
+        named = [hole for hole in self.holes if hole.remedy.version]
+        products = {hole.subject for hole in named}
+        return latest(hole.remedy.version for hole in named) if len(products) == 1 else ""
 
 
 class Remediation:
     """An assessment as patches are applied to it, one after the other."""
 
-    def __init__(self, assessment: Assessment) -> None:
-        self.assessment = assessment
+    def __init__(self, assessment: Assessment, group: Grouping = "cve") -> None:
+        self.assessment, self._group = assessment, group
         self._open: dict[int, tuple[Finding, ...]] = {}  # of the devices patched so far
-        self._offers: dict[int, Patch] = {}
+        # Devices of one product and version share their findings, and so their offers.
+        self._offers: dict[object, tuple[Patch, Patch]] = {}
 
-    def best_patch(self, weights: Mapping[int, float]) -> Patch | None:
-        """The patch that lowers Σ weight × P(bus) most, or None if none lowers it.
+    def best_patch(self, slopes: Sequence[float]) -> Patch | None:
+        """The patch that gains most, or None if none gains anything. `slopes` are the derivatives
+        of what is to be lowered by each device's probability.
 
-        A plan opens with the best single hole, if any pays by itself. After that, holes that pay
-        only together compete as one patch.
+        A plan by CVE opens with the best single hole, if any pays by itself. After that, holes
+        that pay only together compete as one patch.
         """
-        graph, devices = self.assessment.graph, self.assessment.devices
-        if graph is None:
-            return None
-        falls = [device.probability for device in devices]
-        slopes = graph.sensitivity(falls, weights, self.assessment.settings)
+        devices = self.assessment.devices
         bounds = [
             (round(slope * (device.probability - WELL_PROTECTED), _DIGITS), at)
             for at, (slope, device) in enumerate(zip(slopes, devices, strict=True))
             if device.finding
         ]
         bounds.sort(key=lambda pair: -pair[0])
-        first = None if self._open else _best(bounds, slopes, self._single)
-        return first or _best(bounds, slopes, self._offer)
+        first = (
+            None
+            if self._open or self._group == "device"
+            else _best(bounds, slopes, lambda at: self._offer(at)[0])
+        )
+        return first or _best(bounds, slopes, lambda at: self._offer(at)[1])
+
+    def actions(self, patch: Patch) -> list[Patch]:
+        """An update and an isolation are separate jobs. The update, if any, comes first."""
+        update = tuple(hole for hole in patch.holes if hole.remedy.fix != "none")
+        rest = tuple(hole for hole in patch.holes if hole.remedy.fix == "none")
+        if not (update and rest):
+            return [patch]
+        first = self._closing(patch.device, update)
+        return [first, Patch(patch.device, rest, first.after, patch.after)]
 
     def apply(self, patch: Patch) -> None:
         now, at = self.assessment, patch.device
         self._open[at] = _without(self._findings(at), patch.holes)
-        del self._offers[at]
         devices = [*now.devices[:at], patch.after, *now.devices[at + 1 :]]
         self.assessment = assess_devices(now.inventory, now.settings, devices)
 
     def _findings(self, device: int) -> tuple[Finding, ...]:
         return self._open.get(device, self.assessment.inventory.devices[device].findings)
 
-    def _offer(self, device: int) -> Patch:
-        if device not in self._offers:
-            findings, before = self._findings(device), self.assessment.devices[device]
+    def _offer(self, device: int) -> tuple[Patch, Patch]:
+        """To close its most pressing hole alone, and all that are due."""
+        findings, before = self._findings(device), self.assessment.devices[device]
+        listed = self.assessment.inventory.devices[device]
+        key = (device, len(findings)) if device in self._open else (id(findings), listed.is_known)
+        if key not in self._offers:
             records: dict[object, list[Finding]] = {}
             for finding in findings:
                 records.setdefault(_flaw(finding), []).append(finding)
             holes = [self._hole(same) for same in records.values()]
-            holes = [hole for hole in holes if hole.probability >= _AS_BAD * before.probability]
+            holes = [hole for hole in holes if self._is_due(hole, before)]
             closed = tuple(sorted(holes, key=lambda h: (h.probability, *_urgency(h)), reverse=True))
-            self._offers[device] = self._closing(device, closed)
-        return self._offers[device]
+            self._offers[key] = (self._closing(device, closed[:1]), self._closing(device, closed))
+        return self._offers[key]
 
-    def _single(self, device: int) -> Patch:
-        return self._closing(device, self._offer(device).holes[:1])
+    def _is_due(self, hole: Hole, device: DeviceThreat) -> bool:
+        if self._group == "cve":
+            return hole.probability >= _AS_BAD * device.probability
+        return hole.remedy.fix != "none" or hole.probability > WELL_PROTECTED
 
     def _closing(self, device: int, holes: tuple[Hole, ...]) -> Patch:
         now = self.assessment
         before = now.devices[device]
         remaining = worst(_without(self._findings(device), holes), now.inventory, now.settings)
+        remaining = at_least(now.inventory.devices[device], remaining, now.settings)
         return Patch(device, holes, before, after_patching(before, remaining))
 
     def _hole(self, records: list[Finding]) -> Hole:
         inventory, settings = self.assessment.inventory, self.assessment.settings
         finding = worst(records, inventory, settings).finding or records[0]
-        remedy = max(
-            (record.remedy for record in records),
-            key=lambda remedy: (
-                remedy.fix == "available",
-                remedy.fix == "none",
-                bool(remedy.advice),
-            ),
-        )
+        cure = max(records, key=_hope)
         cve = finding.vulnerability.cve
-        probability = rate(finding, inventory, settings)
         return Hole(
-            finding, probability, remedy, cve in inventory.exploited, inventory.epss.get(cve)
+            finding,
+            rate(finding, inventory, settings),
+            cure.remedy,
+            cure.installed or cure.product,
+            cve in inventory.exploited,
+            inventory.epss.get(cve),
         )
+
+
+def _hope(record: Finding) -> tuple[bool, ...]:
+    fix, advice, version = record.remedy
+    return fix == "available", fix == "none", bool(version), bool(advice)
 
 
 def _best(
-    bounds: list[tuple[float, int]], slopes: list[float], offer: Callable[[int], Patch]
+    bounds: list[tuple[float, int]], slopes: Sequence[float], offer: Callable[[int], Patch]
 ) -> Patch | None:
     """`bounds` holds the most that each device could gain, largest first."""
     best, best_merit = None, (0.0, True, 1.0)
@@ -132,7 +164,7 @@ def _best(
         patch = offer(at)
         gain = round(slopes[at] * (patch.before.probability - patch.after.probability), _DIGITS)
         if (merit := (gain, *_urgency(patch.holes[0]))) > best_merit:
-            best, best_merit = patch, merit
+            best, best_merit = replace(patch, device=at), merit
     return best
 
 

@@ -1,5 +1,6 @@
 """What to fix first: patches in order of the exposed MW that each removes, and what each saves."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from gridward.base import progress
 from gridward.base.errors import NoSolutionError
 from gridward.base.wording import listing
-from gridward.cyber.remediation import Patch, Remediation
+from gridward.cyber.remediation import Grouping, Patch, Remediation
 from gridward.dispatch.policy import Action, Origin, decide, unreliable_buses
 from gridward.studies.capped_dispatch import CappedRun, capped_dispatch
 from gridward.studies.scoring import ScoredState, score_study, traditional_baseline
@@ -33,6 +34,7 @@ class Step:
     patch: Patch
     before: Standing
     after: Standing
+    needs_next: bool  # the device keeps holes with no fix, and the next step isolates them
 
     @property
     def exposed_mw_removed(self) -> float:
@@ -49,37 +51,53 @@ class PatchPlan:
     first: ScoredState
     start: Standing
     steps: tuple[Step, ...]
+    group: Grouping
     is_complete: bool  # no further patch would remove any exposure
     warnings: tuple[str, ...]
 
 
-def plan_patches(study: Study, most_steps: int) -> PatchPlan:
-    """Greedy: each step is the best one given those before it."""
+def exposure_slopes(scoring: ScoredState) -> list[float]:
+    """How the exposed MW change with each device's probability."""
+    assessment, state = scoring.threat.assessment, scoring.baseline.physical.state
+    if assessment.graph is None:
+        return []
+    # Bad measurements overrule the devices.
+    generation = np.where(scoring.threat.suspect, 0.0, state.generation_mw)
+    weights = dict(zip(scoring.study.grid.buses.number.tolist(), generation.tolist(), strict=True))
+    falls = [device.probability for device in assessment.devices]
+    return assessment.graph.sensitivity(falls, weights, assessment.settings)
+
+
+def plan_patches(
+    study: Study,
+    most_steps: int,
+    group: Grouping = "cve",
+    benefit: Callable[[ScoredState], Sequence[float]] = exposure_slopes,
+) -> PatchPlan:
+    """Greedy: each step is the best one given those before it.
+
+    `benefit` gives the derivative of what the plan lowers by each device's probability.
+    """
     baseline = traditional_baseline(study)
     first = scoring = score_study(study, baseline)
-    remediation, pricing = Remediation(first.threat.assessment), _Pricing()
+    remediation, pricing = Remediation(first.threat.assessment, group), _Pricing()
     start = standing = pricing.standing(first)
     steps: list[Step] = []
+    actions: list[Patch] = []
     while True:
         with progress.stage("ranking", f"Choosing patch {len(steps) + 1}"):
-            patch = remediation.best_patch(_weights(scoring))
-            if patch is None or len(steps) == most_steps:
+            if not actions and (best := remediation.best_patch(benefit(scoring))):
+                actions = remediation.actions(best)
+            # A plan does not end between an update and the isolation that makes it pay.
+            if not actions or (steps and len(steps) + len(actions) > most_steps):
                 break
-            remediation.apply(patch)
+            remediation.apply(patch := actions.pop(0))
             threat = threat_on(study.grid, remediation.assessment, baseline.suspects)
         scoring = score_study(study, baseline, threat)
-        steps.append(Step(patch, standing, pricing.standing(scoring)))
+        steps.append(Step(patch, standing, pricing.standing(scoring), needs_next=bool(actions)))
         standing = steps[-1].after
     warnings = (*first.warnings, *pricing.warnings, *_compromised(first))
-    return PatchPlan(first, start, tuple(steps), patch is None, tuple(dict.fromkeys(warnings)))
-
-
-def _weights(scoring: ScoredState) -> dict[int, float]:
-    """Bus number → the MW that rest on its devices. Bad measurements overrule the devices."""
-    generation = np.where(
-        scoring.threat.suspect, 0.0, scoring.baseline.physical.state.generation_mw
-    )
-    return dict(zip(scoring.study.grid.buses.number.tolist(), generation.tolist(), strict=True))
+    return PatchPlan(first, start, tuple(steps), group, not actions, tuple(dict.fromkeys(warnings)))
 
 
 def _compromised(first: ScoredState) -> list[str]:

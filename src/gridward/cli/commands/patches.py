@@ -13,6 +13,10 @@ def command(
     source: options.Source,
     cyber: options.Cyber = None,
     steps: Annotated[int, Option(help="The most steps to plan.")] = 25,
+    group: Annotated[
+        Literal["cve", "device"],
+        Option(help="A step closes a device's worst holes (cve), or all of them (device)."),
+    ] = "cve",
     threat: Annotated[
         Literal["all", "availability", "integrity"] | None,
         Option(help="Count only the vulnerabilities with this impact. Default: all."),
@@ -34,6 +38,7 @@ def command(
         lambda: gridward.patches(
             source,
             steps=steps,
+            group=group,
             threat=threat,
             rho=rho,
             select=select,

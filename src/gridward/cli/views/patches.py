@@ -6,6 +6,11 @@ from gridward.base.wording import counted, listing, named_buses
 from gridward.cli.terminal import number, say, table
 from gridward.cli.views.findings import vulnerability_name
 
+_MORE_HOLES = {
+    "cve": "+N: that many more holes, as bad, must be closed with it for the step to pay.",
+    "device": "+N: the step closes that many more holes of the device.",
+}
+
 
 def show_patches(document: dict[str, Any]) -> None:
     steps, before, after = document["patches"], document["before"], document["after"]
@@ -15,13 +20,25 @@ def show_patches(document: dict[str, Any]) -> None:
         return
     say(f"{exposed}, {number(after['exposed_mw'])} after {counted(len(steps), 'step')}.", "bold")
     say()
+    has_versions = any(step["version"] for step in steps)
     table(
-        ["", "Device", "Close", "MW", "Saves $/h", "Clears", "KEV", "EPSS"],
+        [
+            "",
+            "Device",
+            "Close",
+            *["Update to"] * has_versions,
+            "MW",
+            "Saves $/h",
+            "Clears",
+            "KEV",
+            "EPSS",
+        ],
         (
             [
                 step["step"],
                 step["device"],
                 _holes(step),
+                *[_version(step)] * has_versions,
                 number(step["exposed_mw_removed"], 2),
                 number(step["cost_saved"], 0) + ("" if step["caps_met"] else "*"),
                 listing(step["buses_cleared"], 3),
@@ -30,12 +47,14 @@ def show_patches(document: dict[str, Any]) -> None:
             ]
             for step in steps
         ),
-        text=["Device", "Close", "Clears", "KEV"],
+        text=["Device", "Close", "Update to", "Clears", "KEV"],
     )
     say()
     say("MW is the exposed generation that a step removes, given the steps before it.", "dim")
     if any(len(step["vulnerabilities"]) > 1 for step in steps):
-        say("+N: that many more holes, as bad, must be closed with it for the step to pay.", "dim")
+        say(_MORE_HOLES[document["group"]], "dim")
+    if any(step["needs_next"] for step in steps):
+        say("&: the device also has holes with no fix, and the next step isolates it.", "dim")
     if any(step["possibly_affected"] for step in steps):
         say("?: possibly affected; check the device's version against the advisory.", "dim")
     if not all(step["caps_met"] for step in steps):
@@ -43,7 +62,10 @@ def show_patches(document: dict[str, Any]) -> None:
             "*: the caps cannot all be met here, so the saving is rough and can be negative.", "dim"
         )
     if isolated := [step["device"] for step in steps if step["action"] == "isolate"]:
-        say(f"!: no fix exists, so isolate {listing(dict.fromkeys(isolated))}.", "yellow")
+        say(
+            f"!: no fix exists for these holes, so isolate {listing(dict.fromkeys(isolated))}.",
+            "yellow",
+        )
     if before["redispatch_cost"] or after["redispatch_cost"]:
         still = after["restricted_buses"]
         say(
@@ -55,6 +77,14 @@ def show_patches(document: dict[str, Any]) -> None:
         say("Further patches would remove more; raise --steps to plan them.")
 
 
+def _version(step: dict[str, Any]) -> str:
+    holes = step["vulnerabilities"]
+    named = sum(bool(hole["fixed_in"]) for hole in holes)
+    if not step["version"]:
+        return "several" if named else ""
+    return step["version"] + f" ({named} of {len(holes)})" * (named < len(holes))
+
+
 def _holes(step: dict[str, Any]) -> str:
     holes = step["vulnerabilities"]
     first = next((hole for hole in holes if hole["cve"]), holes[0])
@@ -62,5 +92,6 @@ def _holes(step: dict[str, Any]) -> str:
         f"+{len(holes) - 1}" if len(holes) > 1 else "",
         "?" if step["possibly_affected"] else "",
         "!" if step["action"] == "isolate" else "",
+        "&" if step["needs_next"] else "",
     ]
     return " ".join(filter(None, [vulnerability_name(first), *marks]))

@@ -3,7 +3,7 @@
 from typing import Literal, TypedDict
 
 from gridward.cyber.inventory import Inventory
-from gridward.cyber.remediation import Patch
+from gridward.cyber.remediation import Hole, Patch
 from gridward.formats.documents.definition import Part, Table, definition, with_warnings
 from gridward.formats.documents.records import Document
 from gridward.formats.documents.threats import (
@@ -19,6 +19,10 @@ _ISOLATE = (
 )
 
 
+class HoleRow(FindingRow):
+    fixed_in: str | None
+
+
 class PatchRow(TypedDict):
     step: int
     device: str
@@ -26,6 +30,8 @@ class PatchRow(TypedDict):
     action: Literal["patch", "isolate"]
     cve: str | None
     cves: list[str]
+    version: str | None
+    needs_next: bool
     exposed_mw_removed: float
     exposed_mw_after: float
     buses_cleared: list[int]
@@ -37,7 +43,7 @@ class PatchRow(TypedDict):
     epss: float | None
     possibly_affected: bool
     advice: str | None
-    vulnerabilities: list[FindingRow]
+    vulnerabilities: list[HoleRow]
 
 
 @definition
@@ -54,6 +60,7 @@ class PatchesDocument(Part):
     patches: Table[PatchRow]
     """The steps, the best single patch first. Each one's figures assume those before it."""
     complete: bool
+    group: Literal["cve", "device"]
     before: StandingPart
     after: StandingPart
     threat: Literal["all", "availability", "integrity"]
@@ -65,6 +72,7 @@ def patches_document(plan: PatchPlan) -> Document:
     body = PatchesDocument(
         patches=[_step(rank, step, inventory) for rank, step in enumerate(plan.steps, 1)],
         complete=plan.is_complete,
+        group=plan.group,
         before=_standing(plan.start),
         after=_standing(plan.steps[-1].after if plan.steps else plan.start),
         threat=plan.first.study.settings.attacker.threat,
@@ -96,6 +104,8 @@ def _step(rank: int, step: Step, inventory: Inventory) -> PatchRow:
         # All of them: the gain is not that of any one.
         "cve": ", ".join(cves) or None,
         "cves": cves,
+        "version": patch.version or None,
+        "needs_next": step.needs_next,
         "exposed_mw_removed": step.exposed_mw_removed,
         "exposed_mw_after": after.exposed_mw,
         "buses_cleared": sorted(cleared),
@@ -107,10 +117,13 @@ def _step(rank: int, step: Step, inventory: Inventory) -> PatchRow:
         "epss": max((hole.epss for hole in holes if hole.epss is not None), default=None),
         "possibly_affected": all(hole.finding.is_possible for hole in holes),
         "advice": _advice(patch),
-        "vulnerabilities": [
-            {**finding_record(hole.finding, inventory), "fix": hole.remedy.fix} for hole in holes
-        ],
+        "vulnerabilities": [_hole(hole, inventory) for hole in holes],
     }
+
+
+def _hole(hole: Hole, inventory: Inventory) -> HoleRow:
+    record = finding_record(hole.finding, inventory)
+    return {**record, "fix": hole.remedy.fix, "fixed_in": hole.remedy.version or None}
 
 
 def _advice(patch: Patch) -> str | None:
