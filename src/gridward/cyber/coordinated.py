@@ -72,7 +72,7 @@ def by_shared_flaw(assessment: Assessment, reached: Mapping[int, float]) -> list
     of getting to try it, where devices on the way that have the same flaw cost nothing.
     """
     groups: list[Group] = []
-    for holders, (chance, flaw) in _shared_flaws(assessment).items():
+    for holders, chance, flaw in _shared_flaws(assessment):
         way_in, chances = _WayIn(assessment, holders), {}
         for at in holders:
             if assessment.inventory.devices[at].opens.size:
@@ -82,20 +82,23 @@ def by_shared_flaw(assessment: Assessment, reached: Mapping[int, float]) -> list
     return groups
 
 
-def _shared_flaws(assessment: Assessment) -> dict[tuple[int, ...], tuple[float, Finding]]:
+def _shared_flaws(assessment: Assessment) -> Iterator[tuple[list[int], float, Finding]]:
     """Each set of reachable devices that has a CVE in common, and the likeliest such CVE."""
     inventory, settings = assessment.inventory, assessment.settings
-    holders: dict[str, list[int]] = defaultdict(list)
+    # Devices of one product and version share their findings, which are then read once.
+    alike: dict[tuple[int, float], list[int]] = defaultdict(list)
+    for at, threat in enumerate(assessment.devices):
+        if at in assessment.ways and (threat.finding or threat.basis == "compromised"):
+            alike[id(inventory.devices[at].findings), threat.probability].append(at)
+    kinds = list(alike.values())
+    holders: dict[str, dict[int, None]] = defaultdict(dict)
     worst: dict[str, tuple[float, Finding]] = {}
-    for at, (device, threat) in enumerate(zip(inventory.devices, assessment.devices, strict=True)):
-        if at not in assessment.ways or not (threat.finding or threat.basis == "compromised"):
-            continue
-        for finding in device.findings:
+    for kind, (at, *_) in enumerate(kinds):
+        for finding in inventory.devices[at].findings:
             cve, chance = finding.vulnerability.cve, rate(finding, inventory, settings)
             # A flaw that is likelier than its device has been patched.
-            if cve and 0 < chance <= threat.probability:
-                if not (known := holders[cve]) or known[-1] != at:
-                    known.append(at)
+            if cve and 0 < chance <= assessment.devices[at].probability:
+                holders[cve][kind] = None
                 if cve not in worst or chance > worst[cve][0]:
                     worst[cve] = (chance, finding)
 
@@ -104,15 +107,16 @@ def _shared_flaws(assessment: Assessment) -> dict[tuple[int, ...], tuple[float, 
 
     flaws: dict[tuple[int, ...], tuple[float, Finding]] = {}
     for cve in sorted(worst, key=merit, reverse=True):
-        if len(holders[cve]) > 1:
-            flaws.setdefault(tuple(holders[cve]), worst[cve])
-    return flaws
+        flaws.setdefault(tuple(holders[cve]), worst[cve])
+    for shared, (chance, flaw) in flaws.items():
+        if len(devices := [at for kind in shared for at in kinds[kind]]) > 1:
+            yield devices, chance, flaw
 
 
 class _WayIn:
     """The probability of the likeliest path up to a device, if the holders fall for nothing."""
 
-    def __init__(self, assessment: Assessment, holders: tuple[int, ...]) -> None:
+    def __init__(self, assessment: Assessment, holders: list[int]) -> None:
         self._assessment, self._holders = assessment, set(holders)
         self._through = {-1: 1.0}
 

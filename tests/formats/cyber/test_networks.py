@@ -6,6 +6,7 @@ from itertools import product
 
 import pytest
 
+import gridward
 from gridward.base.errors import InputError
 from gridward.cyber import diagram
 from gridward.cyber.assess import assess
@@ -118,6 +119,16 @@ def test_large_zones_are_exact_and_cost_no_pairs(joined):
     assert [len(at.buses) for at in find_openings(assessment).coordinated] == [20]
 
 
+def test_zones_and_observed_links_in_a_result(saved):
+    files = saved(SITE, "from,to\ndmz,station\n", TSV)
+    cyber = gridward.score("rts24", cyber=files).document["cyber"]
+    assert cyber["links"][:2] == [
+        {"from": "dmz", "to": "station", "observed": False},
+        {"from": "gw", "to": "a", "observed": True},
+    ]
+    assert cyber["zones"][1] == {"name": "station", "devices": ["a", "b"]}
+
+
 def test_a_flat_network_leaves_its_bus_controlled(joined):
     table = "bus,device,cvss,zone\n,gw,10,\n1,a,10,lan\n1,b,10,lan\n"
     assert probabilities(joined(table, "from,to\ngw,a\nlan,lan\n")) == {1: P * P}
@@ -146,7 +157,7 @@ def test_a_zeek_log_gives_observed_links(joined, log):
     assert inventory.observed == set(inventory.links)
     # The first two only talk to each other, and a stranger reaches b.
     assert behind(inventory) == ""
-    assert "5 observed links are a lower bound" in inventory.warnings[0]
+    assert "observed links are a lower bound" in inventory.warnings[0]
     assert inventory.warnings[1].endswith("entry point: 198.51.100.7.")
     known = joined(SITE + ",vpn,10,198.51.100.7,\n", log, "from,to\nvpn,gw\ngw,a\n")
     assert (behind(known), len(known.observed)) == ("gwab", 3)

@@ -188,7 +188,7 @@ def _rating(cell: str) -> Rating | None:
         return None
     if both := _SCORE_THEN_VECTOR.fullmatch(cell):
         score, cell = _score(both[1]), both[2]
-    elif re.fullmatch(r"[\d.,+-]+", cell):
+    elif re.fullmatch(r"[\d.,+-]+([eE][+-]?\d+)?", cell):
         return Rating(score=_score(cell))
     else:
         score = None

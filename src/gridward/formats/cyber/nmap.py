@@ -10,10 +10,10 @@ from gridward.formats.cyber.scans import Check, Scan
 from gridward.formats.cyber.streams import Stream
 from gridward.formats.cyber.xml_stream import xml_records
 
-_VERDICT = re.compile(r"\b(NOT |LIKELY )?VULNERABLE\b")
+_VERDICT = re.compile(r"\b(?:(NOT|LIKELY)\s)?VULNERABLE\b")
 _VECTOR = re.compile(r"(?:CVSS:[\d.]+/)?AV:[A-Z](?:/[A-Za-z]{1,3}:[A-Z]{1,3})+")
 _SCORE = re.compile(r"(?<![\w.:-])(?:10|\d)\.\d(?![\w.])")
-_RISK = re.compile(r"Risk factor: *(\w+)")
+_RISK = re.compile(r"Risk\sfactor:\s*(\w+)")
 # These scripts look a service's banner up in a database, and test nothing.
 _LOOKUPS = ("vulners", "vulscan", "freevulnsearch")
 _SOUND = Check("", "", (), "none")
@@ -57,13 +57,13 @@ def _checks(script: Element) -> Iterator[Check]:
             scores = [*_texts(at, "scores"), _value(at, "cvss")]
             title = _value(at, "title") or name
             yield _check(_value(at, "state"), title, ids, scores, risk[1] if risk else "")
-    elif verdict := min(_VERDICT.finditer(output), key=lambda at: at[1] == "NOT ", default=None):
+    elif verdict := min(_VERDICT.finditer(output), key=lambda at: at[1] == "NOT", default=None):
         risk, scores = _RISK.search(output), re.findall(r"CVSS\S*: .*", output)
         yield _check(verdict[0], name, [output, _id_of(name)], scores, risk[1] if risk else "")
 
 
 def _check(state: str, title: str, ids: list[str], scores: list[str], risk: str) -> Check:
-    if "NOT VULNERABLE" in state:
+    if "NOT" in state.split():
         return _SOUND
     ratings = tuple((_first(_VECTOR, text), _first(_SCORE, text)) for text in scores)
     return Check(title, " ".join(ids), ratings, risk, is_possible="LIKELY" in state)

@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple, TypeAlias
 
 from gridward.cyber.evidence import Evidence
 from gridward.cyber.findings import Finding, Fix, Remedy, Vulnerability
-from gridward.formats.cyber.ratings import Rater, cves_in, one_line, remedy
+from gridward.formats.cyber.ratings import SEVERITIES, Rater, cves_in, one_line, remedy
 from gridward.formats.tables.cells import parse_number
 
 # What a result shows of its host: that it was tested for flaws; that it was only pinged, scanned
@@ -24,8 +24,6 @@ _SCOPES: dict[str, Scope] = {
 # Nessus's own severities for the results of a compliance check.
 _AUDITS = {"passed": "none", "failed": "high", "warning": "medium", "error": "medium"}
 _AUDITS |= {"skipped": "none"}
-# For a result with a severity but no score: the middle of the severity's band in CVSS 3.
-_SCORE_OF_SEVERITY = {"low": 2.0, "medium": 5.5, "high": 8.0, "critical": 9.5}
 _SEVERITY_OF_NUMBER = {"0": "none", "1": "low", "2": "medium", "3": "high", "4": "critical"}
 _NO_SEVERITY = {"none", "info", "informational", "log", "debug"}
 _OPENVAS_FIXES: dict[str, Fix] = {
@@ -162,11 +160,11 @@ class Scan:
         vector, score = self.rater.rate(record, check.ratings)
         severity = check.severity.strip().lower()
         severity = _SEVERITY_OF_NUMBER.get(severity, severity)
-        if vector is None and not score and severity in _SCORE_OF_SEVERITY:
-            score = _SCORE_OF_SEVERITY[severity]
+        if vector is None and not score and severity in SEVERITIES:
+            score = SEVERITIES[severity]
             self.rater.note("with no CVSS score, one was estimated from the severity", record)
         if vector is not None:
-            is_detection = not (vector.has_impact or score or severity in _SCORE_OF_SEVERITY)
+            is_detection = not (vector.has_impact or score or severity in SEVERITIES)
         else:
             is_detection = score == 0 or (score is None and severity in _NO_SEVERITY)
         # A mere detection often carries AV:N/AC:L with no impact, which is no open door.

@@ -6,7 +6,6 @@ from collections.abc import Callable
 from typing import TypeAlias
 
 from gridward.base.errors import Fault, InputError
-from gridward.base.wording import counted
 from gridward.cyber.evidence import Evidence, LinkRow
 from gridward.cyber.hosts import address_of
 from gridward.formats.cyber.large_tables import lines_of
@@ -17,7 +16,7 @@ MAX_PAIRS = 1_000_000
 _Connection: TypeAlias = tuple[object, object, object] | None
 
 _FIELDS = ("id.orig_h", "id.resp_h", "conn_state")
-_JSON = re.compile(r'\{[^\n]*"(?:id[._])?orig_h"\s*:')
+_JSON = re.compile(r'(?:#[^\n]*\n)*\{[^\n]*"(?:id[._])?orig_h"\s*:')
 _PATH = re.compile(r'^#path\s(\S+)|"_path"\s*:\s*"([^"]*)"', re.MULTILINE)
 # Attempts that were refused or not answered show no way in.
 _UNANSWERED = ("S0", "REJ", "RSTOS0", "SH")
@@ -31,7 +30,7 @@ def read_zeek(stream: Stream) -> Evidence:
     source, head = stream.source, stream.head_text
     if (path := _PATH.search(head)) and not (path[1] or path[2]).startswith("conn"):
         raise unknown_kind(source, "of Zeek's logs only conn.log is read")
-    parse: Callable[[str], _Connection] = _from_json if head.startswith("{") else _Columns().parse
+    parse: Callable[[str], _Connection] = _from_json if _JSON.match(head) else _Columns().parse
     first_seen: dict[tuple[object, object], LinkRow] = {}
     records = unanswered = cut_at = 0
     for number, line in enumerate(lines_of(stream), 1):
@@ -54,7 +53,7 @@ def read_zeek(stream: Stream) -> Evidence:
             problem = f"the limit is {MAX_PAIRS:,} pairs of addresses"
             raise _refusal(source, number, problem, "Keep only the traffic of the OT network.")
     notes = [
-        f"{source}: its {counted(len(first_seen), 'observed link')} are a lower bound: the "
+        f"{source}: observed links are a lower bound. The "
         "network may allow what the log did not see, so the probabilities may be too low."
     ]
     if cut_at:
@@ -89,6 +88,8 @@ class _Columns:
 
 
 def _from_json(line: str) -> _Connection:
+    if line.startswith("#"):
+        return None
     record = json.loads(line)
     if (ends := record.get("id")) and isinstance(ends, dict):
         return ends["orig_h"], ends["resp_h"], record.get("conn_state")

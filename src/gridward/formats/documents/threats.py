@@ -48,13 +48,22 @@ class DeviceRow(TypedDict):
     basis: Basis
     entry: bool
     controls: list[int]
+    operates_branches: list[int]
+    operates_units: list[int]
+    bays: list[str]
+    hosts: list[str]
     compromised: bool
     findings: int
     vulnerability: FindingRow | None
     patched: bool
 
 
-LinkRow = TypedDict("LinkRow", {"from": str, "to": str})
+LinkRow = TypedDict("LinkRow", {"from": str, "to": str, "observed": bool})
+
+
+class ZoneRow(TypedDict):
+    name: str
+    devices: list[str]
 
 
 class AttackPathRow(TypedDict):
@@ -75,6 +84,7 @@ class ThreatPart(Part):
     threat: Literal["all", "availability", "integrity"]
     devices: Table[DeviceRow]
     links: Table[LinkRow]
+    zones: Table[ZoneRow]
     attack_paths: Table[AttackPathRow]
     buses: Table[BusThreatRow]
     default_probability: float
@@ -90,6 +100,7 @@ def threat_part(
 ) -> ThreatPart:
     """`path_buses` are the buses whose likeliest attack path is wanted, if they have one."""
     patched, buses = set(assessment.settings.patched), sorted(assessment.buses.items())
+    name_at, observed = inventory.name_at, inventory.observed
     return ThreatPart(
         threat=assessment.settings.threat,
         devices=[
@@ -97,9 +108,10 @@ def threat_part(
             for device, threat in zip(inventory.devices, assessment.devices, strict=True)
         ],
         links=[
-            {"from": inventory.devices[start].name, "to": inventory.devices[end].name}
-            for start, end in inventory.links
+            {"from": name_at(link[0]), "to": name_at(link[1]), "observed": link in observed}
+            for link in inventory.links
         ],
+        zones=[{"name": at.name, "devices": [*map(name_at, at.members)]} for at in inventory.zones],
         attack_paths=[
             {"bus": int(bus), "probability": path.probability, "devices": list(path.devices)}
             for bus in path_buses
@@ -183,6 +195,10 @@ def _device(
         "basis": threat.basis,
         "entry": device.is_entry or threat.basis == "compromised",
         "controls": list(device.controls),
+        "operates_branches": list(device.opens.branches),
+        "operates_units": list(device.opens.units),
+        "bays": list(device.bays),
+        "hosts": list(device.hosts),
         "compromised": threat.basis == "compromised",
         "findings": len(device.findings),
         "vulnerability": finding_record(threat.finding, inventory) if threat.finding else None,
