@@ -45,7 +45,7 @@ _PRODUCT = (
     ),
 )
 _FLAGS = ("entry", "controls", "compromised", "blind")
-_KNOWN = {*BUS, *DEVICE, *CVE, *HOSTS, *ZONE, *OPERATES, *_FLAGS, *chain(*_PRODUCT), "cvss"}
+_KNOWN = {*BUS, *DEVICE, *CVE, *HOSTS, *ZONE, OPERATES, *_FLAGS, *chain(*_PRODUCT), "cvss"}
 _SCORE_THEN_VECTOR = re.compile(r"(\d+(?:[.,]\d+)?)[ /:]*([(\[]?[a-z]{1,4}\d?[:#].*)", re.I)
 _SHORTENED_CVE = re.compile(r"\d{4}\s*(?:[,;/&]|and|to|through)\s*-?\d{4}")
 _SEPARATORS = re.compile(r"[\s,;|]+")
@@ -81,7 +81,7 @@ def read_inventory_table(file: TableFile, grid: Grid | None) -> Evidence:
     )
     table.raise_faults()
     warn_of_unused_columns(table, _KNOWN | {column.key for column in rating_columns(table)})
-    for names in (BUS, DEVICE, OPERATES, *_PRODUCT):
+    for names in (BUS, DEVICE, *_PRODUCT):
         given = [quoted(table.heading(name)) for name in names if name in table]
         if given[1:]:
             table.warn(
@@ -95,13 +95,13 @@ def read_inventory_table(file: TableFile, grid: Grid | None) -> Evidence:
 
 def read_bays_table(file: TableFile, grid: Grid | None) -> Evidence:
     """The buses, branches and units that the places of an SCD file stand for."""
-    table = file.table(BAY, (*BUS, *OPERATES))
+    table = file.table(BAY, (*BUS, OPERATES))
     paths = [path.strip("/") for path in device_names(table, BAY)]
     table.refuse_repeats(BAY, [path.casefold() or None for path in paths], "bay")
     buses = _buses(table, grid)
     named = read_operated(table, buses, grid) if grid else [None] * len(table)
     table.raise_faults()
-    warn_of_unused_columns(table, {BAY, *BUS, *OPERATES})
+    warn_of_unused_columns(table, {BAY, *BUS, OPERATES})
     bays = list(map(BayRow, paths, buses, named))
     return Evidence(file.source, "bays", len(bays), bays=bays, warnings=table.warnings)
 

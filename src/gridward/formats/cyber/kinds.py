@@ -124,11 +124,11 @@ def _own_readers(file: TableFile, grid: Grid | None) -> list[_TableReader]:
     readers: list[_TableReader] = []
     if file.has(BUS, DEVICE):
         readers.append(partial(read_inventory_table, grid=grid))
-    if file.has(*LINK_COLUMNS):
+    if file.has("from", "to") or file.has(*LINK_COLUMNS, without=(*BUS, *CVE)):
         readers.append(read_links_table)
     if file.has(*ZONE_COLUMNS, without=(*DEVICE, *CVE)):
         readers.append(read_zones_table)
-    if file.has(BAY, (*BUS, *OPERATES), without=(*DEVICE, *CVE, *HOSTS)):
+    if file.has(BAY, (*BUS, OPERATES), without=(*DEVICE, *CVE, *HOSTS)):
         readers.append(partial(read_bays_table, grid=grid))
     if file.has(*name_tables.MATCH_COLUMNS):
         readers.append(name_tables.read_matches_table)

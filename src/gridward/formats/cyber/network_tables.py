@@ -4,7 +4,6 @@ from gridward.base.wording import counted
 from gridward.cyber.evidence import Evidence, LinkRow, ZoneRow
 from gridward.cyber.links import ANYWHERE
 from gridward.formats.cyber.inventory_table import ZONE, device_names, warn_of_unused_columns
-from gridward.formats.tables.cells import CellError, quoted
 from gridward.formats.tables.read import TableFile
 from gridward.formats.tables.table import Table, column_key
 
@@ -23,20 +22,19 @@ def _side(plain: str, *words: str) -> tuple[str, ...]:
 LINK_COLUMNS = (_side("from", "source", "src"), _side("to", "destination", "dst", "dest"))
 ZONE_COLUMNS = (ZONE, ("subnet", "subnets", "cidr", "members"))
 _ACTION = "action"
-_ALLOWING = {"allow", "allowed", "permit", "accept", "pass", "trust"}
 _DENYING = {"deny", "denied", "drop", "reject", "block", "discard", "reset"}
 
 
 def read_links_table(file: TableFile) -> Evidence:
     table = file.table(*LINK_COLUMNS)
     starts, ends = (_ends(table, side) for side in LINK_COLUMNS)
-    allows = table.values(_ACTION, _allows)
+    denies = table.values(_ACTION, _denies)
     table.raise_faults()
     warn_of_unused_columns(table, {*LINK_COLUMNS[0], *LINK_COLUMNS[1], _ACTION})
     links = [
         LinkRow(start, end, table.place(row))
         for row, (start, end) in enumerate(zip(starts, ends, strict=True))
-        if allows[row] is not False
+        if not denies[row]
     ]
     if denied := len(table) - len(links):
         table.warn(
@@ -69,8 +67,6 @@ def _ends(table: Table, side: tuple[str, ...]) -> list[str]:
     return ends
 
 
-def _allows(cell: str) -> bool:
-    word = column_key(cell).partition("_")[0]
-    if word not in _ALLOWING and word not in _DENYING:
-        raise CellError(f"{quoted(cell)} neither allows nor denies", "Write allow or deny.")
-    return word in _ALLOWING
+def _denies(action: str) -> bool:
+    """Any other word counts as allowing, which errs on the cautious side."""
+    return column_key(action).partition("_")[0] in _DENYING

@@ -14,7 +14,7 @@ from gridward.formats.tables.table import Table
 from gridward.grid.model import Grid
 from gridward.grid.numbering import find_branches, find_unit
 
-OPERATES = ("operates", "trips", "opens")
+OPERATES = "operates"
 _CURE = (
     "Write a branch as 'branch 12' (its row), '15-21' or '15-21 ckt 2', and a unit as 'unit 7' "
     "(its row) or 'unit 2 at bus 23'. Part them with ';'."
