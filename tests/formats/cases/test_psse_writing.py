@@ -131,3 +131,11 @@ def test_numbers_and_names_that_raw_cannot_hold(read, three_buses):
     assert "0 is now 2, 10000000 is now 3" in notes[0]
     assert grid_of(text).buses.name.tolist() == ["A__0 _ Q", "S_d", "B"]
     assert "DC lines" in notes[-1]
+
+
+def test_a_dc_line_at_less_than_its_no_load_loss():
+    text = raw(vsc="'V',1,1\n2,1,2,100,1,500\n3,2,2,8,1,500")
+    before = grid_of(text)
+    state = solve_power_flow(before.with_generators(p_mw=[0, -0.1, 0])).state
+    again = solve_power_flow(grid_of(patched(text, before, state, []))).state
+    assert_allclose(again.voltage, state.voltage, atol=1e-8)

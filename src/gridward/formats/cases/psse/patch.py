@@ -136,6 +136,10 @@ def _put_dc_schedules(editor: _Editor, before: Grid, grid: Grid) -> None:
     for row, *ends in zip(lines.row, lines.from_terminal, lines.to_terminal, strict=True):
         record, scheduled = records[row - 1], before.generators.p_mw[ends[0]]
         part = units.p_mw[ends[0]] / scheduled if scheduled else 1.0
+        # Converters have losses at no load, which a smaller schedule would not cover.
+        part *= abs(part * scheduled) >= min(
+            before.generators.p_mw[ends].sum() * -2, abs(scheduled)
+        )
         if not units.in_service[ends].all():
             editor.put(record, "MDC", 0)
         elif "SETVL" in record.positions:
