@@ -186,6 +186,8 @@ def test_the_columns_that_a_manifest_leaves_out_change_no_row(job_and_profile):
         table = getattr(job.study.grid, name)
         ignored = [one for one in fields(table) if one.name in batch_manifest.WITHOUT_EFFECT]
         tables[name] = table.changed(**{x.name: 1.0 if x.type is Floats else "x" for x in ignored})
-    other = replace(job, study=replace(job.study, grid=replace(job.study.grid, **tables)))
+    other = replace(
+        job, study=replace(job.study, grid=replace(job.study.grid, is_psse=True, **tables))
+    )
     assert run_part(other, profile.steps[-2:]) == run_part(job, profile.steps[-2:])
     assert batch_manifest.manifest_of(other, profile) == batch_manifest.manifest_of(job, profile)

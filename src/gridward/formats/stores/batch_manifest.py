@@ -32,7 +32,7 @@ _SECTIONS = ("score", "policy", "opf", "outages")
 # No batch reads these.
 WITHOUT_EFFECT = frozenset(
     {"source", "warnings", "x", "y", "name", "label", "other_names"}
-    | {"circuit", "rating_b_mva", "rating_c_mva", "ramp_10_mw"}
+    | {"circuit", "rating_b_mva", "rating_c_mva", "ramp_10_mw", "is_psse"}
 )
 # In the order in which they are hashed. Never change these.
 _FIELDS_OF_VERSION_1: dict[type, str] = {
@@ -92,7 +92,7 @@ def as_first_released(manifest: dict[str, Any]) -> dict[str, Any]:
 
 def is_case_data(added_input: str) -> bool:
     """Whether it is read from the case file, and not chosen by the user."""
-    return added_input.startswith("case.") and not added_input.startswith("case.constraints")
+    return added_input.startswith("case.") and added_input != "case.constraints"
 
 
 def default_folder_name(manifest: dict[str, Any]) -> str:
@@ -128,14 +128,17 @@ def _added(path: str, value: Any) -> Iterator[tuple[str, str]]:
         inner, place = getattr(value, name), f"{path}.{name}"
         if name in WITHOUT_EFFECT:
             continue
-        if name not in _first_fields(value):
-            if _is_default(inner, default):
-                continue
-            yield place, digest(inner)
-        yield from _added(place, inner)
+        if name in _first_fields(value):
+            yield from _added(place, inner)
+        elif not _is_default(inner, default):
+            yield place, _whole_digest(inner)
     if isinstance(value, Mapping | list | tuple):
         for key, item in value.items() if isinstance(value, Mapping) else enumerate(value):
             yield from _added(f"{path}.{key}", item)
+
+
+def _whole_digest(value: Any) -> str:
+    return digest([value, [*_added("", value)]])
 
 
 def _first_fields(value: Any) -> list[str]:
@@ -159,4 +162,4 @@ def _is_default(value: Any, default: Any) -> bool:
         return True
     if isinstance(value, np.ndarray) and np.isscalar(default):  # a column
         return np.array_equal(value, np.full_like(value, default), value.dtype.kind == "f")
-    return (digest(value), [*_added("", value)]) == (digest(default), [*_added("", default)])
+    return _whole_digest(value) == _whole_digest(default)

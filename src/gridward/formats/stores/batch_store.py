@@ -48,7 +48,7 @@ class BatchStore:
     def warnings(self, has_new_rows: bool) -> list[str]:
         """Says so where rows of the first release may differ from what this one computes."""
         added = filter(is_case_data, self._manifest["added_inputs"])
-        unread = listing(dict.fromkeys(".".join(name.split(".")[1:3]) for name in added))
+        unread = listing(name.removeprefix("case.") for name in added)
         if not self._is_of_first_release or not (unread or has_new_rows):
             return []
         ignored = f", which did not read these data of the case: {unread}" if unread else ""
