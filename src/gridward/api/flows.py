@@ -3,6 +3,7 @@
 from typing import Literal, Unpack
 
 from gridward.api.result import Result
+from gridward.api.solved import SolvedResult, compute_solved
 from gridward.api.source import GridInputs, Source, open_grid
 from gridward.formats.documents.definition import with_warnings
 from gridward.formats.documents.outages import N1Document, n1_document
@@ -13,6 +14,7 @@ from gridward.formats.documents.state import (
     dispatch_document,
     power_flow_document,
 )
+from gridward.grid.state import State
 from gridward.studies.n1 import confirm_worst, standing_overloads
 from gridward.studies.scoring import (
     StateKind,
@@ -24,12 +26,12 @@ from gridward.studies.scoring import (
 from gridward.studies.study import Study
 
 
-class PowerFlowResult(Result, PowerFlowPart):
+class PowerFlowResult(SolvedResult, PowerFlowPart):
     kind = "pf"
     _facts = ("status", "generation_mw", "load_mw", "losses_mw", "dead_buses", "max_mismatch_pu")
 
 
-class OpfResult(Result, DispatchPart):
+class OpfResult(SolvedResult, DispatchPart):
     kind = "opf"
     _facts = ("status", "cost", "objective", "load_mw", "losses_mw", "dead_buses", "max_violation")
 
@@ -52,15 +54,15 @@ def pf(
 ) -> PowerFlowResult:
     """Solve the AC power flow at the case's own dispatch."""
 
-    def work(study: Study) -> Document:
+    def work(study: Study) -> tuple[Document, State]:
         flow = own_dispatch(study)
-        return power_flow_document(flow) | {"warnings": flow.warnings}
+        return power_flow_document(flow) | {"warnings": flow.warnings}, flow.state
 
     flags = {
         "power_flow.reactive_limits": reactive_limits,
         "power_flow.distributed_slack": distributed_slack,
     }
-    return open_grid(source, flags, **inputs).compute(PowerFlowResult, work)
+    return compute_solved(open_grid(source, flags, **inputs), source, PowerFlowResult, work)
 
 
 def opf(
@@ -68,11 +70,13 @@ def opf(
 ) -> OpfResult:
     """Solve the traditional AC optimal power flow."""
 
-    def work(study: Study) -> Document:
+    def work(study: Study) -> tuple[Document, State]:
         dispatch = cheapest_dispatch(study, study.grid)
-        return dispatch_document(dispatch) | {"warnings": dispatch.warnings}
+        return dispatch_document(dispatch) | {"warnings": dispatch.warnings}, dispatch.state
 
-    return open_grid(source, {"opf.solver": solver}, **inputs).compute(OpfResult, work)
+    return compute_solved(
+        open_grid(source, {"opf.solver": solver}, **inputs), source, OpfResult, work
+    )
 
 
 def n1(

@@ -3,16 +3,17 @@
 from collections.abc import Mapping
 from typing import Literal, Unpack
 
-from gridward.api.result import Result
+from gridward.api.solved import SolvedResult, compute_solved
 from gridward.api.source import Inputs, Source, open_study
 from gridward.formats.documents.records import Document
 from gridward.formats.documents.run import RunDocument, run_document
+from gridward.grid.state import State
 from gridward.studies.capped_dispatch import capped_dispatch
 from gridward.studies.n1 import compare_under_outages
 from gridward.studies.study import Study
 
 
-class RunResult(Result, RunDocument):
+class RunResult(SolvedResult, RunDocument):
     kind = "run"
     _facts = (
         *("status", "traditional.cost", "constrained.cost", "added_cost"),
@@ -45,9 +46,9 @@ def run(
         "policy.alpha": alpha,
         "opf.solver": solver,
     }
-    return open_study(source, flags, **inputs).compute(RunResult, _whole_loop)
+    return compute_solved(open_study(source, flags, **inputs), source, RunResult, _whole_loop)
 
 
-def _whole_loop(study: Study) -> Document:
+def _whole_loop(study: Study) -> tuple[Document, State]:
     result = capped_dispatch(study)
-    return run_document(result, compare_under_outages(result))
+    return run_document(result, compare_under_outages(result)), result.constrained.dispatch.state

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import typer
 
-from gridward.base.errors import GridwardError, InputError, NoSolutionError
+from gridward.base.errors import Fault, GridwardError, InputError, NoSolutionError
 
 if TYPE_CHECKING:
     from gridward.api.result import Result
@@ -20,6 +20,7 @@ def execute(
     view: Callable[[dict[str, Any]], None],
     as_json: bool,
     out: Path | None,
+    case: Path | None = None,
 ) -> None:
     """Run `work`, write and print its result, and leave with the right exit status."""
     from gridward.base import progress
@@ -32,15 +33,20 @@ def execute(
         with showing_progress():
             if out:
                 prepare_folder(out)
+            if case:
+                from gridward.formats.cases.writers.write import check_target
+
+                check_target(case)
             result = work()
             progress.status("Writing the results")
             written = result.write(out) if out else []
+            case_warnings = _write_case(result, case, written) if case else ()
     except GridwardError as error:
         print_error(error)
         if as_json:
             sys.stdout.write(json_text(error_document(error)))
         raise typer.Exit(error.exit_status) from None
-    print_warnings(result.warnings)
+    print_warnings((*result.warnings, *case_warnings))
     if as_json:
         sys.stdout.write(result.to_json())
     else:
@@ -48,8 +54,16 @@ def execute(
     if written:
         pages = "".join(f" Open {path}." for path in written if path.suffix == ".html")
         say(f"Wrote {len(written)} files to {out}.{pages}", errors=as_json)
+    if case:
+        say(f"Wrote the case {case}.", errors=as_json)
     if result.document.get("status") == "caps_not_met":
         raise typer.Exit(NoSolutionError.exit_status)
+
+
+def _write_case(result: Any, path: Path, written: list[Path]) -> tuple[str, ...]:
+    if path.resolve() in map(Path.resolve, written):
+        raise InputError(Fault(str(path), "", "--out writes this file too", "Choose another name."))
+    return result.write_case(path).warnings
 
 
 def print_warnings(warnings: Iterable[str]) -> None:

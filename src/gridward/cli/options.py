@@ -59,6 +59,10 @@ Set = Annotated[
 ]
 Json = Annotated[bool, Option("--json", help="Print one JSON document instead of text.")]
 Out = Annotated[Path | None, Option(metavar="DIR", help="Write the results into this folder.")]
+WriteCase = Annotated[
+    Path | None,
+    Option(metavar="FILE", help="Write the resulting dispatch as a .m, .mat, .raw or .json case."),
+]
 
 
 def settings_from(assignments: list[str] | None) -> dict[str, Any]:

@@ -12,6 +12,7 @@ def command(
     assignments: options.Set = None,
     as_json: options.Json = False,
     out: options.Out = None,
+    write_case: options.WriteCase = None,
 ) -> None:
     """Solve the traditional AC optimal power flow."""
     from gridward.cli.views.state import show_dispatch
@@ -23,4 +24,5 @@ def command(
         show_dispatch,
         as_json,
         out,
+        write_case,
     )

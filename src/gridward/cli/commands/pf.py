@@ -22,6 +22,7 @@ def command(
     assignments: options.Set = None,
     as_json: options.Json = False,
     out: options.Out = None,
+    write_case: options.WriteCase = None,
 ) -> None:
     """Solve the power flow at the case's own dispatch."""
     from gridward.cli.views.state import show_power_flow
@@ -37,4 +38,5 @@ def command(
         show_power_flow,
         as_json,
         out,
+        write_case,
     )

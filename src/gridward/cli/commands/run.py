@@ -27,6 +27,7 @@ def command(
     assignments: options.Set = None,
     as_json: options.Json = False,
     out: options.Out = None,
+    write_case: options.WriteCase = None,
 ) -> None:
     """Score the buses and compute the secure dispatch."""
     from gridward.cli.views.run import show_run
@@ -50,4 +51,5 @@ def command(
         show_run,
         as_json,
         out,
+        write_case,
     )

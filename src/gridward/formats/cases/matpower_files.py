@@ -24,6 +24,14 @@ _WITHOUT_EFFECT = {
 
 
 def read_m(text: str, draft: Draft) -> Grid:
+    case, lines, _ = case_in_m(text, draft)
+    return _grid(case, lines, draft)
+
+
+def case_in_m(
+    text: str, draft: Draft
+) -> tuple[Mapping[str, Any], Mapping[str, Any], dict[str, str]]:
+    """The case's fields, the lines of their rows, and the variable that holds each."""
     workspace = Workspace(draft)
     try:
         outputs, statements = Parser(text).script()
@@ -40,9 +48,10 @@ def read_m(text: str, draft: Draft) -> Grid:
             names["gencost"] = "gencost"
         case = {field: variables[name] for field, name in names.items() if name in variables}
         row_lines = {field: lines[name,] for field, name in names.items() if (name,) in lines}
-        return _grid(case, row_lines, draft)
+        return case, row_lines, names
     owner, fields = _find_case(variables, outputs[0] if outputs else "mpc", draft)
-    return _grid(fields, {path[-1]: at for path, at in lines.items() if path[:-1] == owner}, draft)
+    row_lines = {path[-1]: at for path, at in lines.items() if path[:-1] == owner}
+    return fields, row_lines, {field: ".".join([*owner, field]) for field in fields}
 
 
 def read_mat(data: bytes, draft: Draft) -> Grid:

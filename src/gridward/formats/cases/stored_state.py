@@ -82,7 +82,13 @@ def _gap(grid: Grid) -> _Gap:
     gaps = [_Gap(np.inf, np.inf, "its power flow has no solution")]
     running = np.where(units.p_mw != 0, units.p_max_mw.clip(0, 1e9), 0.0)
     for shared, shares in ((False, np.nan), (True, running), (True, units.participation)):
-        settings = PowerFlowSettings(reactive_limits=False, distributed_slack=shared)
+        settings = PowerFlowSettings(
+            reactive_limits=False,
+            distributed_slack=shared,
+            keep_stored_solution=True,
+            remote_voltage_control=False,
+            switched_shunts="hold",
+        )
         try:
             case = stored.as_case().with_generators(participation=shares)
             gaps.append(_between(stored, solve_power_flow(case, settings).state))
