@@ -12,6 +12,7 @@ from raw_cases import LINE, raw
 from gridward.base.arrays import polar
 from gridward.base.errors import InputError
 from gridward.dispatch.opf import solve_opf
+from gridward.formats.cases.psse.records import split_fields
 from gridward.formats.cases.read import read_case
 from gridward.grid.admittance import bus_admittance
 from gridward.grid.power_flow.solve import solve_power_flow
@@ -324,3 +325,10 @@ def test_a_rectifier_that_cannot_reach_the_scheduled_voltage(read):
     units = read(raw(dc=line), "case.raw").generators
     factors = np.abs(units.p_mw / np.hypot(units.p_mw, units.q_mvar).clip(min=1))[1:]
     assert_allclose(factors, np.cos(np.radians(10)) * np.array([1, 110 / 120]))
+
+
+def test_a_comment_does_not_change_a_lines_fields():
+    rng, pieces = np.random.default_rng(0), ["1", "'a b'", "''", "' 0'", " ", ",", ",", "-.5"]
+    for _ in range(2000):
+        line = "".join(rng.choice(pieces, 6))
+        assert split_fields(line) == split_fields(f"{line} / note")

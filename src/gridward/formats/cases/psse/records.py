@@ -20,6 +20,9 @@ _FIELD = re.compile(
     )\s*,?""",
     re.VERBOSE,
 )
+# Most lines are just fields and commas, which is much quicker to take apart.
+_SIMPLE = r""" *+(?:'[^',]*+'|[^\s,/'"]++) *+"""
+_SIMPLE_LINE = re.compile(f"{_SIMPLE}(?:,{_SIMPLE})*+")
 _FOLLOWING_LINES = {"two-terminal DC": ["converter"] * 2, "VSC DC": ["VSC"] * 2}
 _SAVE_AS = f"Save it as version {VERSIONS[1]} to {VERSIONS[-1]}."
 
@@ -213,6 +216,8 @@ class _Splitter:
 
 def split_fields(line: str) -> list[str]:
     fields, at, line = [], 0, line.strip()
+    if _SIMPLE_LINE.fullmatch(line):
+        return [text.strip(" ").strip("'") for text in line.split(",")]
     while match := _FIELD.match(line, at):
         fields.append(match[match.lastindex] if match.lastindex else "")
         at = match.end()
