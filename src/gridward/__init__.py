@@ -18,7 +18,9 @@ if TYPE_CHECKING:
     from gridward.api.findings import FindingsResult, findings
     from gridward.api.flows import N1Result, OpfResult, PowerFlowResult, n1, opf, pf
     from gridward.api.frontier import FrontierResult, frontier
+    from gridward.api.grid import Grid
     from gridward.api.init import init
+    from gridward.api.load import load
     from gridward.api.patches import PatchesResult, patches
     from gridward.api.result import Result
     from gridward.api.run import RunResult, run
@@ -42,7 +44,9 @@ _EXPORTS = {
     "api.findings": ("FindingsResult", "findings"),
     "api.flows": ("N1Result", "OpfResult", "PowerFlowResult", "n1", "opf", "pf"),
     "api.frontier": ("FrontierResult", "frontier"),
+    "api.grid": ("Grid",),
     "api.init": ("init",),
+    "api.load": ("load",),
     "api.patches": ("PatchesResult", "patches"),
     "api.result": ("Result",),
     "api.run": ("RunResult", "run"),
@@ -63,6 +67,7 @@ __all__ = [
     "Fault",
     "FindingsResult",
     "FrontierResult",
+    "Grid",
     "GridwardError",
     "InputError",
     "MissingExtraError",
@@ -84,6 +89,7 @@ __all__ = [
     "findings",
     "frontier",
     "init",
+    "load",
     "n1",
     "opf",
     "patches",

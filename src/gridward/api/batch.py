@@ -7,12 +7,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Literal, Unpack
 
 from gridward.api.result import Result
-from gridward.api.source import File, Inputs, OpenStudy, Source, open_study
+from gridward.api.source import File, Inputs, OpenStudy, Source, open_study, read_devices
 from gridward.base import progress
 from gridward.base.errors import Fault, InputError, collecting, raise_faults
 from gridward.base.kernels import thread_count
 from gridward.base.wording import listing
-from gridward.formats.cyber.load import read_inventory
 from gridward.formats.documents.batch import BatchDocument, batch_document
 from gridward.formats.documents.provenance import input_records
 from gridward.formats.documents.records import Document
@@ -137,7 +136,9 @@ def _threats(
     for scenario in scenarios:
         try:
             inventory = (
-                read_inventory(scenario.cyber, study.grid) if scenario.cyber else study.inventory
+                read_devices(scenario.cyber, study.grid, opened.files.held)
+                if scenario.cyber
+                else study.inventory
             )
             settings = study.settings.model_copy(update={"attacker": scenario.attacker})
             threats[scenario.name] = assess_threat(

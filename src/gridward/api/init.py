@@ -15,7 +15,7 @@ def init(case: File, folder: File = ".") -> list[Path]:
     """Write a commented study file and an inventory to fill in. Nothing is overwritten."""
     target, (found, _) = Path(folder), locate(case)
     if found.case is None:
-        cure = "Save it with pandapower.to_json, and give that file."
+        cure = "Give a case file. To save a pandapower network as one, use pandapower.to_json."
         raise InputError(Fault("", "", "a study file cannot name a network in memory", cure))
     grid = read_grid(StudyFiles(case=found.case), [])
     case_path = found.case

@@ -7,27 +7,31 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, TypeAlias, TypedDict, TypeVar, Unpack
 
+from gridward.api import grid as public
 from gridward.api.factors import FactorValues, custom_factor
 from gridward.api.result import Result
 from gridward.base import progress
 from gridward.base.errors import Fault, GridwardError, InputError, collecting, raise_faults
 from gridward.base.wording import listing
-from gridward.cyber.inventory import Inventory
+from gridward.cyber.devices import only_for
+from gridward.cyber.inventory import Elements, Inventory
 from gridward.formats.cases.read import read_case
-from gridward.formats.cyber.load import read_inventory
+from gridward.formats.cyber.load import ParsedFiles, read_inventory
 from gridward.formats.documents.provenance import input_records, versions
 from gridward.formats.documents.records import Document, finished
 from gridward.formats.stores.topology_cache import enable_disk_cache
 from gridward.formats.study.examples import bundled_examples
+from gridward.formats.study.feeders import with_feeder_files
 from gridward.formats.study.settings import FILE_LISTS, SINGLE_FILES, changed_settings
-from gridward.formats.study.study_file import StudyFiles, read_study_file
+from gridward.formats.study.study_file import HeldGrid, StudyFiles, read_study_file
 from gridward.grid.model import Grid
 from gridward.metric.custom import CustomFactor
 from gridward.studies.study import Study
 
 File: TypeAlias = str | PathLike[str]
-# A case file, a study file, a bundled example's name, or a pandapower network (a kind of dict).
-Source: TypeAlias = File | Mapping[str, Any]
+# A case file, a study file, a bundled example's name, a pandapower network (a kind of dict), or
+# what `gridward.load` returns.
+Source: TypeAlias = File | Mapping[str, Any] | public.Grid
 AnyResult = TypeVar("AnyResult", bound=Result)
 
 
@@ -72,10 +76,12 @@ class OpenStudy:
             "reactive_limits": flow.limits_reactive(self.study.grid),
             "keep_stored_solution": flow.keeps_stored(self.study.grid),
         }
+        held = self.files.held
         return {
             "settings": settings,
             "versions": dict(versions()),
             "inputs": list(self.inputs),
+            "changes_in_python": list(held.changes if held else ()),
         }
 
     @contextmanager
@@ -113,6 +119,8 @@ def open_grid(
     files, faults = locate(source, flags, **inputs)
     settings = files.settings.model_copy(update={"score": type(files.settings.score)()})
     files = replace(files, cyber=(), factors=(), measurements=None, dyr=None, settings=settings)
+    if files.held:
+        files = replace(files, held=replace(files.held, factors={}))
     return load(files, faults, source if isinstance(source, Mapping) else None)
 
 
@@ -162,7 +170,7 @@ def load(
     grid = read_grid(files, faults, network)
     inventory, measurements = Inventory(), None
     with collecting(faults):
-        inventory = read_inventory(files.cyber, grid) if files.cyber else inventory
+        inventory = read_devices(files.cyber, grid, files.held) if files.cyber else inventory
     if files.measurements:
         from gridward.formats.readers.measurements import read_measurements
 
@@ -175,7 +183,8 @@ def load(
         with collecting(faults):
             match_records(grid, read_dyr(files.dyr))
     sound = len(faults)
-    factors, notes = _read_factors(files.factors, own_factors or {}, grid, faults)
+    own_factors = {**(files.held.factors if files.held else {}), **(own_factors or {})}
+    factors, notes = _read_factors(files.factors, own_factors, grid, faults)
     if len(faults) == sound:  # or else a weight would be blamed for its unreadable table
         with collecting(faults):
             source = str(files.study_file or "options")
@@ -185,12 +194,25 @@ def load(
     return OpenStudy(files, study, _hashed(files, inventory), warnings)
 
 
+def read_devices(
+    paths: Sequence[Path], grid: Grid, held: HeldGrid | None, parsed: ParsedFiles | None = None
+) -> Inventory:
+    """An inventory may name what has since been taken out of service in Python."""
+    if not (held and held.changes):
+        return read_inventory(paths, grid, parsed)
+    rows = grid.branches.row.tolist(), grid.generators.row.tolist()
+    left = Elements(tuple(grid.position_of), *map(tuple, rows))
+    return only_for(read_inventory(paths, held.as_read, parsed), left)
+
+
 def read_grid(
     files: StudyFiles, faults: list[Fault], network: Mapping[str, Any] | None = None
 ) -> Grid:
     """The case with the files that add to it. Faults of those files go into `faults`."""
     try:
-        if files.case:
+        if files.held:
+            grid = files.held.grid
+        elif files.case:
             grid = read_case(files.case, files.settings.reader)
         else:
             from gridward.formats.cases.pandapower import grid_from_pandapower
@@ -209,6 +231,18 @@ def read_grid(
 
         with collecting(faults):
             grid = with_participation(grid, files.participation)
+    if files.feeders:
+
+        def read(case: Path, costs: Path | None) -> Grid:
+            own: list[Fault] = []
+            feeder = read_grid(StudyFiles(case, costs=costs, settings=files.settings), own)
+            raise_faults(own)
+            return feeder
+
+        try:
+            grid = with_feeder_files(grid, files.feeders, read)
+        except InputError as error:
+            raise InputError(*faults, *error.faults) from None
     if files.coordinates:
         from gridward.formats.tables.coordinates import with_coordinate_table
 
@@ -218,6 +252,8 @@ def read_grid(
 
 
 def _files_of(source: Source) -> tuple[StudyFiles, list[Fault]]:
+    if isinstance(source, public.Grid):
+        return public.files_of(source), []
     if isinstance(source, Mapping):
         return StudyFiles(), []
     path, examples = Path(source), bundled_examples()
@@ -256,7 +292,9 @@ def _hashed(files: StudyFiles, inventory: Inventory) -> tuple[Document, ...]:
     paths: dict[str, Sequence[Path | None]] = {"study": [files.study_file]}
     paths |= {role: [getattr(files, role)] for role in SINGLE_FILES}
     paths |= {"cyber": [Path(file) for file in inventory.files], "factors": files.factors}
-    return tuple(record for role in paths for record in input_records(role, paths[role]))
+    paths["feeder"] = files.feeder_paths
+    records = (record for role in paths for record in input_records(role, paths[role]))
+    return (*(files.held.inputs if files.held else ()), *records)
 
 
 def _refuse_unknown(inputs: Mapping[str, Any], allowed: Any) -> None:

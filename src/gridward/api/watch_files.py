@@ -7,9 +7,9 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from gridward.api.source import Inputs, OpenStudy, Source, load, locate
+from gridward.api.source import Inputs, OpenStudy, Source, load, locate, read_devices
 from gridward.base.errors import Fault, InputError, collecting, raise_faults
-from gridward.formats.cyber.load import ParsedFiles, read_inventory
+from gridward.formats.cyber.load import ParsedFiles
 from gridward.formats.documents.provenance import input_records
 from gridward.formats.readers.measurements import read_measurements
 from gridward.formats.readers.watched import (
@@ -23,7 +23,7 @@ from gridward.grid.estimation.measurements import Measurements
 
 # "study" stands for the study file, the case and the tables that go with it.
 _ROLES = ("study", "cyber", "measurements")
-_GRID_ROLES = ("case", "costs", "participation", "coordinates", "factors")
+_GRID_ROLES = ("case", "costs", "participation", "coordinates", "factors", "feeder")
 
 
 class Follower:
@@ -106,7 +106,7 @@ class Follower:
         files = self._files
         tables = (files.costs, files.participation, files.coordinates, *files.factors)
         return {
-            "study": signature([files.study_file, files.case, *tables]),
+            "study": signature([files.study_file, files.case, *tables, *files.feeder_paths]),
             "cyber": signature(files.cyber),
             "measurements": signature([files.measurements]),
         }
@@ -121,7 +121,7 @@ class Follower:
             factors if isinstance(factors, Mapping) else None,
         )
         opened = replace(opened, files=files)
-        if old and _records(old, *_GRID_ROLES) == _records(opened, *_GRID_ROLES):
+        if old and _makings(old) == _makings(opened):
             study = replace(old.study, settings=files.settings)
             opened = replace(opened, study=study)
             if _same_paths(old.files, files):
@@ -134,7 +134,8 @@ class Follower:
         return opened
 
     def _with_cyber(self, opened: OpenStudy) -> OpenStudy:
-        inventory = read_inventory(opened.files.cyber, opened.study.grid, self._parsed)
+        files = opened.files
+        inventory = read_devices(files.cyber, opened.study.grid, files.held, self._parsed)
         self._cyber_tables.accept(inventory.files)
         return _with(opened, "cyber", input_records("cyber", inventory.files), inventory=inventory)
 
@@ -150,6 +151,11 @@ class Follower:
 
 def _records(opened: OpenStudy, *roles: str) -> list[dict[str, Any]]:
     return [record for record in opened.inputs if record["role"] in roles]
+
+
+def _makings(opened: OpenStudy) -> object:
+    """All that the grid and the factors are made from."""
+    return _records(opened, *_GRID_ROLES), [feeder.entry for feeder in opened.files.feeders]
 
 
 def _ordered(*records: dict[str, Any]) -> tuple[dict[str, Any], ...]:

@@ -1,7 +1,7 @@
 """Array types, and tables whose columns are read-only arrays."""
 
 from dataclasses import dataclass, fields, replace
-from typing import Any, Self, TypeAlias
+from typing import Any, Self, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -71,6 +71,15 @@ class Columns:
     def changed(self, **columns: Any) -> Self:
         """The same table with some columns replaced."""
         return replace(self, **columns)
+
+
+Table = TypeVar("Table", bound=Columns)
+
+
+def joined(first: Table, *others: Table) -> Table:
+    """The rows of all the tables."""
+    tables, names = (first, *others), [column.name for column in fields(first)]
+    return first.changed(**{n: np.concatenate([getattr(t, n) for t in tables]) for n in names})
 
 
 def every_row(value: object) -> Any:

@@ -62,7 +62,8 @@ class Console:
     def __init__(self, source: Source, folder: Path, **inputs: Unpack[Inputs]) -> None:
         self.folder, self.state = folder.resolve(), ConsoleState()
         self._follower = Follower(source, **inputs)
-        self._is_in_files = not any(isinstance(x, Mapping) for x in (source, inputs.get("factors")))
+        has_case = self._follower.opened.files.case is not None
+        self._is_in_files = has_case and not isinstance(inputs.get("factors"), Mapping)
         self._changed, self._closed, self._look_again = Condition(), Event(), Event()
         self._jobs: dict[str, Callable[[], None]] = {}  # waiting; a later one replaces its like
         self._following, self._working = _Activity("Starting"), _Activity()

@@ -2,6 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Collection, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 from gridward.base.errors import Fault, raise_faults
@@ -51,6 +52,24 @@ def gather_devices(evidence: Sequence[Evidence], dead_buses: Collection[int] = (
         zones=tuple(links.zones),
         observed=frozenset(pair for pair, is_observed in links.pairs.items() if is_observed),
     )
+
+
+def only_for(inventory: Inventory, left: Elements) -> Inventory:
+    """The same devices, in control of nothing but what is `left` of their grid."""
+    buses, *others = map(set, left)
+
+    def kept(device: Device) -> Device:
+        named = device.operates and Elements(
+            *(
+                tuple(filter(alive.__contains__, own))
+                for own, alive in zip(device.operates, (buses, *others), strict=True)
+            )
+        )
+        controls = tuple(bus for bus in device.controls if bus in buses)
+        return device._replace(controls=controls, operates=named)
+
+    blind = tuple(bus for bus in inventory.blind_buses if bus in buses)
+    return replace(inventory, devices=tuple(map(kept, inventory.devices)), blind_buses=blind)
 
 
 def _drafts(

@@ -13,6 +13,7 @@ from gridward.grid.checks import find_faults
 from gridward.grid.constraints import LinearConstraint
 from gridward.grid.costs import Costs
 from gridward.grid.elements import Branches, Buses, CapabilityLimits, DcLines, Generators, UnitKind
+from gridward.grid.feeders import Feeder
 from gridward.grid.islands import label_islands
 from gridward.grid.switched_shunts import SwitchedShunt
 
@@ -50,6 +51,7 @@ class Grid:
     unsupplied_mw: Mapping[int, float] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
     constraints: tuple[LinearConstraint, ...] = ()  # the user's own, for every OPF
+    feeders: tuple[Feeder, ...] = ()
     switched_shunts: tuple[SwitchedShunt, ...] = ()
     is_psse: bool = False  # its power flow takes PSS/E's defaults
 

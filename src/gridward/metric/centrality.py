@@ -12,6 +12,7 @@ import numpy as np
 from gridward.base.arrays import Floats, Ints
 from gridward.grid import topology_store
 from gridward.grid.model import Grid
+from gridward.grid.trees import peel
 from gridward.metric.centrality_paths import count_paths
 
 
@@ -37,7 +38,7 @@ def _compute(start: Ints, end: Ints, island: Ints) -> tuple[Floats, Floats, Floa
     size = len(island)
     start, end = np.divmod(np.unique(np.minimum(start, end) * size + np.maximum(start, end)), size)
     reachable = np.bincount(island)[island]
-    leaves, parent, weight = _peel(size, start, end)
+    leaves, parent, _, weight = peel(size, start, end)
 
     in_core = parent < 0
     core, meshed = np.cumsum(in_core) - 1, in_core[start] & in_core[end]
@@ -47,7 +48,7 @@ def _compute(start: Ints, end: Ints, island: Ints) -> tuple[Floats, Floats, Floa
     distance = np.bincount(island, np.where(in_core, 0, weight))[island].astype(float)
     pairs[meshed], across = count_paths(core[start[meshed]], core[end[meshed]], weight[in_core])
     distance[in_core] += across
-    for leaf in reversed(leaves):
+    for leaf in reversed(leaves.tolist()):
         distance[leaf] = distance[parent[leaf]] + reachable[leaf] - 2 * weight[leaf]
 
     # A path through a bus uses two of its edges, and one that ends there uses one.
@@ -61,25 +62,3 @@ def _compute(start: Ints, end: Ints, island: Ints) -> tuple[Floats, Floats, Floa
         (reachable - 1) ** 2 / np.maximum(distance * (size - 1), 1),
         busiest / max(size * (size - 1) / 2, 1),
     )
-
-
-def _peel(size: int, start: Ints, end: Ints) -> tuple[list[int], Ints, Ints]:
-    """Remove buses with one edge until none is left.
-
-    Returns them in that order, each bus's parent (−1 in the core), and the buses it stands for.
-    """
-    ends, others = np.concatenate([start, end]), np.concatenate([end, start])
-    degree = np.bincount(ends, minlength=size).tolist()
-    # When one neighbour is left, the sum of the neighbours is that neighbour.
-    neighbours = np.bincount(ends, others, size).astype(np.int64).tolist()
-    leaves, parent, weight = [], [-1] * size, [1] * size
-    for bus in range(size):
-        while degree[bus] == 1:
-            inner = parent[bus] = neighbours[bus]
-            leaves.append(bus)
-            degree[bus] = 0
-            degree[inner] -= 1
-            neighbours[inner] -= bus
-            weight[inner] += weight[bus]
-            bus = inner
-    return leaves, np.array(parent), np.array(weight)

@@ -6,7 +6,7 @@ from gridward.base.wording import counted, named_buses
 from gridward.cli.terminal import number, say, say_rest, table
 from gridward.cli.views.outages import show_verdict
 from gridward.cli.views.scores import largest_parts, probability, show_attack_paths
-from gridward.cli.views.state import cost_label
+from gridward.cli.views.state import bus_labels, cost_label
 
 # Buses, actions and unmet caps share these lines, so that everything fits into 24.
 _LINES = 10
@@ -57,11 +57,12 @@ def _show_buses(document: dict[str, Any], most: int) -> None:
         if old["flagged"] or new["flagged"] or old["compromised"] or old["bus"] in acted
     ]
     shown = notable[:most] or pairs[:3]
+    label = bus_labels(document["traditional"])
     table(
         ["Bus", "CQ", "CQ after", "Probability", "Largest parts of CQ"],
         (
             [
-                old["bus"],
+                label(old["bus"]),
                 f"{old['cq']:.3f}",
                 f"{new['cq']:.3f}",
                 probability(old),

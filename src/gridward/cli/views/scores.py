@@ -4,6 +4,7 @@ from typing import Any
 
 from gridward.base.wording import counted
 from gridward.cli.terminal import say, say_rest, table
+from gridward.cli.views.state import bus_labels
 
 _BUSES_SHOWN = 14
 _STATES = {"opf": "cheapest dispatch", "pf": "case's own dispatch", "estimate": "estimated state"}
@@ -19,12 +20,12 @@ def show_score(document: dict[str, Any]) -> None:
     )
     say(f"Exposed generation: {document['exposed_mw']:,.1f} MW.")
     say()
-    shown = scores[:_BUSES_SHOWN]
+    shown, label = scores[:_BUSES_SHOWN], bus_labels(document)
     table(
         ["Bus", "CQ", "Flag", "Cyber part", "Probability", "Largest parts of CQ"],
         (
             [
-                row["bus"],
+                label(row["bus"]),
                 f"{row['cq']:.3f}",
                 "yes" if row["flagged"] else "",
                 f"{row['cyber_contribution']:.3f}",

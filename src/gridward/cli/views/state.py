@@ -1,11 +1,14 @@
 """A power flow or a dispatch in a few lines."""
 
+from collections.abc import Callable
+from math import inf
 from typing import Any
 
 from gridward.base.wording import counted
 from gridward.cli.terminal import number, say, say_rest, table
 
 _GENERATORS_SHOWN = 12
+_FEEDERS_SHOWN = 5
 
 
 def cost_label(dispatch: dict[str, Any]) -> str:
@@ -70,6 +73,32 @@ def _show_state(document: dict[str, Any]) -> None:
         ),
     )
     say_rest(len(units), len(largest), "smaller generators")
+    _show_feeders(document["feeders"])
+
+
+def bus_labels(state: dict[str, Any]) -> Callable[[int], str]:
+    """A bus's number, and in a feeder its name too."""
+    first = state["feeders"][0]["offset"] if state.get("feeders") else inf
+    names = {bus["bus"]: bus["name"] for bus in state["buses"] if bus["bus"] >= first}
+    return lambda bus: f"{bus} ({names[bus]})" if bus in names else str(bus)
+
+
+def _show_feeders(feeders: list[dict[str, Any]]) -> None:
+    if not feeders:
+        return
+    shown = sorted(feeders, key=lambda row: row["lowest_vm_pu"] or 0)[:_FEEDERS_SHOWN]
+    say()
+    table(
+        ["Feeder", "Under bus", "Load, MW", "Generation, MW", "Import, MW", "Lowest V, pu"],
+        (
+            [row["feeder"], row["bus"]]
+            + [number(row[key], 3) for key in ("load_mw", "generation_mw", "import_mw")]
+            + [number(row["lowest_vm_pu"], 4)]
+            for row in shown
+        ),
+        text=["Feeder"],
+    )
+    say_rest(len(feeders), len(shown), "feeders")
 
 
 def _is_outside_limits(bus: dict[str, Any]) -> bool:

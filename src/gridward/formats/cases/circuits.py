@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from gridward.base.arrays import Floats
-from gridward.formats.cases.draft import Draft, joined
+from gridward.base.arrays import Floats, joined
+from gridward.formats.cases.draft import Draft
 from gridward.grid.elements import Branches
 
 _MOST_CIRCUITS = 100

@@ -113,11 +113,6 @@ def table_of(kind: type[Table], rows: Sequence[Mapping[str, Any]]) -> Table:
     return kind(**{c.name: [row.get(c.name, c.default) for row in rows] for c in fields(kind)})
 
 
-def joined(first: Table, *others: Table) -> Table:
-    tables, names = (first, *others), [column.name for column in fields(first)]
-    return first.changed(**{n: np.concatenate([getattr(t, n) for t in tables]) for n in names})
-
-
 def _line_of(fault: Fault) -> int:
     line = re.match(r"line (\d+)", fault.place)
     return int(line[1]) if line else 0

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from gridward.base.arrays import Bools, Floats, Ints
+from gridward.base.arrays import Bools, Floats, Ints, joined
 from gridward.base.wording import counted
 from gridward.formats.cases.cost_curves import Curve, costs_of, curve_of_row
-from gridward.formats.cases.draft import MAX_BUS_NUMBER, Draft, circuit_ids, joined, positions_among
+from gridward.formats.cases.draft import MAX_BUS_NUMBER, Draft, circuit_ids, positions_among
 from gridward.grid.costs import Costs
 from gridward.grid.elements import Branches, Buses, CapabilityLimits, DcLines, Generators, UnitKind
 from gridward.grid.model import Grid

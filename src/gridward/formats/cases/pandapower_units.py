@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from gridward.base.arrays import Bools, Floats
+from gridward.base.arrays import Bools, Floats, joined
 from gridward.formats.cases.cost_curves import Curve, costs_of, curve_through
-from gridward.formats.cases.draft import Draft, joined
+from gridward.formats.cases.draft import Draft
 from gridward.grid.costs import Costs
 from gridward.grid.elements import DcLines, Generators, UnitKind
 

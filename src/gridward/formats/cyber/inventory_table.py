@@ -55,7 +55,8 @@ def read_inventory_table(file: TableFile, grid: Grid | None) -> Evidence:
     """Without a grid, a bus is any whole number, and a bus's name stands for no bus."""
     table, rater = file.table(BUS, DEVICE), Rater(file.source)
     records = [table.place(row) for row in range(len(table))]
-    buses = _buses(table, grid)
+    fleets = _fleets(table, grid)
+    buses = [fleet[0] if fleet else None for fleet in fleets] if fleets else _buses(table, grid)
     blind = table.yes_no("blind")
     for row, is_blind in enumerate(blind):
         if is_blind and grid and buses[row] is None:
@@ -80,6 +81,13 @@ def read_inventory_table(file: TableFile, grid: Grid | None) -> Evidence:
         )
     )
     table.raise_faults()
+    if fleets:
+        pairs = zip(rows, fleets, strict=True)
+        rows = [
+            one
+            for row, fleet in pairs
+            for one in [row._replace(bus=bus) for bus in fleet or ()] or [row]
+        ]
     warn_of_unused_columns(table, _KNOWN | {column.key for column in rating_columns(table)})
     for names in (BUS, DEVICE, *_PRODUCT):
         given = [quoted(table.heading(name)) for name in names if name in table]
@@ -120,15 +128,28 @@ def _buses(table: Table, grid: Grid | None) -> list[int | None]:
     return [None if bus is None else grid.aliases.get(bus, bus) for bus in numbers]
 
 
+def _fleets(table: Table, grid: Grid | None) -> list[list[int] | None]:
+    """Where a row stands for a device at each of several buses of feeders, every row's buses."""
+    if not (grid and grid.feeders and any("*" in cell for cell in table.texts(BUS))):
+        return []
+    find = partial(BusFinder(grid).several, decimal_mark=table.decimal_mark(BUS))
+    return [
+        fleet and list(dict.fromkeys(grid.aliases.get(bus, bus) for bus in fleet))
+        for fleet in table.values(BUS, find)
+    ]
+
+
 def _controls(cell: str, grid: Grid, finder: BusFinder) -> bool | tuple[int, ...]:
     """Yes, no, or a list of buses. A lone 1 or 0 is yes or no."""
     try:
         return parse_yes_no(cell)
     except CellError as error:
         listed = _SEPARATORS.split(re.sub(r"(?i)\bbus(es)?\b", "", cell).strip())
-        if not all(map(str.isdecimal, listed)):
+        if not all(bus.isdecimal() or finder.is_in_feeders(bus) for bus in listed):
             raise CellError(error.problem, "Write yes, no, or bus numbers: '15 16'.") from None
-    return tuple(sorted({grid.aliases.get(bus, bus) for bus in map(finder.number, listed)}))
+    return tuple(
+        sorted({grid.aliases.get(bus, bus) for bus in chain(*map(finder.several, listed))})
+    )
 
 
 def _findings(table: Table, records: list[str], rater: Rater) -> list[tuple[Finding, ...]]:

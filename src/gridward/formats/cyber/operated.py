@@ -1,15 +1,15 @@
 """The branches and units that a device operates, in the ways that engineers type them."""
 
 import re
-from collections.abc import Iterator
-from functools import partial
+from collections.abc import Callable, Iterator
+from functools import cache, partial
 
 import numpy as np
 
 from gridward.base.errors import InputError
 from gridward.base.wording import listing
 from gridward.cyber.inventory import Elements
-from gridward.formats.tables.cells import CellError, quoted
+from gridward.formats.tables.cells import BusFinder, CellError, quoted
 from gridward.formats.tables.table import Table
 from gridward.grid.model import Grid
 from gridward.grid.numbering import find_branches, find_unit
@@ -34,13 +34,17 @@ _BUS_THEN_ID = re.compile(
     re.I,
 )
 _ID_THEN_BUS = re.compile(rf"(?:id\s*)?{_ID}\s*(?:@|\sat\s|\sfrom\s)\s*{_BUS}", re.I)
+_IN_FEEDERS = re.compile(r"at\s+(\S+/.+)", re.I)
+_FEEDER_ENDS = re.compile(rf"(\S+)/{_BUS}{_DASH}{_BUS}(?:{_CIRCUIT}{_ID}[)\]]?)?", re.I)
 _ROW = re.compile(r"\d{1,15}")
 _SEPARATOR = re.compile(r"[;,|&\n]|\sand\s", re.I)
 
 
 def read_operated(table: Table, buses: list[int | None], grid: Grid) -> list[Elements | None]:
     """`buses` are those that the rows' devices stand at."""
-    named = table.values(OPERATES, partial(_parse, grid=grid))
+    named = table.values(
+        OPERATES, partial(_parse, grid=grid, finder=cache(lambda: BusFinder(grid)))
+    )
     if not any(named):
         return named
     lines = grid.branches
@@ -60,7 +64,7 @@ def read_operated(table: Table, buses: list[int | None], grid: Grid) -> list[Ele
     return named
 
 
-def _parse(cell: str, grid: Grid) -> Elements | None:
+def _parse(cell: str, grid: Grid, finder: Callable[[], BusFinder]) -> Elements | None:
     """The rows of the branches and units, and the buses that those units stand at."""
     if cell.lower() == "none":
         return None
@@ -78,6 +82,14 @@ def _parse(cell: str, grid: Grid) -> Elements | None:
                 branches += find_branches(grid, int(name))
             elif kind == "unit" and _ROW.fullmatch(name):
                 units.append(find_unit(grid, int(name)))
+            elif grid.feeders and kind == "unit" and (at := _IN_FEEDERS.fullmatch(name)):
+                here = grid.is_plant & np.isin(grid.generator_buses, finder().several(at[1]))
+                if not here.any():
+                    raise CellError(f"there are no {quoted(item)}", "Name a generator's bus.")
+                units += np.flatnonzero(here).tolist()
+            elif grid.feeders and kind == "branch" and (ends := _FEEDER_ENDS.fullmatch(name)):
+                start, end = (str(finder().number(f"{ends[1]}/{bus}")) for bus in ends.group(2, 3))
+                branches += _between(grid, start, end, None, ends[4])
             else:
                 raise CellError(f"{quoted(item)} names no branch or unit", _CURE)
         except InputError as error:

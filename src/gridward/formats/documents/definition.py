@@ -36,6 +36,14 @@ if TYPE_CHECKING:
 
 Row = TypeVar("Row")
 AnyPart = TypeVar("AnyPart", bound="Part")
+# The column that a table of this name is indexed by.
+_INDEXES = {
+    "buses": "bus",
+    "scores": "bus",
+    "constraints": "constraint",
+    "feeders": "feeder",
+    "feeder_scores": "feeder",
+}
 
 
 class Table(Generic[Row]):
@@ -91,8 +99,8 @@ class Part:
         for key in name.split("."):
             found = found[key]
         table = pd.DataFrame([flattened(row) for row in found])
-        if name.rpartition(".")[2] in ("buses", "scores") and "bus" in table:
-            table.index = table["bus"].to_numpy()
+        if (label := _INDEXES.get(name.rpartition(".")[2])) in table:
+            table.index = table[label].to_numpy()
         return table
 
     def _summary(self) -> Summary:

@@ -9,6 +9,7 @@ from gridward.cyber.findings import Basis
 from gridward.dispatch.result import Dispatch
 from gridward.formats.documents.definition import Part, Table, definition, rows, with_warnings
 from gridward.formats.documents.estimate import EstimationPart, estimation_part
+from gridward.formats.documents.feeders import FeederScoreRow, feeder_score_rows
 from gridward.formats.documents.records import Document, records
 from gridward.formats.documents.state import (
     StatePart,
@@ -50,6 +51,7 @@ class WeightRow(TypedDict):
 class ScoresPart(Part):
     exposed_mw: float
     scores: Table[ScoreRow]
+    feeder_scores: Table[FeederScoreRow]
 
     @property
     def flagged(self) -> list[int]:
@@ -118,7 +120,11 @@ def scores_part(scores: BusScores, threat: Threat) -> Document:
         "factors": records({name: values[at] for name, values in scores.factors.items()}),
         "parts": records({name: values[at] for name, values in scores.parts.items()}),
     }
-    return ScoresPart(exposed_mw=scores.exposed_mw, scores=rows(ScoreRow, columns)).document
+    return ScoresPart(
+        exposed_mw=scores.exposed_mw,
+        scores=rows(ScoreRow, columns),
+        feeder_scores=feeder_score_rows(scores, scores.flagged),
+    ).document
 
 
 def context_part(scoring: ScoredState, of_interest: Bools) -> Document:

@@ -8,7 +8,8 @@ import numpy as np
 from gridward.base.arrays import Floats, Ints
 from gridward.dispatch.result import Dispatch
 from gridward.formats.documents.definition import Part, Table, definition, rows
-from gridward.formats.documents.records import Document
+from gridward.formats.documents.feeders import FeederRow, feeder_rows
+from gridward.formats.documents.records import Document, finite
 from gridward.grid.elements import UnitKind
 from gridward.grid.model import Grid
 from gridward.grid.power_flow.solve import PowerFlow
@@ -75,6 +76,16 @@ class DcLineRow(TypedDict):
     q_to_mvar: float
 
 
+class ConstraintRow(TypedDict):
+    """One of the user's own. Only an OPF holds it, and gives it a price."""
+
+    constraint: str
+    value_mw: float
+    lower_mw: float | None
+    upper_mw: float | None
+    price_per_mwh: float | None
+
+
 @definition
 class StatePart(Part):
     """An operating point."""
@@ -86,6 +97,8 @@ class StatePart(Part):
     generators: Table[GeneratorRow]
     branches: Table[BranchRow]
     dc_lines: Table[DcLineRow]
+    feeders: Table[FeederRow]
+    constraints: Table[ConstraintRow]
     geographic: bool
     auxiliary_buses: list[int]
     dead_buses: list[int]
@@ -130,11 +143,15 @@ def dispatch_document(dispatch: Dispatch) -> Document:
         solver=dispatch.solver,
         iterations=dispatch.iterations,
         max_violation=float(dispatch.max_violation),
-        **state_document(dispatch.state, prices),
+        **state_document(dispatch.state, prices, dispatch.constraint_prices),
     ).document
 
 
-def state_document(state: State, by_bus: Mapping[str, Floats] | None = None) -> Document:
+def state_document(
+    state: State,
+    by_bus: Mapping[str, Floats] | None = None,
+    constraint_prices: Mapping[str, float] | None = None,
+) -> Document:
     grid = state.grid
     return StatePart(
         generation_mw=float(state.p_mw[grid.is_plant].sum()),
@@ -144,6 +161,8 @@ def state_document(state: State, by_bus: Mapping[str, Floats] | None = None) -> 
         generators=_generators(state),
         branches=_branches(state),
         dc_lines=_dc_lines(state),
+        feeders=feeder_rows(state, _load_mw(state)),
+        constraints=_constraints(state, constraint_prices or {}),
         geographic=grid.geographic,
         auxiliary_buses=grid.buses.number[grid.buses.is_auxiliary].tolist(),
         dead_buses=list(grid.dead_buses),
@@ -225,6 +244,23 @@ def _branches(state: State) -> list[BranchRow]:
             "label": lines.label,
         },
     )
+
+
+def _constraints(state: State, prices: Mapping[str, float]) -> list[ConstraintRow]:
+    grid = state.grid
+    return [
+        ConstraintRow(
+            constraint=rule.name,
+            value_mw=float(
+                rule.unit_coefficients(grid.generators) @ state.p_mw
+                + rule.branch_coefficients(grid.branches) @ state.flows_mva[0].real
+            ),
+            lower_mw=finite(rule.lower_mw),
+            upper_mw=finite(rule.upper_mw),
+            price_per_mwh=prices.get(rule.name),
+        )
+        for rule in grid.constraints
+    ]
 
 
 def _dc_lines(state: State) -> list[DcLineRow]:

@@ -2,8 +2,11 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from gridward.formats.documents.definition import Part, Table, definition, with_warnings
 from gridward.formats.documents.estimate import EstimationPart, estimation_part
+from gridward.formats.documents.feeders import FeederScoreRow, feeder_score_rows
 from gridward.formats.documents.records import Document
 from gridward.formats.documents.scores import ScoreRow, scores_part
 from gridward.studies.watch import Update
@@ -20,6 +23,7 @@ class ScoreUpdatePart(Part):
     cleared: list[int]
     exposed_mw: float
     scores: Table[ScoreRow]
+    feeder_scores: Table[FeederScoreRow]
     estimation: EstimationPart | None = None
 
 
@@ -35,6 +39,8 @@ def watch_document(update: Update, stale_reasons: Sequence[str]) -> Document:
     scoring, estimate = update.scoring, update.scoring.baseline.estimate
     reasons = [*stale_reasons, *([str(update.failure)] if update.failure else [])]
     scores = scores_part(scoring.scores, scoring.threat)
+    held = np.isin(scoring.study.grid.buses.number, list(update.flagged))
+    scores["feeder_scores"] = feeder_score_rows(scoring.scores, held)
     for row in scores["scores"]:
         row["flagged"] = row["bus"] in update.flagged
     body = ScoreUpdatePart(

@@ -12,7 +12,7 @@ from gridward.studies.settings import StudySettings
 # The keys of a study file that stand above its tables of settings.
 SINGLE_FILES = ("case", "costs", "participation", "coordinates", "measurements", "dyr")
 FILE_LISTS = ("cyber", "factors")
-TOP_LEVEL_KEYS = ("version", *SINGLE_FILES, *FILE_LISTS)
+TOP_LEVEL_KEYS = ("version", *SINGLE_FILES, *FILE_LISTS, "feeders")
 
 Keys = tuple[str | int, ...]
 
@@ -27,7 +27,7 @@ def parse_settings(
     try:
         return StudySettings.model_validate(tables)
     except ValidationError as error:
-        faults = [Fault(source, locate(one["loc"]), *_explained(one)) for one in error.errors()]
+        faults = [Fault(source, locate(one["loc"]), *explained(one)) for one in error.errors()]
         raise InputError(*faults) from None
 
 
@@ -59,7 +59,7 @@ def _put(table: dict[str, Any], keys: list[str], value: Any) -> None:
     table[keys[-1]] = dict(value) if isinstance(value, Mapping) else value
 
 
-def _explained(error: Mapping[str, Any]) -> tuple[str, str]:
+def explained(error: Mapping[str, Any]) -> tuple[str, str]:
     keys, kind, value = error["loc"], error["type"], error["input"]
     if kind == "extra_forbidden":
         return "there is no such setting here", _cure_for_unknown(keys)

@@ -6,16 +6,30 @@ import tomllib
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from gridward.base.errors import Fault, InputError
 from gridward.base.wording import suggestion
 from gridward.formats.readers.text import read_text
+from gridward.formats.study.feeders import FeederFiles, parse_feeders
 from gridward.formats.study.settings import FILE_LISTS, SINGLE_FILES, TOP_LEVEL_KEYS, parse_settings
+from gridward.grid.model import Grid
 from gridward.studies.settings import StudySettings
 
 VERSION = 1
+
+
+@dataclass(frozen=True, eq=False)
+class HeldGrid:
+    """A grid in memory, in place of the case and the files that add to it."""
+
+    grid: Grid
+    as_read: Grid  # before its changes
+    inputs: tuple[dict[str, Any], ...]  # the records of the files that it was read from
+    changes: tuple[str, ...]
+    factors: Mapping[str, Any]  # those given as values or functions
 
 
 @dataclass(frozen=True)
@@ -33,6 +47,12 @@ class StudyFiles:
     settings: StudySettings = field(default_factory=StudySettings)
     study_file: Path | None = None
     warnings: tuple[str, ...] = ()
+    feeders: tuple[FeederFiles, ...] = ()
+    held: HeldGrid | None = None
+
+    @property
+    def feeder_paths(self) -> list[Path]:
+        return list(dict.fromkeys(path for one in self.feeders for path in one.paths.values()))
 
 
 def read_study_file(path: Path) -> tuple[StudyFiles, list[Fault]]:
@@ -58,6 +78,10 @@ def read_study_file(path: Path) -> tuple[StudyFiles, list[Fault]]:
         if names := _file_names(key, content.get(key)):
             found = tuple(_beside(path, name) for name in names)
             paths[key] = found if key in FILE_LISTS else found[0]
+    paths["feeders"], found_in_feeders = parse_feeders(
+        content.get("feeders", []), str(path), locate, partial(_beside, path)
+    )
+    faults += found_in_feeders
     if "case" not in paths:
         raise InputError(*faults)
     return StudyFiles(
@@ -76,6 +100,12 @@ def study_file_text(files: StudyFiles, folder: Path | None = None) -> str:
     for key in FILE_LISTS:
         if paths := getattr(files, key):
             content[key] = [path_from(folder, path) for path in paths]
+    if files.feeders:
+        content["feeders"] = [
+            feeder.entry.model_dump(mode="json", exclude_none=True)
+            | {key: path_from(folder, path) for key, path in feeder.paths.items()}
+            for feeder in files.feeders
+        ]
     return tomli_w.dumps(content | files.settings.model_dump(mode="json", exclude_none=True))
 
 

@@ -1,11 +1,16 @@
 """Numbers, yes and no, and buses, in the ways that people type them."""
 
+import fnmatch
+import glob
 import math
 import re
+from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Iterable
+from functools import cached_property
 
 from gridward.base.wording import named_buses, suggestion
+from gridward.grid.feeders import Feeder, feeder_of
 from gridward.grid.model import Grid
 
 # What people and programs write for "no value".
@@ -94,15 +99,64 @@ class BusFinder:
         self._source = grid.source
         self._numbers = {*grid.position_of, *grid.dead_buses}
         self._named: dict[str, list[int]] = defaultdict(list)
-        names = dict(zip(grid.buses.number.tolist(), grid.buses.name, strict=True))
+        self._feeders = {feeder.name.casefold(): feeder for feeder in grid.feeders}
+        main = grid.buses.take(feeder_of(grid.feeders, grid.buses.number) < 0)
+        names = dict(zip(main.number.tolist(), main.name, strict=True))
         for number, name in {**names, **grid.other_names}.items():
             if name and number in self._numbers:
                 self._named[_name_key(name)].append(number)
+
+    def is_in_feeders(self, cell: str) -> bool:
+        """Whether it is written as FEEDER/BUS, and is no name of the main grid's."""
+        return bool(self._feeders) and "/" in cell and _name_key(cell) not in self._named
+
+    def several(self, cell: str, decimal_mark: str | None = ".") -> list[int]:
+        """The buses of FEEDER/BUS, where * stands for any part of a name, or for every bus."""
+        if not self.is_in_feeders(cell):
+            return [self.number(cell, decimal_mark)]
+        name, own = (part.strip() for part in _name_key(cell).split("/", 1))
+        feeders = [self._feeders[name]] if name in self._feeders else []
+        if "*" in name:
+            pattern = "*".join(map(glob.escape, name.split("*")))
+            feeders = [self._feeders[key] for key in fnmatch.filter(self._feeders, pattern)]
+        if not feeders:
+            copies = [key for key in self._feeders if key.startswith((f"{name}#", f"{name}@"))]
+            cure = suggestion(name, list(self._feeders)[:2000])
+            if copies:
+                every = f"{copies[0][: len(name) + 1]}*/{own}"
+                cure = f"Name one copy, as in '{copies[0]}/{own}', or all: '{every}'."
+            raise CellError(f"there is no feeder {quoted(name)}", cure)
+        return [bus for feeder in feeders for bus in self._in_feeder(feeder, own)]
+
+    def _in_feeder(self, feeder: Feeder, own: str) -> list[int]:
+        stride = next(iter(self._feeders.values())).offset
+        if own == "*":
+            first, end = (bisect_left(self._sorted, feeder.offset + by) for by in (0, stride))
+            return self._sorted[first:end]
+        if own.isdecimal():
+            found = [int(own)] if len(own) < 16 and int(own) < stride else []
+        else:
+            found = [bus for bus, name in feeder.own_names.items() if _name_key(name) == own]
+        if len(found) > 1:
+            problem = f"in {feeder.case}, {quoted(own)} is the name of {named_buses(found)}"
+            raise CellError(problem, "Use a number.")
+        if not found or found[0] + feeder.offset not in self._numbers:
+            cure = f"After the slash, use a bus number or name of {feeder.case}."
+            raise CellError(f"the feeder '{feeder.name}' has no bus {quoted(own)}", cure)
+        return [found[0] + feeder.offset]
+
+    @cached_property
+    def _sorted(self) -> list[int]:
+        return sorted(self._numbers)
 
     def number(self, cell: str, decimal_mark: str | None = ".") -> int:
         """The bus's number. It may be an alias, or one of the grid's dead buses."""
         if cell.isdecimal() and len(cell) < 16 and int(cell) in self._numbers:
             return int(cell)
+        if self.is_in_feeders(cell):
+            if len(found := self.several(cell)) != 1:
+                raise CellError(f"{quoted(cell)} names {len(found):,} buses", "Name one here.")
+            return found[0]
         key = _name_key(cell)
         digits = re.sub(r"^bus[ _#]*", "", key)
         named = self._named.get(key, [])

@@ -42,6 +42,7 @@ def plan_screen(schedule: Schedule, splits: Splits) -> Plan:
         *(lines.g_from_pu, lines.b_from_pu, lines.g_to_pu, lines.b_to_pu, lines.rating_mva),
         *(grid.base_mva, grid.buses.shunt_mw, grid.buses.shunt_mvar),
         *(schedule.is_slack, schedule.holds_voltage, splits.lost_end, splits.new_slack),
+        splits.rank,
     )
     return topology_store.remember("outage-plan", inputs, lambda: _plan(schedule, splits))
 

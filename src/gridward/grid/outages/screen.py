@@ -16,10 +16,12 @@ from gridward.grid.model import Grid
 from gridward.grid.outages.bridges import Splits, find_splits
 from gridward.grid.outages.half_steps import Base, Outages, Tables, performance_indices
 from gridward.grid.outages.plan import Group, Plan, plan_screen
+from gridward.grid.outages.radial import large_trees, radial_indices
 from gridward.grid.power_flow.explain import require_sources
 from gridward.grid.power_flow.schedule import Schedule, schedule_of_case
 from gridward.grid.settings import OutageSettings
 from gridward.grid.state import State
+from gridward.grid.trees import Trees
 from gridward.grid.triangular import Factors, backward, forward, table_for
 
 _BLOCKS_A_JOB = 32
@@ -46,10 +48,13 @@ def screen_outages(state: State, settings: OutageSettings = OutageSettings()) ->
     grid, schedule = state.grid, schedule_of_case(state.grid)
     require_sources(grid, schedule.is_slack)
     splits = find_splits(schedule)
-    if np.isfinite(grid.branches.rating_mva).any():
-        pi, runaway = _indices(state, schedule, splits, settings.exponent)
-    else:
+    trees = None
+    if not np.isfinite(grid.branches.rating_mva).any():
         pi, runaway = np.zeros(len(grid.branches)), np.zeros(len(grid.branches), bool)
+    elif trees := large_trees(schedule, splits):
+        pi, runaway = radial_indices(state, splits, trees, settings.exponent, _indices)
+    else:
+        pi, runaway = _indices(state, schedule, splits, settings.exponent)
     return OutageScreen(
         read_only(pi),
         read_only(splits.islanding),
@@ -57,7 +62,7 @@ def screen_outages(state: State, settings: OutageSettings = OutageSettings()) ->
         read_only(splits.lost_sum(state.consumption_mw).round(9)),
         read_only(splits.lost_sum(state.generation_mw).round(9)),
         read_only(runaway),
-        tuple(f"{grid.source}: {note}" for note in _notes(grid, pi, runaway)),
+        tuple(f"{grid.source}: {note}" for note in _notes(grid, pi, runaway, trees)),
     )
 
 
@@ -132,7 +137,7 @@ def _run(
     return result.ravel()[:count], (runaway[:, None] >> np.arange(WIDTH) & 1).ravel()[:count] == 1
 
 
-def _notes(grid: Grid, pi: Floats, runaway: Bools) -> Iterator[str]:
+def _notes(grid: Grid, pi: Floats, runaway: Bools, trees: Trees | None) -> Iterator[str]:
     def named(which: Bools) -> str:
         return listing(map(grid.describe_branch, np.flatnonzero(which).tolist()), 5)
 
@@ -142,6 +147,11 @@ def _notes(grid: Grid, pi: Floats, runaway: Bools) -> Iterator[str]:
         yield (
             "the outage screen needs a reactance in every branch, and uses the resistance in its "
             f"place for {named(grid.branches.x_pu == 0)}."
+        )
+    if trees:
+        yield (
+            f"{len(trees.order):,} buses lie in radial parts, which the outage screen takes as "
+            "constant power. It does not check their voltages."
         )
     if runaway.any():
         yield (

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from gridward.base.arrays import Bools, Floats, Ints
+from gridward.base.arrays import Bools, Floats, Ints, joined
 from gridward.formats.cases.bus_ids import numbers_for_ids
 from gridward.formats.cases.circuits import separate_circuits
-from gridward.formats.cases.draft import Draft, joined
+from gridward.formats.cases.draft import Draft
 from gridward.formats.cases.pypsa.files import EXPORT, Component, Snapshot
 from gridward.formats.cases.pypsa.units import Ports, capacity, fixed_load_mva, units_of
 from gridward.formats.cases.stored_state import Trust, checked_against_stored_state

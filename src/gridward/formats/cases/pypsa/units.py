@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gridward.base.arrays import Bools, Complexes, Floats, Ints
-from gridward.formats.cases.draft import Draft, joined
+from gridward.base.arrays import Bools, Complexes, Floats, Ints, joined
+from gridward.formats.cases.draft import Draft
 from gridward.formats.cases.pypsa.files import Component, Snapshot
 from gridward.grid.costs import Costs
 from gridward.grid.elements import DcLines, Generators, UnitKind
