@@ -130,6 +130,21 @@ def test_an_inventory_names_one_bus_or_a_fleet(study):
     assert opened.tolist() == [5, 107, 109, 204, 207, 304, 307]
 
 
+def test_a_fleet_is_scored_and_capped_as_a_plant_at_its_bus(study):
+    inventory = f"bus,device,cvss\ntown#*/7,a,{OPEN}\ntown#*/9,b,{OPEN}\n"
+    path = study(TOWN + "bus = 15\ncopies = 50", inventory=inventory)
+    result = gridward.run(path, settings={"score.impact_scale": "none"}, rho=0.02)
+    scores, buses = result.traditional.scores, result.traditional.buses
+    fleet = (scores.probability * buses.generation_mw).loc[100:]
+    central = scores.loc[15, ["factors.bc", "factors.cc", "factors.ebc"]].sum()
+    total = buses.generation_mw.sum()
+    assert scores["factors.qcr"][107] == pytest.approx(central * fleet.sum() / total)
+    assert scores["factors.qcr"][104] == pytest.approx(
+        scores.probability[104] * central * 225 / total, rel=1e-4
+    )
+    assert {107, 5009} <= set(result.actions.bus)
+
+
 @pytest.mark.parametrize(
     ("cell", "words"),
     [

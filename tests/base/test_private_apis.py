@@ -29,6 +29,7 @@ def test_no_other_private_name_is_in_use():
             match node:
                 case ast.ClassDef(body=body):
                     own |= {item.name for item in body if isinstance(item, ast.FunctionDef)}
+                    own |= {item.target.id for item in body if isinstance(item, ast.AnnAssign)}
                 case ast.Attribute(value=ast.Name(id="self" | "cls")):
                     own.add(node.attr)
                 case ast.Attribute():

@@ -9,6 +9,7 @@ import numpy as np
 from gridward.base.arrays import Bools, Floats
 from gridward.metric.choquet import SugenoMeasure
 from gridward.metric.custom import overlay
+from gridward.metric.fleets import fleets_at_risk
 from gridward.metric.physical import PhysicalFactors
 from gridward.metric.settings import ScoreSettings
 
@@ -58,9 +59,16 @@ def score_buses(
 
 def cyber_risk(physical: PhysicalFactors, probability: Floats, settings: ScoreSettings) -> Floats:
     """QCR = P × min(1, max(I / max I, share / max share)), or the paper's P × I unscaled."""
+    impact, share = physical.impact.copy(), physical.share.copy()
+    if physical.state.grid.feeders:
+        bus, above, at_risk = fleets_at_risk(physical.state, probability)
+        fleet = at_risk / np.where(probability[bus] > 0, probability[bus], np.inf)
+        central = sum(physical.values[name][above] for name in ("bc", "cc", "ebc"))
+        impact[bus] = np.maximum(impact[bus], central * fleet)
+        share[bus] = np.maximum(share[bus], fleet)
     if settings.impact_scale == "none":
-        return (probability * physical.impact).clip(0, 1)
+        return (probability * impact).clip(0, 1)
     scales = physical.scales
-    by_impact = physical.impact / (scales.largest_impact or 1.0)
-    by_share = physical.share / (scales.largest_share or 1.0)
+    by_impact = impact / (scales.largest_impact or 1.0)
+    by_share = share / (scales.largest_share or 1.0)
     return probability * np.maximum(by_impact, by_share).clip(0, 1)

@@ -24,6 +24,7 @@ class InputRow(TypedDict):
 class ProvenancePart(Part):
     versions: dict[str, str]
     inputs: Table[InputRow]
+    changes_in_python: list[str] | None = None  # to a grid from `gridward.load`
     settings: dict[str, Any] | None = None  # as in a study file
 
 
