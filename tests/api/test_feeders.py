@@ -133,7 +133,7 @@ def test_an_inventory_names_one_bus_or_a_fleet(study):
 def test_a_fleet_is_scored_and_capped_as_a_plant_at_its_bus(study):
     inventory = f"bus,device,cvss\ntown#*/7,a,{OPEN}\ntown#*/9,b,{OPEN}\n"
     path = study(TOWN + "bus = 15\ncopies = 50", inventory=inventory)
-    result = gridward.run(path, settings={"score.impact_scale": "none"}, rho=0.02)
+    result = gridward.run(path, settings={"score.impact_scale": "none"}, rho=0.02, select="all")
     scores, buses = result.traditional.scores, result.traditional.buses
     fleet = (scores.probability * buses.generation_mw).loc[100:]
     central = scores.loc[15, ["factors.bc", "factors.cc", "factors.ebc"]].sum()

@@ -55,6 +55,8 @@ def compute_solved(
 
     computed = opened.compute(result, body)
     case = next((record for record in opened.inputs if record["role"] == "case"), None)
+    if opened.files.held and opened.files.held.changes:
+        case = None  # its file lacks the changes, so there is nothing to edit in place
     solved = SolvedCase(
         states[0],
         opened.study.grid,
