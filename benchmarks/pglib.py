@@ -1,4 +1,4 @@
-"""Every PGLib-OPF case up to 13,659 buses (typical, api and sad) against the library's BASELINE.md.
+"""All 198 PGLib-OPF cases (typical, api and sad) against the library's BASELINE.md.
 
 On its own it takes options, and can resume from a file of results:
 
@@ -20,7 +20,7 @@ from gridward.formats.cases.read import read_case
 
 SWEEP = True
 
-_MOST_BUSES = 13_659
+_MOST_BUSES = 100_000
 _ALLOWED = 1e-4
 
 

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from gridward.api.load import load
     from gridward.api.patches import PatchesResult, patches
     from gridward.api.result import Result
+    from gridward.api.risk import RiskResult, risk
     from gridward.api.run import RunResult, run
     from gridward.api.schema import schema
     from gridward.api.score import ScoreResult, score
@@ -49,6 +50,7 @@ _EXPORTS = {
     "api.load": ("load",),
     "api.patches": ("PatchesResult", "patches"),
     "api.result": ("Result",),
+    "api.risk": ("RiskResult", "risk"),
     "api.run": ("RunResult", "run"),
     "api.schema": ("schema",),
     "api.score": ("ScoreResult", "score"),
@@ -77,6 +79,7 @@ __all__ = [
     "PatchesResult",
     "PowerFlowResult",
     "Result",
+    "RiskResult",
     "RunResult",
     "RunningConsole",
     "ScoreResult",
@@ -94,6 +97,7 @@ __all__ = [
     "opf",
     "patches",
     "pf",
+    "risk",
     "run",
     "schema",
     "score",

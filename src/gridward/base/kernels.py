@@ -108,7 +108,10 @@ def map_in_threads(work: Callable[[Item], Output], items: Iterable[Item]) -> lis
         return [work(job) for job in jobs]
     with ThreadPoolExecutor(threads) as pool:
         futures = [pool.submit(copy_context().run, work, job) for job in jobs]
-        return [future.result() for future in futures]
+        try:
+            return [future.result() for future in futures]
+        finally:  # after an error or Ctrl-C, the jobs not yet begun are not waited for
+            pool.shutdown(cancel_futures=True)
 
 
 @cache

@@ -90,8 +90,9 @@ class Model:
         self.grid, self.base, self.relaxed = grid, grid.base_mva, relaxed
         self.lower, self.upper, self.cost = _NO_FLOATS, _NO_FLOATS, np.zeros((3, 0))
         self.keys = _NO_INTS
-        self.typical_price = 1.0
+        self.typical_price, self.good_enough = 1.0, 0.0
         self.first_price: float | None = None
+        self.guess: Floats | None = None
         self.shunts = shunt_admittances(grid)
         self._adjustable = [(_NO_INTS, _NO_INTS, _NO_COMPLEXES)]
         self._variables: dict[str, Part] = {}
@@ -205,6 +206,8 @@ class Model:
             sum(len(group.keys) for group in long),
             self.typical_price,
             self.first_price,
+            self.good_enough,
+            self.guess,
         )
 
     def _group(self, group: RowGroup, give: float | None) -> RowGroup:

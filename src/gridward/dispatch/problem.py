@@ -104,6 +104,10 @@ class Problem:
     typical_price: float
     # A guess at the price of power, where it is far from the typical.
     first_price: float | None = None
+    # For an objective that cannot be negative: a difference in it that does not matter.
+    good_enough: float = 0.0
+    # Voltages and outputs near the answer, where some are known but no multipliers are.
+    guess: Floats | None = None
 
     @property
     def bus_count(self) -> int:
@@ -138,6 +142,7 @@ class Solution:
     equality_multipliers: Floats
     inequality_multipliers: Floats
     bound_multipliers: Floats  # by variable: positive at an upper bound, negative at a lower
+    nonconvex_steps: int = 0  # at how many iterates the problem curved downwards, if that is known
 
     def values(self, name: str) -> Floats:
         return self.x[self.names.variables[name].span]
@@ -147,6 +152,9 @@ class Solution:
         if name in self.names.equalities:
             return self.equality_multipliers[self.names.equalities[name].span]
         return self.inequality_multipliers[self.names.inequalities[name].span]
+
+    def objective(self, problem: Problem) -> float:
+        return float((problem.cost * self.x ** np.arange(len(problem.cost))[:, None]).sum())
 
     def covers(self, problem: Problem) -> bool:
         """Whether it has a voltage for each of the problem's buses, and so can be a warm start."""

@@ -1,6 +1,7 @@
 """Running the solvers in turn, until one gives an answer that passes the check."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from itertools import chain
 
 import numpy as np
@@ -26,6 +27,9 @@ from gridward.grid.state import State
 # On a larger grid Ipopt needs minutes to give up, so it is not asked to confirm what the relaxed
 # problem has already shown.
 MOST_BUSES_FOR_SECOND_OPINION = 1000
+# A solve that meets a downward curve this often has passed among several local optima, and which it
+# ends in is chance. It is repeated from these multiples of the first price.
+_RUGGED_STEPS, _OTHER_STARTS = 50, (0.01, 10.0)
 
 
 class Opf:
@@ -40,18 +44,21 @@ class Opf:
         if dispatch := self.solve_quickly(warm):
             return dispatch
         is_large = len(self.grid.buses) > MOST_BUSES_FOR_SECOND_OPINION
-        if found := self._breaches() if is_large else None:
+        if found := self.breaches() if is_large else None:
             raise limits_not_met(self.grid, found)
-        if dispatch := self._first_checked(self._fallback(self.problem)):
+        if dispatch := self.solve_by_fallback():
             return dispatch
         if not explain:
             raise NoSolutionError(f"{self.grid.source}: no dispatch was found within the limits.")
-        found = found if is_large else self._breaches()
+        found = found if is_large else self.breaches()
         raise limits_not_met(self.grid, found) if found else self._failure(found is not None)
 
     def solve_quickly(self, warm: Solution | None = None) -> Dispatch | None:
         """By the first choice of solver alone."""
         return self._first_checked(self._first_choice(self.problem, warm))
+
+    def solve_by_fallback(self) -> Dispatch | None:
+        return self._first_checked(self._fallback(self.problem))
 
     def unchecked(self, warm: Solution | None = None) -> Iterator[Solution]:
         """What each solver in turn converges to, for a caller that has its own check."""
@@ -72,7 +79,9 @@ class Opf:
             return
         if warm is not None and warm.covers(problem):
             yield interior.solve(problem, warm)
-        yield interior.solve(problem)
+        if problem.guess is not None:
+            yield interior.solve(problem)
+        yield from _from_cold_starts(replace(problem, guess=None))
 
     def _fallback(self, problem: Problem) -> Iterator[Solution]:
         if self.settings.solver == "auto":
@@ -88,7 +97,7 @@ class Opf:
                     return _dispatch(state, solution, violation)
         return None
 
-    def _breaches(self) -> list[Breach] | None:
+    def breaches(self) -> list[Breach] | None:
         """The limits that the nearest dispatch breaks, or None if even that was not found."""
         progress.status("Looking for the limits that cannot be met")
         kinds = Relaxed.LIMITS, Relaxed.BALANCE_TOO
@@ -110,6 +119,17 @@ class Opf:
                 else f"This does not show that the limits cannot be met. {advice}."
             ],
         )
+
+
+def _from_cold_starts(problem: Problem) -> list[Solution]:
+    """The cheapest first."""
+    found = [interior.solve(problem)]
+    if found[0].converged and found[0].nonconvex_steps > _RUGGED_STEPS:
+        progress.status("The problem has several local optima; trying other starts")
+        price = problem.first_price or problem.typical_price
+        found += [interior.solve(replace(problem, first_price=price * k)) for k in _OTHER_STARTS]
+        found.sort(key=lambda one: one.objective(problem) if one.converged else np.inf)
+    return found
 
 
 def _by_ipopt(problem: Problem) -> Solution:

@@ -9,12 +9,15 @@ from gridward.dispatch.settings import OpfSettings
 from gridward.dynamics.settings import DynamicsSettings
 from gridward.grid.estimation.settings import EstimationSettings
 from gridward.grid.settings import CaseSettings, OutageSettings, PowerFlowSettings
+from gridward.harm.settings import HarmSettings, SecureSettings
 from gridward.metric.settings import ScoreSettings
 
 
 class StudySettings(Section):
     score: ScoreSettings = Field(default_factory=ScoreSettings)
     policy: PolicySettings = Field(default_factory=PolicySettings)
+    harm: HarmSettings = Field(default_factory=HarmSettings)
+    secure: SecureSettings = Field(default_factory=SecureSettings)
     attacker: AttackerSettings = Field(default_factory=AttackerSettings)
     opf: OpfSettings = Field(default_factory=OpfSettings)
     power_flow: PowerFlowSettings = Field(default_factory=PowerFlowSettings)

@@ -9,6 +9,7 @@ from gridward.base.wording import suggestion
 from gridward.cyber.inventory import Inventory
 from gridward.dispatch.policy import override_faults
 from gridward.grid.model import Grid
+from gridward.harm.attacks import Attack
 from gridward.metric.custom import BUILT_IN, CustomFactor
 from gridward.studies.settings import StudySettings
 
@@ -26,6 +27,7 @@ class Study:
     factors: Mapping[str, CustomFactor] = field(default_factory=dict)
     measurements: "Measurements | None" = None
     settings_source: str = "settings"  # the study file's name, for messages
+    listed: tuple[Attack, ...] = ()  # the user's contingency list
 
     def __post_init__(self) -> None:
         raise_faults(self._faults())

@@ -15,7 +15,7 @@ import numpy as np
 from gridward.base.arrays import Floats
 from gridward.dispatch.interior.direction import Linearisation, Step
 from gridward.dispatch.interior.newton import NewtonSystem, Point, add_product
-from gridward.dispatch.interior.start import cold_point, warm_point
+from gridward.dispatch.interior.start import cold_point, guided_point, warm_point
 from gridward.dispatch.problem import Problem, Solution
 
 NAME = "gridward"
@@ -45,10 +45,12 @@ class _Errors:
     barrier: float  # μ
     level: float
     allowed_price_error: float
+    is_good_enough: bool
 
     @property
     def is_optimal(self) -> bool:
-        return self.price_error < self.allowed_price_error and self.gap < _GAP
+        is_stationary = self.price_error < self.allowed_price_error and self.gap < _GAP
+        return is_stationary or self.is_good_enough
 
     @property
     def largest(self) -> float:
@@ -82,10 +84,13 @@ class _Run:
     def __init__(self, problem: Problem, warm: Solution | None) -> None:
         self.problem, self.system = problem, NewtonSystem(problem)
         self.cost = problem.cost / problem.typical_price
+        self.good_enough = problem.good_enough / problem.typical_price
         self.highest_level = max(1.0, np.abs(self.cost[1]).max() / 10)
         if warm:
             level = self._level(warm.equality_multipliers / problem.typical_price)
             self.point = warm_point(self.system, warm, level)
+        elif problem.guess is not None:
+            self.point = guided_point(self.system, problem.guess)
         else:
             self.point = cold_point(self.system)
         self.equations, self.limits = self.system.evaluate(self.point.x)
@@ -95,6 +100,7 @@ class _Run:
         self.to_price = self.system.free / np.maximum(admittance, 1.0)
         self.allowed_price_error = _PRICE_ERROR
         self.last_shift = self.last_length = self.damping = 0.0
+        self.nonconvex_steps = 0
 
     def _level(self, prices: Floats) -> float:
         return min(max(1.0, np.abs(prices).sum() / len(prices)), self.highest_level)
@@ -112,10 +118,11 @@ class _Run:
         return _Errors(
             breach=max(np.abs(self.equations).max(), self.limits.max(initial=0.0)),
             price_error=np.abs(self.stationarity * self.to_price).max() / level,
-            gap=gap / max(abs(objective), 1e-2),
+            gap=gap / max(abs(objective), 1e-2, self.good_enough / _GAP),
             barrier=gap / max(len(z), 1),
             level=level,
             allowed_price_error=self.allowed_price_error,
+            is_good_enough=abs(objective) < self.good_enough,
         )
 
     def advance(self, errors: _Errors) -> bool:
@@ -166,6 +173,7 @@ class _Run:
                 return None
         if shift > least:
             self.last_shift = shift
+            self.nonconvex_steps += 1
         return shift
 
     def _move(self, step: Step) -> None:
@@ -184,8 +192,10 @@ class _Run:
         z, rows = scale * point.z, len(self.problem.inequalities)
         by_bound = np.bincount(system.bounded, system.sides * z[rows:], len(point.x)).astype(float)
         prices = scale * point.prices
-        names = self.problem.names
-        return Solution(NAME, converged, iterations, names, point.x, prices, z[:rows], by_bound)
+        found = point.x, prices, z[:rows], by_bound
+        return Solution(
+            NAME, converged, iterations, self.problem.names, *found, self.nonconvex_steps
+        )
 
 
 def _polynomials(coefficients: Floats, x: Floats) -> tuple[float, Floats, Floats]:

@@ -19,22 +19,42 @@ _WIDEST_ANGLE = 1.0
 # A warm start's barrier parameter is this part of the mean mismatch at a bus, within these bounds.
 _WARM_PART, _WARM_LEAST, _WARM_MOST = 0.15, 1e-7, 0.1
 _WORST_PART = 0.02
+# From a guess: the barrier parameter, and the part of each range that is kept from every limit.
+_GUIDED_BARRIER, _GUIDED_MARGIN = 1e-2, 0.2
 
 
 def cold_point(system: NewtonSystem) -> Point:
     """A centred point, with power at one price everywhere."""
     problem, x = system.problem, plausible_variables(system)
     price = problem.first_price / problem.typical_price if problem.first_price else 1.0
-    flows, rows = 2 * len(problem.circuit.rated), len(problem.inequalities)
-    slack = np.abs(system.evaluate(x)[1])
-    least = np.concatenate([problem.circuit.rating, problem.circuit.rating, np.ones(rows - flows)])
-    slack[:rows] = np.maximum(slack[:rows], _MARGIN * least)
+    slack, rows = _slacks(system, x, _MARGIN), len(problem.inequalities)
     helpers = np.flatnonzero(system.bounded >= problem.q.stop)
     slopes = problem.cost[1, system.bounded[helpers]] / problem.typical_price
     slack[rows + helpers] = price / np.maximum(slopes, price)
     prices = np.zeros(len(problem.equalities))
     prices[: problem.bus_count] = price
     return Point(x, prices, slack, price / slack)
+
+
+def guided_point(system: NewtonSystem, guess: Floats) -> Point:
+    """The guess, moved off its limits, with no price on power. Helpers start near zero."""
+    problem, barrier = system.problem, _GUIDED_BARRIER
+    lower, upper, helpers = problem.lower, problem.upper, slice(len(guess), None)
+    margin = _GUIDED_MARGIN * np.minimum(upper - lower, 1.0)
+    slopes = problem.cost[1, helpers] / problem.typical_price
+    margin[helpers] = barrier / np.maximum(slopes, 2 * barrier / _GUIDED_MARGIN)
+    x = np.pad(guess, (0, len(lower) - len(guess))).clip(lower + margin, upper - margin)
+    slack = _slacks(system, x, _GUIDED_MARGIN)
+    return Point(x, np.zeros(len(problem.equalities)), slack, barrier / slack)
+
+
+def _slacks(system: NewtonSystem, x: Floats, margin: float) -> Floats:
+    """The distance to each limit. A row's is at least `margin` of its rating, or of 1 pu."""
+    rating, rows = system.problem.circuit.rating, len(system.problem.inequalities)
+    slack = np.abs(system.evaluate(x)[1])
+    least = np.concatenate([rating, rating, np.ones(rows - 2 * len(rating))])
+    slack[:rows] = np.maximum(slack[:rows], margin * least)
+    return slack
 
 
 def warm_point(system: NewtonSystem, warm: Solution, price_level: float) -> Point:

@@ -1,0 +1,37 @@
+"""The verb risk."""
+
+from typing import Unpack
+
+from gridward.api.result import Result
+from gridward.api.source import Inputs, Source, open_study
+from gridward.formats.documents.records import Document
+from gridward.formats.documents.risk import RiskDocument, risk_document
+from gridward.studies.risk import assess_risk, assessor_of
+from gridward.studies.scoring import StateKind, estimated, solve_state
+from gridward.studies.study import Study
+from gridward.studies.threat import assess_threat
+
+
+class RiskResult(Result, RiskDocument):
+    kind = "risk"
+    _facts = ("status", "state", "risk_mw", "failed", "load_mw")
+    _preview = ("attacks", "name", "probability", "load_lost_mw", "risk_mw", "basis")
+
+
+def risk(source: Source, *, state: StateKind = "opf", **inputs: Unpack[Inputs]) -> RiskResult:
+    """Find the load that each attack would cost, and its risk: probability × MW.
+
+    The attacks strike the cheapest dispatch, or with `state="pf"` the case's own. With
+    measurements, they strike the estimated state.
+    """
+
+    def work(study: Study) -> Document:
+        estimate = estimated(study)
+        solution = estimate or solve_state(study, state)
+        threat = assess_threat(study, dict(estimate.suspect_probability) if estimate else None)
+        found = assess_risk(study, assessor_of(study, solution.state, threat), threat)
+        notes = (*study.inventory.warnings, *threat.warnings, *solution.warnings, *found.warnings)
+        body = risk_document(study, found, threat, "estimate" if estimate else state)
+        return body | {"warnings": notes}
+
+    return open_study(source, **inputs).compute(RiskResult, work)

@@ -1,0 +1,91 @@
+"""The risk on one screen: the worst attacks, what opens each, what goes dark, and why."""
+
+from typing import Any
+
+from gridward.base.wording import counted, listing, named_buses
+from gridward.cli.terminal import number, say, say_rest, table
+
+_ROWS, _COORDINATED_ROWS, _EXPLAINED = 5, 2, 3
+_STATES = {
+    "opf": "the cheapest dispatch",
+    "pf": "the case's own dispatch",
+    "estimate": "the measured state",
+}
+
+
+def show_risk(document: dict[str, Any]) -> None:
+    attacks, failed = document["attacks"], document["failed"]
+    credible = sum(row["credible"] for row in attacks)
+    say(
+        f"{document['case']}: {'at least ' * bool(failed)}{number(document['risk_mw'])} MW at risk "
+        f"from {_STATES[document['state']]}. {credible:,} of {counted(len(attacks), 'attack')} "
+        "credible.",
+        "bold",
+    )
+    if failed:
+        say(f"{counted(failed, 'solve')} failed: that loss is unknown, not zero.", "bold red")
+    _show_parts(document)
+    say()
+    single = [row for row in attacks if row["kind"] != "coordinated"][:_ROWS]
+    together = [row for row in attacks if row["kind"] == "coordinated"][:_COORDINATED_ROWS]
+    shown = single + together
+    table(
+        ["Attack", "P", "Lost", "Unavoid.", "Cascade", "Risk", "Opened by"],
+        map(_cells, shown),
+        text=["Attack", "Opened by"],
+    )
+    say_rest(len(attacks), len(shown), "attacks")
+    estimates = "; ~ is a linear estimate" * any(row["basis"] == "screen" for row in attacks)
+    say(
+        f"MW. Lost: the operator acts well. Cascade: nobody acts. Risk: P x lost{estimates}.", "dim"
+    )
+    say()
+    for row in [row for row in single if row["causes"]][:_EXPLAINED]:
+        say(explanation(row))
+    if unseen := [row["name"] for row in attacks if row["credible"] and row["risk_mw"] == 0]:
+        say(f"Credible, but no load is lost if the operator acts: {listing(unseen, 3)}.")
+    if marked := [row["bus"] for row in document["stations"] if row["cip_014"]]:
+        say(f"Meets CIP-014's line criteria (a screen, no finding): {named_buses(marked)}.")
+
+
+def explanation(row: dict[str, Any]) -> str:
+    dark = listing((f"{one['bus']} ({number(one['mw'], 0)})" for one in row["dark_loads"]), 3)
+    causes = [cause for cause in row["causes"] if cause["limit"] != "cut_off"][:2]
+    why = " and ".join(cause["text"] for cause in causes)
+    if row["cut_off_mw"] >= 0.05:
+        why = f"{number(row['cut_off_mw'], 0)} MW is cut off" + f", and {why}" * bool(why)
+    noun = "bus" if len(row["dark_loads"]) == 1 else "buses"
+    return f"{row['name']}: MW lost at {noun} {dark}; {why}." if dark else f"{row['name']}: {why}."
+
+
+def opened_by(row: dict[str, Any]) -> str:
+    basis = row["probability_basis"]
+    if row["device"] is None:
+        return {"bad_data": "bad measurements", "listed": "your list"}.get(basis, "assumed")
+    flaw = "compromised" if basis == "compromised" else row["cve"] or basis.replace("_", " ")
+    return f"{row['device']}, {flaw}"
+
+
+def _cells(row: dict[str, Any]) -> list[str]:
+    mark = "~" * (row["basis"] == "screen")
+    name = (
+        row["name"]
+        if row["kind"] != "coordinated"
+        else f"{counted(len(row['buses']), 'bus', 'buses')} at once"
+    )
+    return [
+        name,
+        f"{row['probability']:.3f}",
+        "failed" if row["failed"] else mark + number(row["load_lost_mw"]),
+        number(row["unavoidable_mw"]),
+        number(row["cascade_mw"]),
+        "?" if row["failed"] else mark + number(row["risk_mw"]),
+        opened_by(row),
+    ]
+
+
+def _show_parts(document: dict[str, Any]) -> None:
+    for key, name in (("areas", "area {area}"), ("islands", "the island of bus {first_bus}")):
+        if len(parts := sorted(document[key], key=lambda part: -part["risk_mw"])) > 1:
+            figures = (f"{number(part['risk_mw'])} in {name.format(**part)}" for part in parts)
+            say(f"Of that, {listing(figures, 4 if key == 'areas' else 2)}.")

@@ -1,0 +1,113 @@
+"""What is lost if nobody acts: islands shed what they cannot supply, and overloads trip."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from gridward.base.arrays import Floats
+from gridward.grid.assemble import part_of
+from gridward.grid.contingency import Contingency
+from gridward.grid.islands import label_islands
+from gridward.grid.model import Grid
+from gridward.grid.outages.analysis import ContingencyAnalysis
+from gridward.grid.outages.outcome import MARGIN, PostOutage
+from gridward.grid.state import State
+from gridward.harm.load_lost import LossModel
+
+# Where the voltage collapses, all loads of the island fall in so many equal steps until it holds.
+_COLLAPSE_STEPS = 16
+_SHORTFALL_MW, _MOST_SOLVES = 0.01, 10
+
+
+@dataclass(frozen=True)
+class Cascade:
+    lost_mw: float
+    tripped: tuple[int, ...]  # the rows of the branches that tripped, in order
+
+
+def cascade(model: LossModel, contingency: Contingency) -> Cascade:
+    real, units = model.emergency.grid.generators, model.grid.generators
+    limits = ("p_min_mw", "p_max_mw", "q_min_mvar", "q_max_mvar")
+    grid = model.grid.unchecked(generators=units.changed(**{n: getattr(real, n) for n in limits}))
+    aftermath, served = contingency.apply(grid), 0.0
+    pending = list(_parts(model.left_by(aftermath)[0])) if aftermath.grid else []
+    tripped: list[int] = []
+    while pending:
+        if (state := _settled(pending.pop(0))) is None:
+            continue
+        over = np.flatnonzero(state.loading > 1 + MARGIN)
+        if not len(over):
+            served += float(state.grid.buses.load_mw.clip(min=0).sum())
+            continue
+        tripped += state.grid.branches.row[over].tolist()
+        if left := Contingency(branches=tuple(over)).apply(_at_set_points(state)).grid:
+            pending += _parts(left)
+    demand = float(model.grid.buses.load_mw.clip(min=0).sum())
+    return Cascade(max(demand - served, 0.0), tuple(tripped))
+
+
+def _parts(grid: Grid) -> Iterator[Grid]:
+    """The islands that have load, with those that DC lines join kept together."""
+    at, links = grid.generators.bus, grid.dc_lines
+    ends = grid.island[at[links.from_terminal]], grid.island[at[links.to_terminal]]
+    part = label_islands(grid.island.max() + 1, *ends)[grid.island]
+    for label in np.unique(part[grid.buses.load_mw > 0]):
+        yield part_of(grid, part == label) if part.any() else grid
+
+
+def _settled(grid: Grid) -> State | None:
+    """The state after automatic response and shedding, or None if everything goes dark."""
+    buses, units = grid.buses, grid.generators
+
+    def by_island(by_bus: Floats) -> Floats:
+        return np.bincount(grid.island, by_bus).astype(float)
+
+    most = by_island(grid.sum_by_bus(np.where(grid.is_plant, units.p_max_mw, units.p_mw)))
+    demand = by_island(buses.load_mw.clip(min=0)).clip(min=_SHORTFALL_MW)
+    part = ((most - by_island(buses.load_mw.clip(max=0))) / demand).clip(0, 1)
+    for _ in range(_MOST_SOLVES):
+        found, part = _short_of_collapse(grid, part)
+        if found is None:
+            return None
+        short = (by_island(grid.sum_by_bus(found.p_mw)) - most) * (part > 0)
+        if short.max() < _SHORTFALL_MW:
+            break
+        part = (part - short.clip(min=0) / demand).clip(min=0)
+    return found.state if found else None
+
+
+def _short_of_collapse(grid: Grid, part: Floats) -> tuple[PostOutage | None, Floats]:
+    """The solution with this part of each island's load, or with the fewest steps less."""
+    if found := _power_flow(grid, part):
+        return found, part
+    # The first step that has a solution lies above `fails`, and at `holds` or below.
+    fails, holds = 0, _COLLAPSE_STEPS
+    while holds - fails > 1:
+        middle = (fails + holds) // 2
+        if trial := _power_flow(grid, part * (1 - middle / _COLLAPSE_STEPS)):
+            found, holds = trial, middle
+        else:
+            fails = middle
+    return found, part * (1 - holds / _COLLAPSE_STEPS)
+
+
+def _power_flow(grid: Grid, part: Floats) -> PostOutage | None:
+    buses, units = grid.buses, grid.generators
+    if (part < 1).any():
+        kept = np.where(buses.load_mw >= 0, part[grid.island], 1.0)
+        loads = buses.changed(load_mw=kept * buses.load_mw, load_mvar=kept * buses.load_mvar)
+        grid = grid.unchecked(buses=loads)
+    start = State(grid, buses.vm_pu, buses.va_deg, units.p_mw, units.q_mvar)
+    return ContingencyAnalysis(start).solutions([Contingency()])[0]
+
+
+def _at_set_points(state: State) -> Grid:
+    """Plants go on aiming at the voltage that they held before."""
+    grid = state.grid
+    holds = grid.sum_by_bus(grid.generators.regulates_voltage.astype(float)) > 0
+    vm_pu = np.where(holds, grid.buses.vm_pu, state.vm_pu)
+    return grid.unchecked(
+        buses=grid.buses.changed(vm_pu=vm_pu, va_deg=state.va_deg),
+        generators=grid.generators.changed(p_mw=state.p_mw, q_mvar=state.q_mvar),
+    )

@@ -1,0 +1,1 @@
+"""An estimate of the load lost in each of very many attacks, by a linear model."""

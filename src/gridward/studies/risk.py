@@ -1,0 +1,121 @@
+"""Risk in megawatts: every attack, its probability, and the load that it would cost."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from gridward.base.arrays import Floats
+from gridward.base.progress import stage
+from gridward.base.wording import counted, listing
+from gridward.cyber.openings import find_openings
+from gridward.grid.model import Grid
+from gridward.grid.state import State
+from gridward.harm.assessment import Assessor, Harm
+from gridward.harm.attacks import Attack, attacks_on
+from gridward.harm.emergency import Emergency
+from gridward.studies.study import Study
+from gridward.studies.threat import Threat
+
+
+@dataclass(frozen=True, eq=False)
+class AssessedAttack:
+    attack: Attack
+    harm: Harm
+
+    @property
+    def risk_mw(self) -> float | None:
+        lost = self.harm.load_lost_mw
+        return None if lost is None else self.attack.probability * lost
+
+
+@dataclass(frozen=True, eq=False)
+class Risk:
+    state: State
+    attacks: tuple[AssessedAttack, ...]  # failed solves first, then the highest risk
+    warnings: tuple[str, ...]
+
+    @cached_property
+    def by_bus_mw(self) -> Floats:
+        """The risk of each bus's worst attack. One that strikes several is divided among them.
+
+        Coordinated attacks are left out. A failed solve counts with the load that it cuts off.
+        """
+        worst = np.zeros(len(self.state.grid.buses))
+        for row in self.attacks:
+            if row.attack.kind != "coordinated" and (at := row.attack.positions(self.state.grid)):
+                share = row.attack.probability * row.harm.at_least_mw / len(at)
+                worst[at] = np.maximum(worst[at], share)
+        return worst
+
+    @property
+    def risk_mw(self) -> float:
+        return float(self.by_bus_mw.sum())
+
+    @property
+    def failed(self) -> list[Attack]:
+        return [row.attack for row in self.attacks if row.harm.load_lost_mw is None]
+
+
+def emergency_of(study: Study, grid: Grid, threat: Threat) -> Emergency:
+    """`grid` is the study's, or the same with its loads as measured."""
+    settings = study.settings
+    return Emergency(grid, threat.blind, settings.harm, settings.outages, settings.opf)
+
+
+def assessor_of(study: Study, state: State, threat: Threat) -> Assessor:
+    """It stays valid when the devices change, as long as the same buses are blind."""
+    return Assessor(emergency_of(study, state.grid, threat), state)
+
+
+def attacks_of(
+    study: Study, threat: Threat, coordinated: bool = True
+) -> tuple[list[Attack], tuple[str, ...]]:
+    """Every attack on the study's grid, and what is to be said about the list."""
+    with stage("cyber", "Finding what an attacker can open"):
+        openings = find_openings(threat.assessment, coordinated)
+        suspected = np.where(threat.suspect, threat.probability, 0.0)
+        return [*attacks_on(study.grid, openings, suspected), *study.listed], openings.warnings
+
+
+def is_credible(study: Study, attack: Attack) -> bool:
+    return attack.probability >= study.settings.harm.credible
+
+
+def assess_risk(study: Study, assessor: Assessor, threat: Threat, in_full: bool = True) -> Risk:
+    """Not `in_full`, it gives only what the system's figure needs: no cascades and no coordinated
+    attacks.
+    """
+    attacks, notes = attacks_of(study, threat, coordinated=in_full)
+    lost = [attack.contingency for attack in attacks]
+    with stage("load_lost", "Finding the load that each attack would cost"):
+        assessor.by_ac(attack.contingency for attack in attacks if is_credible(study, attack))
+        harms = assessor.with_worst_by_ac(lost, [attack.probability for attack in attacks])
+    if in_full:
+        with stage("cascades", "Following the cascades"):
+            solved = [one for one, harm in zip(lost, harms, strict=True) if harm.basis == "ac"]
+            assessor.by_ac(solved, cascades=True)
+            harms = assessor.screened(lost)
+    rows = ranked(map(AssessedAttack, attacks, harms))
+    return Risk(assessor.state, rows, (*notes, *harm_warnings(study.grid, rows)))
+
+
+def ranked(rows: Iterable[AssessedAttack]) -> tuple[AssessedAttack, ...]:
+    def rank(row: AssessedAttack) -> tuple[float, float]:
+        return -np.inf if row.risk_mw is None else -row.risk_mw, -row.harm.at_least_mw
+
+    return tuple(sorted(rows, key=rank))
+
+
+def harm_warnings(grid: Grid, rows: Sequence[AssessedAttack], under: str = "") -> list[str]:
+    notes = []
+    if failed := [row.attack.name(grid) for row in rows if row.harm.load_lost_mw is None]:
+        notes.append(
+            f"No AC state was found{under} after {counted(len(failed), 'attack')}, so the load "
+            f"lost is unknown, and any total is too low: {listing(failed)}."
+        )
+    solved = [row for row in rows if row.harm.basis == "ac" and row.harm.load_lost_mw is not None]
+    if unsure := [row.attack.name(grid) for row in solved if row.harm.unavoidable_mw is None]:
+        notes.append(f"The unavoidable part was not found{under} for: {listing(unsure)}.")
+    return notes

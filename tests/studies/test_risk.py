@@ -1,0 +1,125 @@
+import json
+from collections import defaultdict
+
+import pytest
+from pytest import approx
+from typer.testing import CliRunner
+
+import gridward
+from gridward.cli.main import app
+from gridward.harm.load_lost import LossModel
+
+OPEN = "CVSS:3.1/AV:N/AC:L/PR:N/UI:N/S:U/C:H/I:H/A:H"
+
+
+@pytest.fixture(scope="module")
+def scada():
+    return gridward.risk("rts24-scada")
+
+
+def by_name(result):
+    return {row["name"]: row for row in result.document["attacks"]}
+
+
+def inventory(tmp_path, *rows):
+    path = tmp_path / "inventory.csv"
+    path.write_text("\n".join(["device,bus,vector,cve,operates", *rows]))
+    return path
+
+
+def test_every_bus_has_its_attacks_ranked_by_risk(scada):
+    rows = [row for row in scada.document["attacks"] if row["kind"] in ("plant", "substation")]
+    assert sorted(r["buses"][0] for r in rows if r["kind"] == "substation") == list(range(1, 25))
+    plants = sorted(row["buses"][0] for row in rows if row["kind"] == "plant")
+    assert plants == [1, 2, 7, 13, 15, 16, 18, 21, 22, 23]  # 14 has only a condenser
+    assert {row["buses"][0] for row in rows if row["credible"]} == {16, 18, 23}
+    assert all(row["basis"] == "ac" and row["cascade_mw"] is not None for row in rows)
+    assert all(row["risk_mw"] == row["probability"] * row["load_lost_mw"] for row in rows)
+    assert scada.attacks.risk_mw.is_monotonic_decreasing
+
+
+def test_an_attack_names_its_device_its_dark_loads_and_its_limit(scada):
+    row = by_name(scada)["substation 16"]
+    assert row["device"] == "rtu-16" and row["cve"].startswith("CVE-")
+    assert row["dark_loads"][0] == {"bus": 16, "mw": 100}
+    assert sum(load["mw"] for load in row["dark_loads"]) == approx(180.1, abs=0.1)
+    assert [cause["limit"] for cause in row["causes"]][:2] == ["cut_off", "ramp"]
+
+
+def test_the_figure_is_the_sum_of_each_buss_worst_attack():
+    result, worst = gridward.risk("rts24"), defaultdict(float)
+    for row in result.document["attacks"]:
+        worst[row["buses"][0]] = max(worst[row["buses"][0]], row["risk_mw"])
+    assert result.risk_mw == approx(sum(worst.values()))
+    assert result.areas.risk_mw.sum() == result.islands.risk_mw.sum() == approx(result.risk_mw)
+    assert result.areas.load_mw.sum() == approx(2850)
+
+
+def test_an_island_has_its_own_figure():
+    result = gridward.risk(gridward.load("rts24").scale_load(0.5, [8]).without(branches=[(7, 8)]))
+    island = result.islands.set_index("first_bus").loc[7]
+    assert (island.buses, island.risk_mw) == (
+        1,
+        approx(125 * by_name(result)["plant 7"]["probability"]),
+    )
+
+
+def test_a_relay_opens_only_what_it_operates(tmp_path):
+    path = inventory(tmp_path, f"relay,6,{OPEN},,2-6; 6-10")
+    rows = by_name(gridward.risk("rts24", cyber=path))
+    assert rows["device relay"]["load_lost_mw"] == approx(136, abs=0.01)
+    assert (rows["device relay"]["credible"], rows["substation 6"]["credible"]) == (True, False)
+
+
+def test_a_shared_flaw_is_reported_but_stays_out_of_the_figure(tmp_path):
+    shared, apart = (
+        gridward.risk(
+            "rts24", cyber=inventory(tmp_path, *(f"{n},{b},{OPEN},{cve}," for n, b, cve in rows))
+        )
+        for rows in (
+            [("a", 18, "CVE-2099-0001"), ("b", 21, "CVE-2099-0001")],
+            [("a", 18, "CVE-2099-0001"), ("b", 21, "CVE-2099-0002")],
+        )
+    )
+    row = by_name(shared)["coordinated CVE-2099-0001"]
+    assert (row["buses"], row["cve"]) == ([18, 21], "CVE-2099-0001")
+    assert row["load_lost_mw"] > by_name(shared)["substation 18"]["load_lost_mw"] + 100
+    assert shared.risk_mw == approx(apart.risk_mw)
+
+
+def test_on_a_larger_grid_the_credible_rows_are_by_ac():
+    result = gridward.risk("rts24-scada", settings={"harm": {"ac_buses": 10, "ac_worst": 1}})
+    rows = result.attacks
+    assert set(rows[rows.credible].basis) == {"ac"}
+    assert rows[rows.basis == "screen"].unavoidable_mw.isna().sum() > 20
+
+
+def test_a_failed_solve_leads_the_list_and_is_no_zero(monkeypatch):
+    solve = LossModel.load_lost
+    monkeypatch.setattr(
+        LossModel,
+        "load_lost",
+        lambda model, lost: None if lost.buses == (2,) else solve(model, lost),
+    )
+    result = gridward.risk("rts24")
+    first = result.document["attacks"][0]
+    assert (first["name"], first["failed"], first["cut_off_mw"]) == ("substation 3", True, 180)
+    assert (first["load_lost_mw"], first["risk_mw"], result.status) == (None, None, "partly_solved")
+    assert any("unknown" in warning for warning in result.warnings)
+    text = CliRunner().invoke(app, ["risk", "rts24"]).stdout
+    assert "at least" in text.splitlines()[0] and "failed" in text
+
+
+def test_the_terminal_answers_in_one_screen():
+    lines = CliRunner().invoke(app, ["risk", "rts24-scada"]).stdout.splitlines()
+    assert len(lines) <= 24
+    assert any("rtu-16, CVE-" in line for line in lines)
+    assert any("cannot rise fast enough" in line for line in lines)
+
+
+def test_the_cases_own_dispatch_and_the_files(tmp_path):
+    done = CliRunner().invoke(
+        app, ["risk", "rts24", "--state", "pf", "--json", "--out", str(tmp_path)]
+    )
+    assert json.loads(done.stdout)["state"] == "pf"
+    assert "substation 16" in (tmp_path / "risk-attacks.csv").read_text(encoding="utf-8-sig")
