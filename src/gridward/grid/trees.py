@@ -6,12 +6,20 @@ import numpy as np
 
 from gridward.base.arrays import Bools, Ints
 
+# With fewer buses in trees, it is quick enough to treat them like all others.
+FEWEST_BUSES = 10_000
+
 
 class Trees(NamedTuple):
     order: Ints  # their nodes, each before its parent
     parent: Ints  # by node; −1 in the core
     edge: Ints  # by node, the edge to its parent; −1 in the core
     weight: Ints  # by node, itself and all that hangs from it
+
+
+def is_mostly_radial(in_trees: int, size: int) -> bool:
+    """Whether a grid of this size calls for the methods that take its trees apart."""
+    return in_trees >= max(FEWEST_BUSES, size * 2 / 3)
 
 
 def peel(size: int, start: Ints, end: Ints, kept: Bools | None = None) -> Trees:

@@ -23,10 +23,8 @@ from gridward.grid.outages.bridges import Splits
 from gridward.grid.outages.updates import susceptances
 from gridward.grid.power_flow.schedule import Schedule, schedule_of_case
 from gridward.grid.state import State
-from gridward.grid.trees import Trees, peel
+from gridward.grid.trees import Trees, is_mostly_radial, peel
 
-# With fewer buses in trees, or fewer than twice the core's, the whole grid is quick to screen.
-FEWEST_BUSES = 10_000
 # A bus with this part of the grid's capacity stays in the core, and so keeps holding its voltage.
 _LARGE_PLANT = 1e-3
 _ROOTS_AT_ONCE = 64
@@ -38,7 +36,7 @@ def large_trees(schedule: Schedule, splits: Splits) -> Trees | None:
     """The trees, if they are most of a large grid."""
     grid, units = schedule.grid, schedule.grid.generators
     size, start, end = len(grid.buses), grid.branches.from_bus, grid.branches.to_bus
-    if splits.islanding.sum() < max(FEWEST_BUSES, size * 2 / 3):
+    if not is_mostly_radial(splits.islanding.sum(), size):
         return None
     capacity = schedule.by_bus(np.where(np.isfinite(units.p_max_mw), units.p_max_mw.clip(0), 0))
     matters = capacity >= _LARGE_PLANT * capacity.sum()
@@ -50,7 +48,7 @@ def large_trees(schedule: Schedule, splits: Splits) -> Trees | None:
     trees = topology_store.remember(
         "trees", (start, end, kept), lambda: peel(size, start, end, kept)
     )
-    return trees if len(trees.order) >= max(FEWEST_BUSES, size * 2 / 3) else None
+    return trees if is_mostly_radial(len(trees.order), size) else None
 
 
 def radial_indices(

@@ -1,19 +1,21 @@
-"""The screen of a mostly radial grid, against full AC and against the screen of the whole grid."""
+"""The methods for mostly radial grids, against full AC, dense algebra and the usual methods."""
 
 import numpy as np
 import pytest
 from builders import RTS24, random_grid
 
 from gridward.formats.cases.read import read_case
+from gridward.grid import topology_store, trees
+from gridward.grid.admittance import bus_admittance
 from gridward.grid.contingency import Contingency
 from gridward.grid.feeder_body import Transformer
 from gridward.grid.merge import Hanging, with_feeders
-from gridward.grid.outages import radial
 from gridward.grid.outages.bridges import find_splits
 from gridward.grid.outages.screen import screen_outages
 from gridward.grid.power_flow.schedule import schedule_of_case
 from gridward.grid.power_flow.solve import solve_power_flow
 from gridward.grid.settings import OutageSettings
+from gridward.metric.nearest_generator import nearest_generators
 
 
 def radial_state(seed, host, also=None):
@@ -43,7 +45,7 @@ def errors(state, exponent, monkeypatch):
     """By branch, how far the radial screen and the whole one are from full AC, and its PI."""
     grid, settings = state.as_case(), OutageSettings(exponent=exponent)
     whole = screen_outages(state, settings)
-    monkeypatch.setattr(radial, "FEWEST_BUSES", 0)
+    monkeypatch.setattr(trees, "FEWEST_BUSES", 0)
     quick = screen_outages(state, settings)
     assert "radial parts" in quick.warnings[0]
     assert not whole.warnings
@@ -79,7 +81,7 @@ def test_the_core_is_screened_as_with_its_feeders_as_loads(seed, monkeypatch):
     terms = (flows.real / grid.branches.rating_mva)[size:].reshape(len(ties), -1) ** 4
     under_7 = [feeder.bus == 7 for feeder in grid.feeders]
     expected = expected + terms.sum() - (host.branches.row == 11) * terms[under_7].sum()
-    monkeypatch.setattr(radial, "FEWEST_BUSES", 0)
+    monkeypatch.setattr(trees, "FEWEST_BUSES", 0)
     assert screen_outages(state).pi[:size] == pytest.approx(expected, rel=1e-6)
 
 
@@ -89,3 +91,19 @@ def test_a_grid_that_is_one_tree(monkeypatch):
     state = solve_power_flow(tree.with_buses(load_mw=1, load_mvar=0)).state
     quick, _, exact = errors(state, 2, monkeypatch)
     assert quick.max() < 0.01 * np.ptp(exact)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_the_nearest_generators_are_those_of_the_dense_inverse(seed, monkeypatch):
+    host = random_grid(seed, size=12, extra_branches=seed % 4)
+    tree = random_grid(seed + 50, size=20, extra_branches=0)
+    buses = np.random.default_rng(seed).choice(host.buses.number, 7).tolist()
+    grid = with_feeders(host, [Hanging("f", tree, [(f"f#{n}", b) for n, b in enumerate(buses)])])
+    sources = np.unique(grid.generators.bus)
+    loads, y = np.setdiff1d(np.arange(len(grid.buses)), sources), bus_admittance(grid).toarray()
+    entries = np.abs(np.linalg.solve(y[np.ix_(loads, loads)], y[np.ix_(loads, sources)]))
+    expected = np.arange(len(grid.buses))
+    expected[loads] = sources[(entries > entries.max(axis=1)[:, None] * (1 - 1e-10)).argmax(axis=1)]
+    monkeypatch.setattr(trees, "FEWEST_BUSES", 0)
+    monkeypatch.setattr(topology_store, "remember_arrays", lambda _, __, compute: compute())
+    assert nearest_generators(grid).tolist() == expected.tolist()
