@@ -85,8 +85,9 @@ class Catalogue:
 
     def nearest(self, model: Product) -> list[Product]:
         """The names most like that of a product that none stands for."""
-        shelves = self._shelves(self._vendor_of(model))
-        scored = sorted((at for shelf in shelves for at in shelf.nearest(model.name)), reverse=True)
+        vendor = self._vendor_of(model)
+        shelves, ours = self._shelves(vendor), own_name(vendor, model.name).flat
+        scored = sorted((at for shelf in shelves for at in shelf.nearest(ours)), reverse=True)
         entries = [*self.namesakes(model), *(at for s, at in scored if s >= _LEAST_RESEMBLANCE)]
         names = {flattened(entry.name): entry for entry in reversed(entries)}
         rejected = {
@@ -255,6 +256,7 @@ class Catalogue:
             if kind in (Likeness.VARIANT, Likeness.DESCRIBED)
             and len((name := self._listing(entry).names[0]).codes) in counts
             and not name.qualifiers
+            and (name.trailing or not name.codes)
             and not beside.isdisjoint(self.records_of(entry))
         }
         return {

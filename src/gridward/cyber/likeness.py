@@ -53,9 +53,16 @@ def _by_words(ours: Name, theirs: Name) -> Likeness:
             return Likeness.SAME
         is_vague = not ours.telling and len(ours.words) < 2
         return Likeness.NONE if is_vague else Likeness.VARIANT
-    if not theirs.codes and not only_theirs and any(len(word) > 1 for word in theirs.telling):
-        return Likeness.LINE if ours.codes or theirs.is_series else Likeness.VARIANT
-    return Likeness.NONE
+    if theirs.codes:
+        return Likeness.NONE
+    letters = next((code.prefix for code in ours.codes if code.tie == "tight"), "")
+    if letters in theirs.telling and len(letters) >= _SHORTEST_MODEL - theirs.is_series:
+        return Likeness.LINE  # the 'NJ501' of the 'SYSMAC NJ/NX Series'
+    # After a brand alone, a kind of thing is a name: the 'SIMATIC Drive Controller'.
+    is_other_kind = len(theirs.telling) == 1 and len(set(theirs.words) - ours.spellings) > 1
+    if only_theirs or is_other_kind or all(len(word) == 1 for word in theirs.telling):
+        return Likeness.NONE
+    return Likeness.LINE if ours.codes or theirs.is_series else Likeness.VARIANT
 
 
 def _unshared(name: Name, other: Name) -> set[str]:
@@ -87,8 +94,8 @@ def _by_codes(ours: Name, theirs: Name) -> Likeness:
     agreement = min(pair[2] for pair in pairs)
     if further:
         # Where we go on with a model and they with a word, we part; an order suffix does not.
-        prefix, number, *_ = ours.codes[last]
-        is_suffix = further[0].tie == "hung" and prefix and len(number) >= _SHORTEST_MODEL
+        model = ours.codes[last]
+        is_suffix = further[0].tie == "hung" and model.prefix and len(model.text) > _SHORTEST_MODEL
         if their_words and not (is_suffix or theirs.is_series):
             return Likeness.NONE
         return min(agreement, Likeness.MEMBER)
@@ -124,6 +131,8 @@ def _is_telling(ours: Code, theirs: Code) -> bool:
 def _agreement(own: Code, other: Code, ours: Name, theirs: Name) -> Likeness:
     if own.number == other.number and own.suffix == other.suffix and own.number:
         return _same_line(own, other, ours, theirs)
+    if _is_inside(other, own):
+        return Likeness.MEMBER
     if _covers(other, own, theirs.is_series):
         return min(
             Likeness.MEMBER, _same_line(own, other, ours, theirs) if other.number else Likeness.SAME
@@ -133,6 +142,14 @@ def _agreement(own: Code, other: Code, ours: Name, theirs: Name) -> Likeness:
             Likeness.VARIANT, _same_line(own, other, ours, theirs) if own.number else Likeness.SAME
         )
     return Likeness.NONE
+
+
+def _is_inside(model: Code, code: Code) -> bool:
+    """An order number may hold the model: the 'TM221CE24R' is an 'M221'."""
+    has_its_start = model.tie == "tight" and model.prefix and code.prefix.endswith(model.prefix)
+    is_longer = not model.suffix and any(sign.isdecimal() for sign in code.suffix)
+    is_its_number = model.number == code.number and len(model.number) >= _SHORTEST_MODEL
+    return bool(has_its_start and is_longer and is_its_number)
 
 
 def _covers(wide: Code, code: Code, is_series: bool) -> bool:
@@ -168,7 +185,16 @@ def _pattern(start: str, suffix: str) -> re.Pattern[str] | None:
 def _same_line(own: Code, other: Code, ours: Name, theirs: Name) -> Likeness:
     """Whether two codes with one number have the same letters before it."""
     if own.prefix == other.prefix and (own.prefix or own.tie == other.tie == "hung"):
-        return Likeness.SAME
+        # A word and a small number, as in 'TS 16', recur in other lines.
+        is_weak = own.tie == other.tie == "loose" and len(own.number) < _SHORTEST_MODEL
+        is_apart = is_weak and all(
+            _unshared(one, two) - one.trailing for one, two in ((ours, theirs), (theirs, ours))
+        )
+        return Likeness.NONE if is_apart else Likeness.SAME
+    for code, spaced, name in ((own, other, theirs), (other, own, ours)):
+        # 'TBoxLT2' is 'TBox LT2'.
+        if spaced.prefix and code.prefix in (word + spaced.prefix for word in name.words):
+            return Likeness.SAME
     is_bare = [code.tie == "bare" or not code.prefix for code in (own, other)]
     is_long = min(len(code.number + code.suffix) for code in (own, other)) >= _SHORTEST_MODEL
     if all(is_bare):

@@ -16,15 +16,17 @@ _FILLER = frozenset(
 # These say what kind of thing a product is, and not which.
 GENERIC = frozenset(
     "appliance automation camera card control controller cpu distance drive ethernet "  # noqa: SIM905
-    "feeder firewall gateway hardware ied industrial inverter legacy line managed "
+    "feeder firewall gateway hardware ied industrial inverter legacy line machine managed "
     "management master meter module motor network number other panel part plc power "
-    "processor programmable protection protective relay router rtu security server "
+    "processor programmable protection protective rack relay router rtu security server "
     "switch system terminal transformer unit variant".split()
 )
 _LONGEST_NAME = 300
 _SERIES = re.compile(r"\bfamil(?:y|ies)\b|\bseries\b(?! [a-z]\b)|\brange\b")
 # What follows these words qualifies the product, and does not name it.
-_QUALIFIER = re.compile(r"\b(?:with|using|incl|including|running|when|serial n\w+|the first)\b.*")
+_QUALIFIER = re.compile(
+    r"\b(?:with|using|incl|including|running|when|serial n\w+|the first|[xyz](?==))\b.*"
+)
 _BRACKETS = re.compile(r"[(\[]([^()\[\]]*)(?:[)\]]|$)")
 _RELEASE = re.compile(
     r"(?<![\w.-])(?:(?:versions? ?v?|v)(\d+(?:\.[\dx]+)*)|(\d\d?(?:\.[\dx]+)+))(?![\w./-])"
@@ -129,7 +131,7 @@ def as_series(name: Name) -> Name:
 
 
 def _prepared(written: str) -> str:
-    text = folded(written[:_LONGEST_NAME]).replace("□", "?").replace("_", " ")
+    text = folded(written[:_LONGEST_NAME]).replace("□", "?").replace("[]", "?").replace("_", " ")
     text = " ".join(re.sub(r"(?<=\d) - (?=\w)", "-", text).split())
     return _RELEASE.sub(lambda found: "" if found.start() else found[0], text)
 

@@ -38,7 +38,7 @@ class Shelf:
         return set().union(*(self._index.get(key, ()) for key in _sought_under(ours)))
 
     def nearest(self, written: str) -> Iterator[tuple[float, Entry]]:
-        """Some names, each with the share of three-letter runs that it has in common with ours."""
+        """Some names, each with the share of our three-letter runs that it has; shorter first."""
         ours = _triples(written)
         having = sorted(filter(None, map(self._with_triple.get, sorted(ours))), key=len)
         counts: Counter[Entry] = Counter()
@@ -47,7 +47,7 @@ class Shelf:
                 counts.update(entries[:_COMMON_TRIPLE])
         for entry, _ in counts.most_common(_SHORTLIST):
             theirs = self._triples[entry]
-            yield 2 * len(ours & theirs) / (len(ours) + len(theirs)), entry
+            yield len(ours & theirs) / (len(ours) + len(theirs - ours) / 10), entry
 
     @cached_property
     def _triples(self) -> dict[Entry, set[str]]:
@@ -93,7 +93,7 @@ def _number(code: Code) -> str:
     return (
         code.number
         if len(code.number) > 2
-        else code.prefix[:1] * (code.tie == "tight") + code.number
+        else code.prefix[-1:] * (code.tie == "tight") + code.number
     )
 
 
@@ -109,6 +109,7 @@ def _filed_under(name: Name) -> Iterator[tuple[str, str]]:
     if name.codes:
         yield "last", _number(name.codes[-1])
     elif words := name.telling or name.words:
+        yield from (("named", word) for word in words)
         yield "line", words[0]
         yield "line", "".join(words[:2])
 
@@ -120,6 +121,7 @@ def _sought_under(name: Name) -> Iterator[tuple[str, str]]:
         yield "line", word
     for code in name.codes:
         yield "last", _number(code)
+        yield "named", code.prefix
         for start in (code.number[:1], code.number[:2], code.prefix[:1]):
             yield "wide", start
         if _is_wide(code, name):

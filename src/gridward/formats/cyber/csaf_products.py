@@ -15,7 +15,7 @@ from gridward.formats.cyber.json_tree import Object, child, children, text, text
 _NARROWING = {"architecture", "host_name", "language", "platform", "specification"}
 _UPDATES = {"service_pack": "SP", "patch_level": "patch "}
 _RELEASE_AS_NAME = re.compile(r"R\d{3}")
-_MODEL_AS_VERSION = re.compile(r"[^<>]*\b[A-Z][A-Z\d-]*\d[A-Z\d-]*[A-Z]|[A-Z]{3,}[ -]?\d{3}")
+_MODEL_AS_VERSION = re.compile(r"[^<>]{0,80}\b(?:[A-Z]+-?\d+[A-Z]+\d|[A-Z]{2,}[ -]?\d{3})")
 
 
 class Listed(NamedTuple):
@@ -108,7 +108,7 @@ def _product(leaf: Object, names: dict[str, str], title: str) -> Claim:
     if any(identifiers) and known.product.name not in (full_name, "*"):
         aliases.append(known.product.name)
     if _MODEL_AS_VERSION.match(version) and not versions_in(version):
-        aliases.append(version)  # 'IP cameras' in the "version" 'HX4D3'
+        aliases.append(version.strip("()"))  # 'IP cameras' in the "version" 'HX4D3'
     named = claim(Product(names.get("vendor") or known.product.vendor, name, version))
     if _RELEASE_AS_NAME.fullmatch(name) and title:
         # The product is named only in the title, and 'R118' in version 'V3' is its 'R118-V3'.
