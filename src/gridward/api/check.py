@@ -17,7 +17,7 @@ class CheckResult(Result, CheckDocument):
     kind = "check"
     _facts = (
         *("status", "counts.buses", "counts.generators", "counts.branches", "counts.devices"),
-        *("load_mw", "capacity_mw", "has_costs"),
+        *("device_status.unknown", "load_mw", "capacity_mw", "has_costs"),
     )
 
 

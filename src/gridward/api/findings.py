@@ -14,6 +14,9 @@ from gridward.formats.documents.records import finished
 
 class FindingsResult(Result, FindingsDocument):
     kind = "findings"
+    _facts = tuple(
+        f"device_status.{key}" for key in ("affected", "possibly_affected", "clear", "unknown")
+    )
     _preview = ("files", "file", "kind", "records", "findings")
 
 

@@ -15,8 +15,9 @@ from gridward.cyber.join import Ratings, in_force, join
 class Survey:
     evidence: Sequence[Evidence]
     inventory: Inventory
-    # In the order of the files, each with the names of the devices that it reaches.
-    findings: list[tuple[Finding, list[str]]]
+    # In the order of the files, each with the names of the devices that it reaches, and of those
+    # that it only possibly does.
+    findings: list[tuple[Finding, list[str], list[str]]]
     cleared: list[Cleared]  # with no device's name for a VEX statement that meets none
     unmatched: Sequence[Finding]  # empty unless one of the files is an inventory
     warnings: tuple[str, ...]
@@ -32,14 +33,14 @@ def survey(evidence: Sequence[Evidence]) -> Survey:
     for at, device in enumerate(inventory.devices):
         alike[id(device.findings)].append(at)
     reached: dict[tuple[str, ...], list[int]] = defaultdict(list)
-    unsure, names = set(), [device.name for device in inventory.devices]
+    unsure: dict[tuple[str, ...], list[int]] = defaultdict(list)
+    names = [device.name for device in inventory.devices]
     for positions in alike.values():
         for finding in inventory.devices[positions[0]].findings:
-            known = reached[_identity(finding)]
-            if not known or known[-1] != positions[-1]:
-                known += positions
-            if finding.is_possible:
-                unsure.add(_identity(finding))
+            for group in (reached, unsure) if finding.is_possible else (reached,):
+                known = group[_identity(finding)]
+                if not known or known[-1] != positions[-1]:
+                    known += positions
     removed = {_identity(cleared.finding) for cleared in inventory.cleared}
     applied = {_identity(cleared.statement) for cleared in inventory.cleared}
 
@@ -51,7 +52,10 @@ def survey(evidence: Sequence[Evidence]) -> Survey:
                 cleared += [] if key in applied else [Cleared("", finding, finding)]
             elif key in reached or key not in removed:
                 finding = finding._replace(is_possible=True) if key in unsure else finding
-                findings.append((finding, [names[at] for at in sorted(reached.get(key, ()))]))
+                every, some = (
+                    [names[at] for at in sorted(of.get(key, ()))] for of in (reached, unsure)
+                )
+                findings.append((finding, every, some))
     if tables.devices:
         return Survey(
             evidence, inventory, findings, cleared, inventory.unmatched, inventory.warnings

@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 from gridward.base.wording import counted, named_buses
 from gridward.formats.documents.records import Document
 from gridward.formats.writers.output import flattened
+from gridward.formats.documents.statuses import status_sentence
 from gridward.report.words import number
 
 _BASES = {
@@ -36,6 +37,10 @@ def scoring_facts(document: Document, scores: Sequence[Document]) -> Iterator[Fa
         f"CQ is the Choquet integral of the factors, with the weights {weights} "
         f"(λ = {number(document['lambda'], 4)}). A bus is flagged from ρ = {document['rho']:g}.",
     )
+    unknown = document["provenance"]["settings"]["attacker"].get("unknown_probability", 0.0)
+    taken = f"well protected ({cyber['default_probability']:.4f})"
+    if unknown > cyber["default_probability"]:
+        taken = f"{unknown:.4f}, and a bus without devices as {taken}"
     bases = Counter(row["probability_basis"] for row in scores)
     sources = "; ".join(
         f"at {counted(bases[basis], 'bus', 'buses')} {text}"
@@ -45,7 +50,7 @@ def scoring_facts(document: Document, scores: Sequence[Document]) -> Iterator[Fa
     yield (
         "Probabilities",
         f"The probability of a takeover is {sources}. A device of which nothing is known counts as "
-        f"well protected ({cyber['default_probability']:.4f}). Devices fall independently. These "
+        f"{taken}. Devices fall independently. These "
         "figures rank exposure; they are not rates of attack.",
     )
     yield "Devices", _devices(cyber)
@@ -105,6 +110,9 @@ def setting_facts(document: Document) -> Iterator[Fact]:
 def _devices(cyber: Document) -> str:
     counts = (counted(len(cyber["devices"]), "device"), counted(len(cyber["links"]), "link"))
     text = f"The inventory has {' and '.join(counts)}."
+    # The first release did not store the statuses.
+    if cyber["devices"] and "device_status" in cyber:
+        text += f" {status_sentence(cyber['device_status'])}"
     if cyber["threat"] != "all":
         text += f" Only flaws with an impact on {cyber['threat']} count."
     if patched := sum(device["patched"] for device in cyber["devices"]):

@@ -99,6 +99,7 @@ def cyber_columns(cyber: Document) -> Document:
         "devices": {
             **{key: [device[key] for device in devices] for key in _OF_A_DEVICE},
             "probability": _figures(devices, "probability"),
+            "status": [device.get("status") for device in devices],
             "flaw": [flaw_of(device) for device in devices],
         },
         "attack_paths": cyber["attack_paths"],

@@ -4,6 +4,7 @@ from typing import Any
 
 from gridward.base.wording import counted
 from gridward.cli.terminal import say
+from gridward.cli.views.devices import show_statuses
 
 
 def show_check(document: dict[str, Any]) -> None:
@@ -24,3 +25,4 @@ def show_check(document: dict[str, Any]) -> None:
         f"{counted(counts['devices'], 'device')}, in control of "
         f"{counted(counts['buses_with_devices'], 'bus', 'buses')}."
     )
+    show_statuses(document["device_status"])

@@ -5,6 +5,7 @@ from typing import Any
 
 from gridward.base.wording import counted, listing
 from gridward.cli.terminal import number, say, say_rest, table
+from gridward.cli.views.devices import show_statuses
 
 _FILES_SHOWN = 30
 _FINDINGS_SHOWN = 15
@@ -19,6 +20,7 @@ def show_findings(document: dict[str, Any]) -> None:
         f"in {counted(len(files), 'file')}.",
         "bold",
     )
+    show_statuses(document["device_status"])
     say()
     table(
         ["File", "Kind", "Records", "Findings"],
@@ -38,6 +40,27 @@ def show_findings(document: dict[str, Any]) -> None:
             for row in cleared
         )
         say(f"Not affected, by a VEX statement: {listing(names)}.")
+    _show_unknown(document)
+
+
+def _show_unknown(document: dict[str, Any]) -> None:
+    if unknown := [row for row in document["devices"] if row["status"] == "unknown"]:
+        say()
+        table(
+            ["Unknown device", "Product", "Nearest names in the advisories"],
+            (
+                [row["name"], _short(row["product"] or ""), "; ".join(row["nearest"])]
+                for row in unknown[:_FINDINGS_SHOWN]
+            ),
+            text=["Unknown device", "Product", "Nearest names in the advisories"],
+        )
+        say_rest(len(unknown), _FINDINGS_SHOWN, "unknown devices")
+    if undecided := sum(not row["decision"] for row in document["matches"]):
+        say(
+            f"{counted(undecided, 'name')} to confirm or reject: --out writes "
+            "findings-matches.csv. Fill in 'decision', and add it to the files.",
+            "dim",
+        )
 
 
 def vulnerability_name(finding: dict[str, Any]) -> str:

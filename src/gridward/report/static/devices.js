@@ -16,13 +16,17 @@ export function deviceTags(device) {
   return [
     device.compromised && tag("compromised", "alarm"),
     device.patched && tag("patched", "action"),
+    device.status === "unknown" && tag("unknown"),
+    device.status === "possibly affected" && tag("possibly affected"),
     device.entry && tag("entry point"),
   ];
 }
 
 export function deviceEvidence(device) {
   const others = device.findings > 1 && `${number(device.findings)} findings`;
-  return [device.flaw, BASES[device.basis], others].filter(Boolean).join(", ");
+  const isUnknown = device.status === "unknown" && device.basis === "assumed";
+  const basis = isUnknown ? "assumed: no scan or advisory covers it" : BASES[device.basis];
+  return [device.flaw, basis, others].filter(Boolean).join(", ");
 }
 
 // `control(device)`, if given, makes a further cell.
