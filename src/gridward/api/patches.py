@@ -14,6 +14,7 @@ class PatchesResult(Result, PatchesDocument):
     _facts = (
         *("before.exposed_mw", "after.exposed_mw", "after.unreliable_buses", "after.caps_met"),
         "complete",
+        "device_status.unknown",
     )
     _preview = ("patches", "step", "action", "device", "cves", "exposed_mw_removed", "cost_saved")
 

@@ -18,7 +18,12 @@ class RunResult(SolvedResult, RunDocument):
     _facts = (
         *("status", "traditional.cost", "constrained.cost", "added_cost"),
         *("traditional.objective", "traditional.exposed_mw", "constrained.exposed_mw"),
-        *("traditional.flagged", "constrained.flagged", "n1.verdict"),
+        *(
+            "traditional.flagged",
+            "constrained.flagged",
+            "n1.verdict",
+            "cyber.device_status.unknown",
+        ),
     )
     _preview = ("actions", "bus", "action", "traditional_mw", "limit_mw", "constrained_mw")
 

@@ -13,7 +13,15 @@ from gridward.studies.study import Study
 
 class ScoreResult(Result, ScoreDocument):
     kind = "score"
-    _facts = ("state", "rho", "flagged", "exposed_mw", "load_mw", "estimation.reliable")
+    _facts = (
+        "state",
+        "rho",
+        "flagged",
+        "exposed_mw",
+        "load_mw",
+        "estimation.reliable",
+        "cyber.device_status.unknown",
+    )
 
 
 def score(

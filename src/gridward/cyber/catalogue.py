@@ -7,7 +7,7 @@ from dataclasses import replace
 from functools import cache, cached_property
 
 from gridward.cyber.findings import Claim, Finding, Match, Product
-from gridward.cyber.likeness import Likeness, likeness, opens_with
+from gridward.cyber.likeness import Likeness, is_accessory, likeness, opens_with
 from gridward.cyber.names import Listing, Name, flattened, listed_names, own_name
 from gridward.cyber.shelf import Entry, Shelf
 from gridward.cyber.vendors import Vendors, folded, vendor_words
@@ -127,8 +127,22 @@ class Catalogue:
         openings = (" ".join(words[:count]) for count in (3, 2, 1) if count < len(words))
         return next((opening for opening in openings if opening in self._of_vendor), "")
 
+    @cached_property
+    def _brands(self) -> dict[str, set[str]]:
+        """The first word of each name, which may be a brand, and the vendors that use it."""
+        using = defaultdict(set)
+        for vendor, entries in self._of_vendor.items():
+            for entry in entries:
+                using[entry.name.partition(" ")[0].casefold()].add(vendor)
+        return using
+
     def _shelves_of(self, vendor: str) -> list[Shelf]:
-        return [self._shelf(at) for at in list(self._of_vendor) if self._vendors.same(vendor, at)]
+        owners = self._brands.get(vendor.casefold(), ())
+        return [
+            self._shelf(at)
+            for at in list(self._of_vendor)
+            if at in owners or self._vendors.same(vendor, at)
+        ]
 
     def _listing(self, entry: Entry) -> Listing:
         return self._shelf(" ".join(vendor_words(entry.vendor))).listings[entry]
@@ -282,6 +296,8 @@ def _likeness_to_aside(ours: Name, aside: Name, name: Name) -> Likeness:
         return Likeness.SAME if len(aside.flat) >= _SHORTEST_ORDER_NUMBER else Likeness.VARIANT
     if aside.codes:
         is_ours = ours.codes and opens_with(ours, aside)
+        # 'Designer (GOT2000)' is a tool for that family, and not its order number.
+        is_ours = is_ours and not (is_accessory(name) and len(aside.flat) < _SHORTEST_ORDER_NUMBER)
         return min(likeness(ours, aside), Likeness.MEMBER) if is_ours else Likeness.NONE
     opening = (ours.words or (ours.codes[0].prefix if ours.codes else "",))[0]
     is_acronym = aside.flat == opening == "".join(word[0] for word in name.words)

@@ -38,6 +38,10 @@ def opens_with(ours: Name, theirs: Name) -> bool:
     return bool(_agreement(ours.codes[0], theirs.codes[0], ours, theirs))
 
 
+def is_accessory(name: Name) -> bool:
+    return not _ACCESSORIES.isdisjoint(name.spellings)
+
+
 def is_wildcard(code: Code) -> bool:
     return _pattern(code.prefix + code.number, code.suffix) is not None
 
@@ -55,9 +59,8 @@ def _by_words(ours: Name, theirs: Name) -> Likeness:
         return Likeness.NONE if is_vague else Likeness.VARIANT
     if theirs.codes:
         return Likeness.NONE
-    letters = next((code.prefix for code in ours.codes if code.tie == "tight"), "")
-    if letters in theirs.telling and len(letters) >= _SHORTEST_MODEL - theirs.is_series:
-        return Likeness.LINE  # the 'NJ501' of the 'SYSMAC NJ/NX Series'
+    if any(_is_of_line(code.prefix, theirs) for code in ours.codes[:1] if code.tie != "bare"):
+        return Likeness.LINE
     # After a brand alone, a kind of thing is a name: the 'SIMATIC Drive Controller'.
     is_other_kind = len(theirs.telling) == 1 and len(set(theirs.words) - ours.spellings) > 1
     if only_theirs or is_other_kind or all(len(word) == 1 for word in theirs.telling):
@@ -65,12 +68,32 @@ def _by_words(ours: Name, theirs: Name) -> Likeness:
     return Likeness.LINE if ours.codes or theirs.is_series else Likeness.VARIANT
 
 
+def _is_of_line(letters: str, line: Name) -> bool:
+    """The 'NJ501' is of the 'SYSMAC NJ/NX Series', and the 'RSP35' one of 'RSP RSPE MSP'."""
+    words = line.telling
+    if letters not in words or len(letters) < _SHORTEST_MODEL - line.is_series:
+        return False
+    after = words[words.index(letters) + 1 :]
+    return line.is_series or all(len(word) <= _LONGEST_ABBREVIATION for word in after)
+
+
 def _unshared(name: Name, other: Name) -> set[str]:
     """The telling words that the other lacks; all such words if the name has no telling one."""
     joined = {
         at for pair in pairwise(name.words) if "".join(pair) in other.spellings for at in pair
     }
-    return set(name.telling or name.words) - other.spellings - joined
+    left = set(name.telling or name.words) - other.spellings - joined
+    if left and not other.spellings.isdisjoint(name.telling):
+        # Beside a word in common, 'RC' is 'Remote Connect'.
+        left -= {short for short, _ in _initials(other.words)}
+        left -= {at for short, run in _initials(name.words) if short in other.words for at in run}
+    return left
+
+
+@lru_cache(maxsize=2**16)
+def _initials(words: tuple[str, ...]) -> list[tuple[str, tuple[str, ...]]]:
+    runs = (words[at : at + size] for size in (2, 3, 4) for at in range(len(words) - size + 1))
+    return [("".join(word[0] for word in run), run) for run in runs if min(map(len, run)) > 2]
 
 
 def _by_codes(ours: Name, theirs: Name) -> Likeness:
@@ -86,7 +109,7 @@ def _by_codes(ours: Name, theirs: Name) -> Likeness:
     unpaired = [code for at, code in enumerate(ours.codes) if all(at != pair[0] for pair in pairs)]
     stated = {code.text for code in theirs.qualifiers}
     kinds = {code.prefix for code in theirs.qualifiers if code.tie == "tight"}
-    if any(code.prefix in kinds and code.text not in stated for code in unpaired):
+    if any(code.prefix in kinds and not code.text.startswith(tuple(stated)) for code in unpaired):
         return Likeness.NONE
     last, their_last, _ = pairs[-1]
     further = [code for code in ours.codes[last + 1 :] if code.text not in stated]
@@ -100,7 +123,9 @@ def _by_codes(ours: Name, theirs: Name) -> Likeness:
             return Likeness.NONE
         return min(agreement, Likeness.MEMBER)
     is_narrower = their_last + 1 < len(theirs.codes) or any(
-        code.tie == "tight" and all(code.text != own.text for own in ours.codes)
+        code.tie == "tight"
+        and not is_wildcard(code)
+        and all(code.text != own.text for own in ours.codes)
         for code in theirs.qualifiers
     )
     our_words = ours.trailing - theirs.spellings
@@ -163,19 +188,20 @@ def _covers(wide: Code, code: Code, is_series: bool) -> bool:
         rest = code.suffix[len(wide.suffix) :] if code.suffix.startswith(wide.suffix) else ""
         is_type = bool(wide.prefix) and wide.tie == "tight" and not rest.isalpha()
         return rest[:1].isalpha() and (is_series or is_type)
-    return (
-        is_series
-        and is_round(wide)
-        and len(wide.number) == len(code.number)
-        and code.number.startswith(wide.number.rstrip("0"))
-        and code.suffix.startswith(wide.suffix)
-    )
+    # The 'RTU560' is of the 'RTU500 series', and the 'GT2710' of the 'GT27' one.
+    if is_round(wide):
+        stem, length = wide.number.rstrip("0"), len(wide.number)
+    else:
+        stem, length = wide.number, 4 * (len(wide.number) == 2 and wide.tie == "tight")
+    is_within = len(code.number) == length and code.number.startswith(stem)
+    return is_series and is_within and code.suffix.startswith(wide.suffix)
 
 
 @lru_cache(maxsize=2**16)
 def _pattern(start: str, suffix: str) -> re.Pattern[str] | None:
     """In '67x' and 'L8z' a letter stands for a digit; '?' is any one sign, and '*' any run."""
-    digits = len(suffix) - len(suffix.lstrip("xz")) if start[-1:].isdecimal() else 0
+    is_placeholder = start[-1:].isdecimal() and re.fullmatch(r"[xz]+(?:[a-z]\d?)?", suffix)
+    digits = len(suffix) - len(suffix.lstrip("xz")) if is_placeholder else 0
     if not (digits or "*" in suffix or "?" in suffix) or not start or suffix.count("*") > 2:
         return None
     rest = suffix[digits:].replace("?", ".").replace("*", ".*")

@@ -18,11 +18,11 @@ GENERIC = frozenset(
     "appliance automation camera card control controller cpu distance drive ethernet "  # noqa: SIM905
     "feeder firewall gateway hardware ied industrial inverter legacy line machine managed "
     "management master meter module motor network number other panel part plc power "
-    "processor programmable protection protective rack relay router rtu security server "
+    "processor programmable protection protective rack relay router rtu security "
     "switch system terminal transformer unit variant".split()
 )
 _LONGEST_NAME = 300
-_SERIES = re.compile(r"\bfamil(?:y|ies)\b|\bseries\b(?! [a-z]\b)|\brange\b")
+_SERIES = re.compile(r"\bfamil(?:y|ies)\b|\bseries\b(?! [a-z]\b)|\brange\b|(?<=\d) models?\b")
 # What follows these words qualifies the product, and does not name it.
 _QUALIFIER = re.compile(
     r"\b(?:with|using|incl|including|running|when|serial n\w+|the first|[xyz](?==))\b.*"
@@ -104,7 +104,9 @@ def release_in(name: str) -> Release:
 def own_name(vendor: str, written: str) -> Name:
     """The name of one product, as an inventory gives it."""
     text = _prepared(written)
-    return _name(vendor, text, (), bool(_SERIES.search(text)))
+    name = _name(vendor, text, (), bool(_SERIES.search(text)))
+    # Our vendor may be a brand, which the advisory makes part of the name.
+    return replace(name, spellings=name.spellings | (set(vendor_words(vendor)) - GENERIC))
 
 
 @lru_cache(maxsize=2**17)

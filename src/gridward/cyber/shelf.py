@@ -85,7 +85,7 @@ def _listing(entry: Entry) -> Listing:
 
 
 def _is_wide(code: Code, name: Name) -> bool:
-    return is_wildcard(code) or (name.is_series and is_round(code))
+    return is_wildcard(code) or (name.is_series and (is_round(code) or len(code.number) == 2))
 
 
 def _number(code: Code) -> str:
@@ -129,6 +129,7 @@ def _sought_under(name: Name) -> Iterator[tuple[str, str]]:
     if name.codes:
         yield "code", _number(name.codes[-1])
     elif words := name.telling or name.words:
+        yield "word", words[0]
         yield "word", words[-1]
         yield "word", "".join(words[-2:])
 

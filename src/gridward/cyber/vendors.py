@@ -22,6 +22,7 @@ _ALSO_KNOWN_AS = {
     "Mitsubishi Electric": "ICONICS",
     "Ovarro": "CSE Semaphore; Servelec",
     "Phoenix Contact": "Innominate",
+    "PTC": "Kepware; ThingWorx",
     "Red Lion": "N-Tron; Sixnet",
     "Rockwell Automation": "Allen-Bradley; ICS Triplex",
     "Schneider Electric": (

@@ -175,7 +175,8 @@ def parse_range(written: str) -> VersionRange:
     # A remark may be a condition that the device does not meet, or give other versions.
     remarks = " ".join(re.findall(r"(?<= )\(.*?(?:\)|$)", text))
     bare = re.sub(r" \(.*?(?:\)|$)", "", text)
-    if remarks and not versions_in(remarks) and (plain := _read_plainly(bare)):
+    is_harmless = remarks.startswith(("(build", "(aka")) or not versions_in(remarks)
+    if remarks and is_harmless and (plain := _read_plainly(bare)):
         return plain.loosened()
     return _read_loosely(text)
 
@@ -199,6 +200,10 @@ def _read_plainly(text: str) -> VersionRange | None:
         if not match or parts_of(match[2]) is None:
             return None
         bounds.append((match[1] or "=", match[2].strip()))
+    # '1.2 | <1.5' would not list 1.2 unless it were the start.
+    is_pair = len(bounds) == 2 and bounds[0][0] == "=" and bounds[1][0][0] == "<"
+    if is_pair and compare(bounds[0][1], bounds[1][1]) == -1:
+        bounds[0] = (">=", bounds[0][1])
     signs, first_sign = {sign for sign, _ in bounds}, bounds[0][0]
     # In '< 1.2, 2.4' the sign may hold for both. Only `vers`, with its '|', says that it does not.
     is_shared = "=" in signs and bool(signs - {"=", "!="}) and "|" not in text

@@ -6,8 +6,8 @@ from collections.abc import Iterator, Sequence
 
 from gridward.base.wording import counted, named_buses
 from gridward.formats.documents.records import Document
-from gridward.formats.writers.output import flattened
 from gridward.formats.documents.statuses import status_sentence
+from gridward.formats.writers.output import flattened
 from gridward.report.words import number
 
 _BASES = {

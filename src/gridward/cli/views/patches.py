@@ -4,6 +4,7 @@ from typing import Any
 
 from gridward.base.wording import counted, listing, named_buses
 from gridward.cli.terminal import number, say, table
+from gridward.cli.views.devices import show_statuses
 from gridward.cli.views.findings import vulnerability_name
 
 _MORE_HOLES = {
@@ -17,8 +18,10 @@ def show_patches(document: dict[str, Any]) -> None:
     exposed = f"{document['case']}: {number(before['exposed_mw'])} MW exposed"
     if not steps:
         say(f"{exposed}. No patch of a known vulnerability would lower that.", "bold")
+        show_statuses(document["device_status"])
         return
     say(f"{exposed}, {number(after['exposed_mw'])} after {counted(len(steps), 'step')}.", "bold")
+    show_statuses(document["device_status"])
     say()
     has_versions = any(step["version"] for step in steps)
     table(

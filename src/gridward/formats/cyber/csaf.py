@@ -188,7 +188,7 @@ def _with_parts(own: Claim, listed: Listed, number: int) -> Iterator[Claim]:
         host = own._replace(versions=own.versions if own.part else ANY_VERSION)
         yield host._replace(status="platform", platform=number)
     if listed.is_shared and is_harmful:
-        yield own._replace(status="possible", stands_in=True, fixes=())
+        yield own._replace(status="possible", stands_in=True, lists_all=False, fixes=())
 
 
 @lru_cache(maxsize=2**12)

@@ -6,9 +6,10 @@ from typing import Literal, TypedDict
 
 from gridward.base.wording import listing
 from gridward.cyber.assess import Assessment, DeviceThreat
-from gridward.cyber.findings import Basis, Cleared, Finding, Fix
+from gridward.cyber.findings import Basis, Cleared, DeviceStatus, Finding, Fix
 from gridward.cyber.inventory import Device, Inventory
 from gridward.formats.documents.definition import Part, Table, definition
+from gridward.formats.documents.statuses import DeviceStatusPart, device_status_part
 
 
 class FindingRow(TypedDict):
@@ -54,6 +55,8 @@ class DeviceRow(TypedDict):
     hosts: list[str]
     compromised: bool
     findings: int
+    status: DeviceStatus
+    nearest: list[str]
     vulnerability: FindingRow | None
     patched: bool
 
@@ -82,6 +85,7 @@ class BusThreatRow(TypedDict):
 @definition
 class ThreatPart(Part):
     threat: Literal["all", "availability", "integrity"]
+    device_status: DeviceStatusPart
     devices: Table[DeviceRow]
     links: Table[LinkRow]
     zones: Table[ZoneRow]
@@ -103,6 +107,7 @@ def threat_part(
     name_at, observed = inventory.name_at, inventory.observed
     return ThreatPart(
         threat=assessment.settings.threat,
+        device_status=device_status_part(inventory),
         devices=[
             _device(device, threat, inventory, device.name in patched)
             for device, threat in zip(inventory.devices, assessment.devices, strict=True)
@@ -175,7 +180,9 @@ def _claimed_products(finding: Finding) -> str:
     """The products that an advisory's record speaks of, without their versions."""
     if not finding.claims:
         return ""
-    named = (claim.product for claim in finding.claims if claim.status != "mentioned")
+    named = (
+        claim.product for claim in finding.claims if claim.status not in ("mentioned", "platform")
+    )
     return listing(dict.fromkeys(str(product._replace(version="")) for product in named), 3)
 
 
@@ -201,6 +208,8 @@ def _device(
         "hosts": list(device.hosts),
         "compromised": threat.basis == "compromised",
         "findings": len(device.findings),
+        "status": device.status,
+        "nearest": list(device.nearest),
         "vulnerability": finding_record(threat.finding, inventory) if threat.finding else None,
         "patched": is_patched,
     }
