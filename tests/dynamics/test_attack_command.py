@@ -117,7 +117,7 @@ def test_a_disconnected_plant_cannot_be_attacked():
     result = gridward.attack("rts24", 16, settings=settings)
     assert result.traditional.f_min_hz < 59.9
     assert result.constrained.f_min_hz == pytest.approx(60, abs=1e-6)
-    assert result.warnings[-1].startswith("Secure dispatch: The plant is disconnected")
+    assert result.warnings[-1].startswith("Capped dispatch: The plant is disconnected")
 
 
 def test_a_flat_trace_is_explained(tmp_path):

@@ -121,7 +121,7 @@ def attack(
     state: StateKind | None = None,
     **inputs: Unpack[AttackInputs],
 ) -> AttackResult:
-    """Simulate an attack on the plant at `bus`, in the traditional and in the secure dispatch.
+    """Simulate an attack on the plant at `bus`, in the traditional and in the capped dispatch.
 
     With `state="pf"`, or if the case has no costs or no optimum, its own dispatch is attacked.
     """

@@ -1,7 +1,8 @@
 """Small pieces of the sentences in warnings and errors."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from difflib import get_close_matches
+from typing import Any
 
 
 def listing(items: Iterable[object], most: int = 8) -> str:
@@ -20,6 +21,11 @@ def named_buses(numbers: Iterable[object]) -> str:
     """'bus 7' or 'buses 7, 8'."""
     items = list(numbers)
     return f"{'bus' if len(items) == 1 else 'buses'} {listing(items)}"
+
+
+def constrained_name(document: Mapping[str, Any]) -> str:
+    """What the `constrained` dispatch of a document is called: 'capped' or 'secure'."""
+    return {"caps": "capped", "secure": "secure"}[document.get("method", "caps")]
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:

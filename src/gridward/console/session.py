@@ -102,7 +102,7 @@ class Console:
 
     def dispatched(self) -> Dispatched:
         if (dispatched := self.state.dispatched) is None:
-            raise NotNowError("There is no secure dispatch yet.")
+            raise NotNowError("There is no dispatch yet.")
         return dispatched
 
     def choose(self, changes: Choices | None) -> None:

@@ -4,7 +4,7 @@ import json
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
-from gridward.base.wording import counted, named_buses
+from gridward.base.wording import constrained_name, counted, named_buses
 from gridward.formats.documents.records import Document
 from gridward.formats.documents.statuses import status_sentence
 from gridward.formats.writers.output import flattened
@@ -72,7 +72,7 @@ def policy_fact(run: Document) -> Fact:
         "Policy",
         f"Generators at {which}, and at compromised buses, are "
         f"{_ACTIONS[policy['action']].format(**policy)}. The operator gave {overrides}. "
-        f"The secure dispatch took {counted(run['rounds'], 'round')}.",
+        f"The {constrained_name(run)} dispatch took {counted(run['rounds'], 'round')}.",
     )
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-from gridward.base.wording import counted, listing, named_buses
+from gridward.base.wording import constrained_name, counted, listing, named_buses
 from gridward.formats.documents.records import Document
 from gridward.report.sections import dispatch_changes
 from gridward.report.words import cost_of, cost_unit, number, percent
@@ -137,7 +137,7 @@ def _price(run: Document) -> Card:
     flagged = sum(row["flagged"] for row in after["scores"])
     sentences = [
         f"Generation exposed to attack {moves} from {exposed} to {number(after['exposed_mw'])} MW. "
-        f"The secure dispatch has {_buses(flagged)} flagged."
+        f"The {constrained_name(run)} dispatch has {_buses(flagged)} flagged."
     ]
     if run["n1"]["traditional"]["confirmed"]:
         sentences.append(VERDICTS[run["n1"]["verdict"]])

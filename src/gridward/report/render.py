@@ -5,7 +5,7 @@ from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from gridward.base.wording import counted, listing, named_buses
+from gridward.base.wording import constrained_name, counted, listing, named_buses
 from gridward.report import words
 from gridward.report.assets import content_policy, script, styles
 
@@ -41,6 +41,7 @@ def environment() -> Environment:
         "percent": words.percent,
         "restriction": words.restriction,
         "cost_unit": words.cost_unit,
+        "constrained_name": constrained_name,
         "counted": counted,
         "listing": listing,
         "named_buses": named_buses,

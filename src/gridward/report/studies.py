@@ -3,7 +3,7 @@
 from gridward.formats.documents.records import Document
 from gridward.report.charts import Chart, Series, line_chart
 from gridward.report.sections import doubtful_and_firm, weights_headline
-from gridward.report.words import cost_unit
+from gridward.report.words import constrained_title, cost_unit
 
 _SCENARIOS_CHARTED = 12
 
@@ -12,7 +12,7 @@ def attacked_sides(document: Document) -> dict[str, str]:
     """The title and the key of each dispatch that was attacked."""
     if document["state"] == "pf":
         return {"Own dispatch": "traditional"}
-    return {"Traditional dispatch": "traditional", "Secure dispatch": "constrained"}
+    return {"Traditional dispatch": "traditional", constrained_title(document): "constrained"}
 
 
 def attack_values(attack: Document) -> Document:
@@ -70,7 +70,7 @@ def batch_values(batch: Document) -> Document:
     charts_of = {}
     for scenario in batch["scenarios"][:_SCENARIOS_CHARTED]:
         rows = [row for row in batch["series"] if row["scenario"] == scenario["scenario"]]
-        exposed = {"Traditional dispatch": "traditional", "Secure dispatch": "constrained"}
+        exposed = {"Traditional dispatch": "traditional", constrained_title(batch): "constrained"}
         contents = {
             "Exposed generation, MW": {
                 label: f"{key}_exposed_mw" for label, key in exposed.items()

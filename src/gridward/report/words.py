@@ -1,5 +1,6 @@
 """Numbers and terms as the pages word them."""
 
+from gridward.base.wording import constrained_name
 from gridward.formats.documents.records import Document
 
 
@@ -21,6 +22,10 @@ def cost_unit(dispatch: Document) -> str:
 
 def cost_of(dispatch: Document) -> str:
     return f"{number(dispatch['cost'], 0)} {cost_unit(dispatch)}"
+
+
+def constrained_title(document: Document) -> str:
+    return f"{constrained_name(document).capitalize()} dispatch"
 
 
 def restriction(action: Document) -> str:

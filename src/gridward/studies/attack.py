@@ -8,7 +8,7 @@ import numpy as np
 
 from gridward.base import progress
 from gridward.base.errors import Fault, InputError, NoSolutionError
-from gridward.base.wording import listing, named_buses
+from gridward.base.wording import constrained_name, listing, named_buses
 from gridward.dynamics.fleet import Fleet, assemble_fleet
 from gridward.dynamics.models import DynamicData
 from gridward.dynamics.response import Response
@@ -27,7 +27,6 @@ from gridward.studies.scoring import (
 from gridward.studies.study import Study
 
 _NO_POWER_MW = 1e-3
-_LABELS = {"traditional": "Traditional", "constrained": "Secure"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +37,7 @@ class Dispatches:
     constrained: State | None = None
     baseline: Baseline | None = None  # of `traditional`, if it has been scored
     warnings: tuple[str, ...] = ()
+    method: str = "caps"  # what made `constrained`
 
     @property
     def kind(self) -> StateKind:
@@ -79,7 +79,7 @@ def choose_dispatches(study: Study, kind: StateKind | None = None) -> Dispatches
 def dispatches_of(run: CappedRun) -> Dispatches:
     notes = list(run.warnings)
     if run.excesses:
-        notes.append("The caps cannot all be met; the secure dispatch is the one that is closest.")
+        notes.append("The caps cannot all be met; the capped dispatch is the one that is closest.")
     if run.constrained is run.traditional:
         notes.append("No generator is restricted, so the two dispatches are the same.")
     before, after = run.traditional.dispatch.state, run.constrained.dispatch.state
@@ -105,8 +105,10 @@ def attack_dispatches(
     for name, state in states.items():
         for note in (*_idle_notes(state, fleet, at, settings), *_outcome_notes(responses[name])):
             notes[note].append(name)
+    word = constrained_name({"method": dispatches.method})
+    labels = {"traditional": "Traditional", "constrained": word.capitalize()}
     labelled = [
-        note if len(names) == len(states) else f"{_LABELS[names[0]]} dispatch: {note}"
+        note if len(names) == len(states) else f"{labels[names[0]]} dispatch: {note}"
         for note, names in notes.items()
     ]
     warnings = (*dispatches.warnings, *fleet.warnings, *_extent_notes(grid, at), *labelled)

@@ -23,9 +23,9 @@ class Standing:
     exposed_mw: float  # at the traditional dispatch
     # Bus numbers. Those that the selection rule picks, with or without a generator ...
     unreliable: frozenset[int]
-    # ... and those where the secure dispatch restricts one.
+    # ... and those where the capped dispatch restricts one.
     restricted: frozenset[int]
-    redispatch_cost: float | None  # per hour; None if there is no secure dispatch
+    redispatch_cost: float | None  # per hour; None if there is no capped dispatch
     caps_met: bool
 
 
@@ -111,7 +111,7 @@ def _compromised(first: ScoredState) -> list[str]:
 
 
 class _Pricing:
-    """Runs the secure dispatch again only when a patch may have changed its caps."""
+    """Runs the capped dispatch again only when a patch may have changed its caps."""
 
     def __init__(self) -> None:
         self._run: CappedRun | None = None

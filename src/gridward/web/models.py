@@ -36,7 +36,7 @@ class Status(BaseModel):
     )
     changed: bool = Field(description="Whether the settings differ from those of the files.")
     factors: list[str] = Field(description="The factors that may be given a weight.")
-    dispatch: int | None = Field(description="The number of the latest secure dispatch.")
+    dispatch: int | None = Field(description="The number of the latest constrained dispatch.")
     outdated_by: Literal["settings", "inputs"] | None = Field(
         description="What has changed since that dispatch."
     )

@@ -69,7 +69,7 @@ def _add_choices(api: APIRouter, console: Console) -> None:
 def _add_studies(api: APIRouter, console: Console) -> None:
     @api.post("/dispatch", status_code=202)
     def start_dispatch() -> Status:
-        """Start the secure dispatch for the present settings."""
+        """Start the constrained dispatch for the present settings."""
         console.start_dispatch()
         return _status(console)
 
@@ -81,7 +81,7 @@ def _add_studies(api: APIRouter, console: Console) -> None:
 
     @api.post("/attack", status_code=202)
     def start_attack(attack: models.AttackRequest) -> Status:
-        """Start to simulate an attack on the traditional and the latest secure dispatch."""
+        """Start to simulate an attack on the traditional and the latest constrained dispatch."""
         console.start_attack(attack.bus, attack.kind)
         return _status(console)
 

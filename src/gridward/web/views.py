@@ -13,9 +13,10 @@ from gridward.formats.documents.records import Document
 from gridward.report import columns
 from gridward.report.assets import content_policy, script, styles
 from gridward.report.assumptions import setting_facts
-from gridward.report.pages import SECURE, TRADITIONAL, run_values
+from gridward.report.pages import TRADITIONAL, run_values
 from gridward.report.render import COMMON_STYLES, environment
 from gridward.report.studies import attack_values, weights_values
+from gridward.report.words import constrained_title
 from gridward.web.models import WeightsRequest, status_of
 from gridward.web.routes import json_response
 
@@ -101,7 +102,9 @@ def _dispatch(dispatched: Dispatched, history: tuple[Document, ...]) -> Document
     run = dispatched.document
     values = run_values(run) | {"document": run, "settings": list(setting_facts(run))}
     return {
-        "side": columns.side_columns(SECURE, run["constrained"], run, is_restricted=True),
+        "side": columns.side_columns(
+            constrained_title(run), run["constrained"], run, is_restricted=True
+        ),
         "decision": _render("decision.html", **values),
         "dispatch": _render("dispatch_tab.html", history=history, **values),
         "assumptions": _render("assumptions_tab.html", number=dispatched.number, **values),

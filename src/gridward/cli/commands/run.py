@@ -29,7 +29,7 @@ def command(
     out: options.Out = None,
     write_case: options.WriteCase = None,
 ) -> None:
-    """Score the buses and compute the secure dispatch."""
+    """Score the buses and compute the capped dispatch."""
     from gridward.cli.views.run import show_run
 
     execute(

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from gridward.base.wording import constrained_name
 from gridward.cli.terminal import number, say, say_rest, table
 
 _PLANTS_SHOWN = 15
@@ -106,4 +107,4 @@ def _show_heading(document: dict[str, Any], target: str) -> None:
 def _dispatches(document: dict[str, Any]) -> dict[str, str]:
     if document["state"] == "pf":
         return {"Own": "traditional"}
-    return {"Traditional": "traditional", "Secure": "constrained"}
+    return {"Traditional": "traditional", constrained_name(document).capitalize(): "constrained"}

@@ -53,7 +53,7 @@ function scoreColumns(grid) {
       ...figures("CQ", scores.cq, 3),
       cell: (node) => element("b", {}, number(scores.cq[node], 3)),
     },
-    after && !after.isStale && figures("CQ after", after.scores.cq, 3, "Under the secure dispatch"),
+    after && !after.isStale && figures("CQ after", after.scores.cq, 3, after.title),
     { label: "Split", isText: true, cell: (node) => scoreBar(scores, node, longest) },
     ...parts,
     figures("P", scores.probability, 3, "The probability that an attacker controls the bus"),

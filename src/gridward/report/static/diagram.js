@@ -42,6 +42,7 @@ export class Diagram {
       );
       this.only.hidden = sides.length === 1;
       this.only.value = "";
+      this.only.options[2].text = `${sides.at(-1).title.split(" ")[0]} only`;
     }
     if (`${this.extent}` !== `${network.extent}`) {
       this.extent = network.extent;
@@ -86,7 +87,7 @@ export class Diagram {
     this.only = element(
       "select",
       { "aria-label": "Dispatches shown", onchange: () => this.#showOnly(this.only.value) },
-      ["Side by side", "Traditional only", "Secure only"].map(
+      ["Side by side", "Traditional only", ""].map(
         (text, at) => new Option(text, at ? at - 1 : ""),
       ),
     );

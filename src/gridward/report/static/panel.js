@@ -109,7 +109,7 @@ function stateBlock(grid, node, controls) {
     row("Load, MW", ({ state }) => state.load_mw[node], 1),
     ...units.map(unitRow),
   ].filter(Boolean);
-  const after = sides[1]?.isStale ? "Outdated" : "Secure";
+  const after = sides[1]?.isStale ? "Outdated" : sides[1]?.title.split(" ")[0];
   const headings = sides.length > 1 ? ["", "Traditional", after] : ["", ""];
   return block("Operating point", smallTable(headings, rows));
 }
