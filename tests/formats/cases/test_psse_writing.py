@@ -139,3 +139,9 @@ def test_a_dc_line_at_less_than_its_no_load_loss():
     state = solve_power_flow(before.with_generators(p_mw=[0, -0.1, 0])).state
     again = solve_power_flow(grid_of(patched(text, before, state, []))).state
     assert_allclose(again.voltage, state.voltage, atol=1e-8)
+
+
+def test_a_tie_without_limits_can_still_export(read, three_buses):
+    grid = read(three_buses).with_generators(p_min_mw=[-np.inf, 10], p_max_mw=[np.inf, 100])
+    units = grid_of(fresh(solve_power_flow(grid).state, [])).generators
+    assert (units.p_min_mw.tolist(), units.p_max_mw.tolist()) == ([-9998, 10], [np.inf, 100])

@@ -158,6 +158,7 @@ def _machines(grid: Grid, numbers: Ints) -> Iterator[str]:
     # RAW takes equal limits for a fixed output, so these must be the output.
     q_limits = np.where((q_limits[0] == q_limits[1]) & units.in_service, q_mvar, q_limits)
     p_limits[0, np.isinf(units.p_max_mw) & ~is_terminal] = NO_LIMIT
+    p_limits[1] = np.maximum(p_limits[1], np.minimum(1 - NO_LIMIT, p_mw))  # -9999 would mean 0
     p_limits, q_limits = np.nan_to_num(p_limits), np.nan_to_num(q_limits)
     for at, label in enumerate(_ids(units.bus.tolist(), units.label.tolist())):
         yield _record(
@@ -202,9 +203,6 @@ def _not_held(grid: Grid) -> Iterator[str]:
         ).any(),
         "coordinates": np.isfinite(grid.buses.x).any(),
         "DC lines, whose ends are machines of fixed output": len(grid.dc_lines),
-        "the lack of a Pmin, which is read back as 0": np.isinf(
-            units.p_min_mw[grid.is_plant]
-        ).any(),
         "the fixed Q of units that do not regulate, which hold their voltage instead": (
             units.in_service & ~units.regulates_voltage & (units.q_min_mvar < units.q_max_mvar)
         ).any(),
