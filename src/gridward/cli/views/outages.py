@@ -4,6 +4,7 @@ from typing import Any
 
 from gridward.base.wording import counted
 from gridward.cli.terminal import number, say, say_rest, table
+from gridward.cli.views.state import branch_label
 
 _SHOWN = 15
 _VERDICTS = {
@@ -32,7 +33,7 @@ def show_n1(document: dict[str, Any]) -> None:
         (
             [
                 outage["branch"],
-                f"{outage['from_bus']}-{outage['to_bus']}",
+                branch_label(outage),
                 outage["status"],
                 number(outage["screened_pi" if confirmed else "pi"], 3),
                 number(outage["pi"] if confirmed else None, 3),
@@ -46,7 +47,7 @@ def show_n1(document: dict[str, Any]) -> None:
     # PI sees only what lives on, so it ranks the loss of a whole feeder last.
     most = max(outages, key=lambda outage: outage["lost_load_mw"])
     if most["lost_load_mw"] and all(most["branch"] != one["branch"] for one in worst[:_SHOWN]):
-        ends = f"{most['from_bus']}-{most['to_bus']}"
+        ends = branch_label(most)
         say(f"Branch {most['branch']} ({ends}) cuts off the most load: {_consequences(most)}.")
 
 

@@ -6,7 +6,7 @@ from gridward.base.wording import counted, named_buses
 from gridward.cli.terminal import number, say, say_rest, table
 from gridward.cli.views.outages import show_verdict
 from gridward.cli.views.scores import largest_parts, probability, show_attack_paths
-from gridward.cli.views.state import bus_labels, cost_label
+from gridward.cli.views.state import bus_labels, cost_label, named_column
 
 # Buses, actions and unmet caps share these lines, so that everything fits into 24.
 _LINES = 10
@@ -28,7 +28,7 @@ def show_run(document: dict[str, Any]) -> None:
     _show_buses(document, _LINES - len(actions) - (4 if unmet else 1))
     say()
     for action in actions:
-        say(_action(action, unmet))
+        say(_action(action, unmet, bus_labels(document["traditional"])(action["bus"])))
     say_rest(len(document["actions"]), len(actions), "actions")
     if not actions:
         say("No generator is restricted, so the cheapest dispatch stands.")
@@ -70,12 +70,12 @@ def _show_buses(document: dict[str, Any], most: int) -> None:
             ]
             for old, new in shown
         ),
-        text=["Probability", "Largest parts of CQ"],
+        text=[*named_column(document["traditional"]), "Probability", "Largest parts of CQ"],
     )
     say_rest(len(notable), len(shown), "buses")
 
 
-def _action(action: dict[str, Any], unmet: list[dict[str, Any]]) -> str:
+def _action(action: dict[str, Any], unmet: list[dict[str, Any]], bus: str) -> str:
     limit = f"{number(action['limit_mw'])} MW"
     done = {"disconnect": "disconnect", "hold": f"hold at {limit}"}.get(
         action["action"], f"cap at {limit}"
@@ -85,7 +85,7 @@ def _action(action: dict[str, Any], unmet: list[dict[str, Any]]) -> str:
     was = number(sign * action["traditional_mw"])
     instead = "not" if action["action"] == "hold" else "from"
     other = "" if was == number(action["limit_mw"]) else f", {instead} {was} MW"
-    return f"{subject} {action['bus']}: {done}{missed}{other}; {action['reason']}."
+    return f"{subject} {bus}: {done}{missed}{other}; {action['reason']}."
 
 
 def _show_left_alone(left: list[dict[str, Any]]) -> None:

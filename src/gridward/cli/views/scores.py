@@ -4,7 +4,7 @@ from typing import Any
 
 from gridward.base.wording import counted
 from gridward.cli.terminal import say, say_rest, table
-from gridward.cli.views.state import bus_labels
+from gridward.cli.views.state import bus_labels, named_column
 
 _BUSES_SHOWN = 14
 _STATES = {"opf": "cheapest dispatch", "pf": "case's own dispatch", "estimate": "estimated state"}
@@ -34,7 +34,7 @@ def show_score(document: dict[str, Any]) -> None:
             ]
             for row in shown
         ),
-        text=["Flag", "Probability", "Largest parts of CQ"],
+        text=[*named_column(document), "Flag", "Probability", "Largest parts of CQ"],
     )
     say_rest(len(scores), len(shown), "buses")
     show_attack_paths(document, [row["bus"] for row in shown], most=3)

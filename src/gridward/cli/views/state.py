@@ -1,7 +1,6 @@
 """A power flow or a dispatch in a few lines."""
 
 from collections.abc import Callable
-from math import inf
 from typing import Any
 
 from gridward.base.wording import counted
@@ -46,41 +45,60 @@ def _show_state(document: dict[str, Any]) -> None:
     rest = round(document["generation_mw"] - document["load_mw"] - document["losses_mw"], decimals)
     others = f", shunts and DC lines {number(rest, decimals)} MW" if rest else ""
     say(f"Generation {generation} MW, load {load} MW, losses {losses} MW{others}.")
-    buses = document["buses"]
+    buses, label = document["buses"], bus_labels(document)
     low, high = (pick(buses, key=lambda bus: bus["vm_pu"]) for pick in (min, max))
     outside = sum(map(_is_outside_limits, buses))
     say(
-        f"Voltage from {low['vm_pu']:.4f} pu (bus {low['bus']}) to {high['vm_pu']:.4f} pu "
-        f"(bus {high['bus']})" + (f"; {outside:,} outside their limits." if outside else ".")
+        f"Voltage from {low['vm_pu']:.4f} pu (bus {_named(low)}) to {high['vm_pu']:.4f} pu "
+        f"(bus {_named(high)})" + (f"; {outside:,} outside their limits." if outside else ".")
     )
     if rated := [branch for branch in document["branches"] if branch["loading"] is not None]:
         worst = max(rated, key=lambda branch: branch["loading"])
         over = sum(branch["loading"] > 1.0001 for branch in rated)
         say(
             f"Highest loading {worst['loading']:.0%}, on branch {worst['branch']} "
-            f"({worst['from_bus']}-{worst['to_bus']})"
-            + (f"; {over:,} above 100%." if over else ".")
+            f"({branch_label(worst)})" + (f"; {over:,} above 100%." if over else ".")
         )
     units = [unit for unit in document["generators"] if unit["in_service"]]
     largest = sorted(units, key=lambda unit: -abs(unit["p_mw"]))[:_GENERATORS_SHOWN]
     say()
     table(
-        ["Generator", "Bus", "P, MW", "Q, MVAr", "Pmax, MW"],
+        ["Generator", "Bus", "Id", "P, MW", "Q, MVAr", "Pmax, MW"],
         (
-            [unit["generator"], unit["bus"]]
+            [unit["generator"], label(unit["bus"]), unit["id"]]
             + [number(unit[key], max(decimals, 2)) for key in ("p_mw", "q_mvar", "p_max_mw")]
             for unit in sorted(largest, key=lambda unit: unit["generator"])
         ),
+        text=named_column(document),
     )
     say_rest(len(units), len(largest), "smaller generators")
     _show_feeders(document["feeders"])
 
 
 def bus_labels(state: dict[str, Any]) -> Callable[[int], str]:
-    """A bus's number, and in a feeder its name too."""
-    first = state["feeders"][0]["offset"] if state.get("feeders") else inf
-    names = {bus["bus"]: bus["name"] for bus in state["buses"] if bus["bus"] >= first}
-    return lambda bus: f"{bus} ({names[bus]})" if bus in names else str(bus)
+    """A bus's number, with its name if it has one."""
+    names = {bus["bus"]: bus["name"] for bus in state["buses"]}
+    return lambda bus: (
+        f"{bus} ({names[bus]})" if names.get(bus) not in ("", None, str(bus)) else str(bus)
+    )
+
+
+def branch_label(branch: dict[str, Any]) -> str:
+    """Its buses, with their names, and its circuit unless that is 1."""
+    ends = [f"{branch[f'{end}_bus']} {branch[f'{end}_name']}".strip() for end in ("from", "to")]
+    between = " - " if branch["from_name"] or branch["to_name"] else "-"
+    return between.join(ends) + f", circuit {branch['circuit']}" * (
+        branch["circuit"] not in ("", "1")
+    )
+
+
+def named_column(state: dict[str, Any]) -> list[str]:
+    """The column of bus labels if they have names, which are text that may be folded."""
+    return ["Bus"] * any(bus["name"] for bus in state["buses"])
+
+
+def _named(bus: dict[str, Any]) -> str:
+    return f"{bus['bus']} {bus['name']}".strip()
 
 
 def _show_feeders(feeders: list[dict[str, Any]]) -> None:

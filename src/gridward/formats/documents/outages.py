@@ -104,7 +104,7 @@ def _screened(grid: Grid, screen: OutageScreen, at: Ints) -> list[OutageRow]:
 def _confirmed(
     grid: Grid, screen: OutageScreen, outages: Sequence[ConfirmedOutage]
 ) -> ConfirmedPart:
-    number = grid.buses.number
+    number, names = grid.buses.number, branch_columns(grid)
     estimates = _screened(grid, screen, np.array([outage.branch for outage in outages], int))
     confirmed: list[ConfirmedRow] = [
         {
@@ -113,10 +113,14 @@ def _confirmed(
             "pi": finite(outage.pi),
             "screened_pi": estimate["pi"],
             "shortfall_mw": outage.shortfall_mw,
-            "overloads": [
-                {**_branch_name(grid, branch), "loading": loading}
-                for branch, loading in outage.overloads
-            ],
+            "overloads": rows(
+                OverloadRow,
+                {
+                    key: values[[one.branch for one in outage.overloads]]
+                    for key, values in names.items()
+                }
+                | {"loading": np.array([one.loading for one in outage.overloads])},
+            ),
             "voltage_violations": [
                 {"bus": int(number[bus]), "vm_pu": vm_pu, "limit_pu": limit_pu}
                 for bus, vm_pu, limit_pu in outage.voltage_violations
@@ -125,8 +129,3 @@ def _confirmed(
         for estimate, outage in zip(estimates, outages, strict=True)
     ]
     return ConfirmedPart(confirmed=confirmed, severity=SeverityPart(**asdict(severity(outages))))
-
-
-def _branch_name(grid: Grid, branch: int) -> BranchName:
-    start, end = grid.branch_buses[branch].tolist()
-    return {"branch": int(grid.branches.row[branch]), "from_bus": start, "to_bus": end}

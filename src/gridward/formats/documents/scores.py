@@ -13,6 +13,7 @@ from gridward.formats.documents.feeders import FeederScoreRow, feeder_score_rows
 from gridward.formats.documents.records import Document, records
 from gridward.formats.documents.state import (
     StatePart,
+    bus_names,
     dispatch_document,
     power_flow_document,
     reported_buses,
@@ -39,6 +40,7 @@ class ScoreRow(TypedDict):
     share: float
     factors: dict[str, float]
     parts: dict[str, float]
+    name: str
 
 
 class WeightRow(TypedDict):
@@ -119,6 +121,7 @@ def scores_part(scores: BusScores, threat: Threat) -> Document:
         "share": scores.physical.share[at],
         "factors": records({name: values[at] for name, values in scores.factors.items()}),
         "parts": records({name: values[at] for name, values in scores.parts.items()}),
+        "name": bus_names(grid, numbers),
     }
     return ScoresPart(
         exposed_mw=scores.exposed_mw,

@@ -5,13 +5,14 @@ from typing import Literal, NotRequired, TypedDict
 
 import numpy as np
 
-from gridward.base.arrays import Floats, Ints
+from gridward.base.arrays import Floats, Ints, Texts
 from gridward.dispatch.result import Dispatch
 from gridward.formats.documents.definition import Part, Table, definition, rows
 from gridward.formats.documents.feeders import FeederRow, feeder_rows
 from gridward.formats.documents.records import Document, finite
 from gridward.grid.elements import UnitKind
 from gridward.grid.model import Grid
+from gridward.grid.numbering import unit_ids
 from gridward.grid.power_flow.solve import PowerFlow
 from gridward.grid.state import State
 
@@ -46,12 +47,17 @@ class GeneratorRow(TypedDict):
     in_service: bool
     controllable_load: bool
     label: str
+    id: str
+    bus_name: str
 
 
 class BranchName(TypedDict):
     branch: int
     from_bus: int
     to_bus: int
+    circuit: str
+    from_name: str
+    to_name: str
 
 
 class BranchRow(BranchName):
@@ -174,9 +180,28 @@ def reported_buses(grid: Grid) -> tuple[Ints, Ints]:
     return np.array(list(grid.position_of), int), np.array(list(grid.position_of.values()), int)
 
 
-def branch_columns(grid: Grid) -> dict[str, Ints]:
-    start, end = grid.branch_buses.T
-    return {"branch": grid.branches.row, "from_bus": start, "to_bus": end}
+def bus_names(grid: Grid, numbers: Ints) -> Texts:
+    """The names of these buses, in an array of the same shape; "" where the case gives none."""
+    if not (grid.other_names or grid.buses.name.any()):
+        return np.full(numbers.shape, "", dtype=object)
+    names = dict(zip(grid.buses.number.tolist(), grid.buses.name, strict=True)) | {
+        **grid.other_names
+    }
+    found = [names.get(number, "") for number in numbers.ravel().tolist()]
+    return np.array(found, dtype=object).reshape(numbers.shape)
+
+
+def branch_columns(grid: Grid) -> dict[str, Ints | Texts]:
+    """Those of `BranchName`."""
+    ends, names = grid.branch_buses, bus_names(grid, grid.branch_buses)
+    return {
+        "branch": grid.branches.row,
+        "from_bus": ends[:, 0],
+        "to_bus": ends[:, 1],
+        "circuit": grid.branches.circuit,
+        "from_name": names[:, 0],
+        "to_name": names[:, 1],
+    }
 
 
 def _load_mw(state: State) -> Floats:
@@ -193,7 +218,7 @@ def _buses(state: State, further: Mapping[str, Floats]) -> list[BusRow]:
         BusRow,
         {
             "bus": numbers,
-            "name": map(grid.other_names.get, numbers.tolist(), np.where(own, buses.name[at], "")),
+            "name": bus_names(grid, numbers),
             "vm_pu": state.vm_pu[at],
             "va_deg": state.va_deg[at],
             "load_mw": _load_mw(state)[at] * own,
@@ -224,6 +249,8 @@ def _generators(state: State) -> list[GeneratorRow]:
         "in_service": units.in_service,
         "controllable_load": units.kind == UnitKind.CONTROLLABLE_LOAD,
         "label": units.label,
+        "id": np.array(unit_ids(grid), dtype=object),
+        "bus_name": bus_names(grid, grid.generator_buses),
     }
     listed = units.kind != UnitKind.DC_TERMINAL
     return rows(GeneratorRow, {name: values[listed] for name, values in columns.items()})
