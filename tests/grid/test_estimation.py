@@ -6,6 +6,8 @@ from scipy.sparse import eye_array, random_array, vstack
 
 from gridward.base.errors import InputError
 from gridward.formats.cases.read import read_case
+from gridward.grid.assemble import assemble
+from gridward.grid.elements import Branches, Buses, Generators
 from gridward.grid.estimation.assumptions import at_units, joined
 from gridward.grid.estimation.equations import Equations
 from gridward.grid.estimation.estimate import estimate_state
@@ -13,6 +15,7 @@ from gridward.grid.estimation.gain import Gain
 from gridward.grid.estimation.measurements import Quantity
 from gridward.grid.estimation.observability import Observability
 from gridward.grid.estimation.settings import EstimationSettings
+from gridward.grid.model import Grid
 from gridward.grid.power_flow.solve import solve_power_flow
 
 SEPARATE = ("vm", "p_load", "q_load", "p_generation", "q_generation", "p_flow", "q_flow")
@@ -271,3 +274,31 @@ def test_of_two_meters_that_check_each_other_the_implausible_one_goes(rts24, qua
         estimate = estimated(rts24, with_error(readings, row, error))
         assert [(bad.row, len(bad.alternatives)) for bad in estimate.bad_data] == [(row, 1)]
         assert estimate.state.grid.buses.load_mw == pytest.approx(rts24.buses.load_mw, abs=5)
+
+
+@pytest.mark.parametrize("base_mva", [1, 100])
+@pytest.mark.parametrize("voltages", [1, 12], ids=["one voltage", "noisy voltages"])
+def test_the_unmetered_loads_of_a_feeder_stay_near_the_cases(base_mva, voltages):
+    """Twelve buses in a row, 10% above the case, with flows metered on the first three lines."""
+    at, load_mw = np.arange(12), np.r_[0, np.linspace(0.1, 0.5, 11)]
+    grid = assemble(
+        Grid(
+            "feeder",
+            base_mva,
+            Buses(at + 1, load_mw=load_mw, load_mvar=load_mw / 2, is_reference=at == 0),
+            Generators([0], [1]),
+            Branches(at[:-1], at[1:], at[1:], 0.002 * base_mva, 0.002 * base_mva),
+        )
+    )
+    truth = flow_state(grid, 1.1)
+    readings = meter(truth, ("vm", "p_flow", "q_flow"))
+    is_voltage = readings.quantity == Quantity.VM
+    readings = readings.changed(sigma=np.where(is_voltage, 0.004, 0.002))
+    readings = readings.take(np.where(is_voltage, readings.bus < voltages, readings.element < 3))
+    noisy = readings.changed(value=np.random.default_rng(1).normal(readings.value, readings.sigma))
+    estimate = estimated(grid, noisy)
+    found = estimate.state.grid.buses
+    assert np.abs(found.load_mw - 1.1 * load_mw).max() < (0.1 if voltages == 1 else 0.5)
+    assert np.abs(found.load_mvar - 0.55 * load_mw).max() < (0.1 if voltages == 1 else 0.5)
+    assert estimate.is_reliable and not estimate.bad_data
+    assert set(range(4, 12)) <= set(estimate.assumed_loads.tolist())

@@ -10,8 +10,9 @@ from gridward.grid.model import Grid
 
 # Standard deviations in per unit: far below any meter's, and far above.
 _CERTAIN = 1e-4
-_VAGUE = 1.0
 _VAGUE_VOLTAGE = 0.05
+# That of a power, in multiples of its own size, so that a feeder is treated as a large grid is.
+VAGUE = 10.0
 
 POWERS = (
     (Quantity.P_INJECTION, Quantity.P_LOAD, Quantity.P_GENERATION),
@@ -25,7 +26,7 @@ def joined(*tables: Readings) -> Readings:
 
 
 def at_buses(
-    quantity: Quantity, buses: Ints, value: Floats | float = 0.0, sigma: float = np.nan
+    quantity: Quantity, buses: Ints, value: Floats | float = 0.0, sigma: Floats | float = np.nan
 ) -> Readings:
     return Readings(np.full(len(buses), quantity), buses, np.asarray(value), np.asarray(sigma))
 
@@ -71,9 +72,15 @@ def voltage_props(grid: Grid) -> Readings:
     return at_buses(Quantity.VM, np.arange(len(voltage)), voltage, _VAGUE_VOLTAGE)
 
 
+def load_sizes_mva(grid: Grid) -> Floats:
+    """Each bus's load in the case; where that is little or none, a part of the mean."""
+    size = np.hypot(grid.buses.load_mw, grid.buses.load_mvar)
+    return np.maximum(size, 0.1 * (size.mean() or grid.base_mva))
+
+
 def load_set_points(grid: Grid) -> Readings:
     """The case's loads, as vague readings."""
-    buses, every_bus, sigma = grid.buses, np.arange(len(grid.buses)), _VAGUE * grid.base_mva
+    buses, every_bus, sigma = grid.buses, np.arange(len(grid.buses)), VAGUE * load_sizes_mva(grid)
     return joined(
         at_buses(Quantity.P_LOAD, every_bus, buses.load_mw, sigma),
         at_buses(Quantity.Q_LOAD, every_bus, buses.load_mvar, sigma),
@@ -82,13 +89,17 @@ def load_set_points(grid: Grid) -> Readings:
 
 def set_points(grid: Grid) -> Readings:
     """The case's loads, outputs and voltage set points, as vague readings."""
-    buses, units, sigma = grid.buses, grid.generators, _VAGUE * grid.base_mva
+    buses, units, loads = grid.buses, grid.generators, load_sizes_mva(grid)
+    # The slack's output in the case says little, and others may be anywhere in their range.
+    reach = np.where(buses.is_reference[units.bus], np.inf, units.p_max_mw - units.p_min_mw)
+    size = np.fmax(np.hypot(units.p_mw, units.q_mvar), np.minimum(reach, loads.sum()))
+    sigma = VAGUE * np.fmax(size, loads.min())
     every_unit = np.arange(len(units))
     regulates = units.in_service & units.regulates_voltage
     is_held = buses.is_reference.copy()
     is_held[units.bus[regulates]] = True
     # A unit that holds a voltage gives whatever reactive power that takes.
-    reactive_sigma = np.where(regulates, 10 * sigma, sigma)
+    reactive_sigma = np.where(regulates, np.maximum(sigma, VAGUE * loads.sum()), sigma)
     return joined(
         load_set_points(grid),
         voltage_props(grid).take(is_held),

@@ -139,7 +139,7 @@ def _summarise(
         state=estimated_state(equations, fit),
         measurements=measurements,
         unobservable=np.flatnonzero((~vm_known | ~va_known | fit.is_loose) & ~buses.is_auxiliary),
-        assumed_loads=np.flatnonzero(~load_known & (buses.load_mw != 0)),
+        assumed_loads=np.flatnonzero((~load_known | fit.is_load_loose) & (buses.load_mw != 0)),
         critical=screening.kept[(fit.redundancy < _CRITICAL) & (screening.kept < len(measured))],
         chi_square=screening.first_test,
         chi_square_after=screening.last_test,

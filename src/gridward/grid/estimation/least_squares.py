@@ -5,10 +5,17 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import diags_array
+from scipy.sparse import csr_array, diags_array, vstack
 
 from gridward.base.arrays import Bools, Floats, Sparse
-from gridward.grid.estimation.assumptions import angle_anchors, joined, set_points, voltage_props
+from gridward.grid.estimation.assumptions import (
+    VAGUE,
+    angle_anchors,
+    joined,
+    load_set_points,
+    set_points,
+    voltage_props,
+)
 from gridward.grid.estimation.equations import Equations
 from gridward.grid.estimation.gain import Gain
 from gridward.grid.estimation.measurements import Quantity, Readings
@@ -17,6 +24,8 @@ from gridward.grid.estimation.observability import Observability
 _TOLERANCE = 1e-8
 _LOOSE_PU = 0.025  # the standard deviation of a voltage that the readings barely determine
 _MOST_PROPPINGS, _MOST_MOVES = 3, 4
+_WILD = 3.0  # times a load's size
+_FEATHER = 1e-6
 _MOST_STEPS = 40
 # Where meters are few, plain steps swing to and fro along what only losses reveal. So later steps
 # are damped by the curvature that Gauss–Newton omits, and stop once J no longer falls.
@@ -37,6 +46,7 @@ class Fit:
     gain: Gain
     observability: Observability
     is_loose: Bools  # by bus: the voltage is barely determined, and leans on the case's
+    is_load_loose: Bools  # the same for its load
 
     @property
     def objective(self) -> float:
@@ -82,10 +92,12 @@ def fit_readings(equations: Equations, readings: Readings, start: Floats) -> Fit
     is_loose, props = np.zeros(len(grid.buses), bool), voltage_props(grid)
     descent = _descend(equations, joined(readings, fillers), start)
     # Some voltages are determined in theory, but so loosely that noise would throw them anywhere.
+    # The others follow from the case's loads, which a pull toward its voltages would distort.
+    may_lean = observability.determines(props) | (not descent.converged)
     for _ in range(_MOST_PROPPINGS):
-        if not (descent.is_loose & ~is_loose).any():
+        if not (descent.is_loose & may_lean & ~is_loose).any():
             break
-        is_loose |= descent.is_loose
+        is_loose |= descent.is_loose & may_lean
         descent = _descend(equations, joined(readings, fillers, props.take(is_loose)), start)
     # Fillers pull a little on what is measured. Moving them to their fitted values ends the pull.
     for _ in range(_MOST_MOVES if len(fillers) and descent.converged else 0):
@@ -96,8 +108,18 @@ def fit_readings(equations: Equations, readings: Readings, start: Floats) -> Fit
         pull, descent = np.abs(moved.x - descent.x)[: equations.magnitudes.stop].max(), moved
         if pull < 10 * _TOLERANCE:
             break
+    is_load_loose = np.zeros(len(grid.buses), bool)
+    if descent.converged and len(pins := _loose_loads(equations, descent)):
+        others = set_points(grid)
+        others = others.take(~observability.determines(others))
+        pinned = _descend(
+            equations, joined(readings, others, props.take(is_loose), pins), descent.x
+        )
+        # If the meters overrule them, the loads really are far from the case's.
+        if pinned.converged and np.abs(pinned.residuals[-len(pins) :]).max() < _WILD:
+            descent, is_load_loose[pins.bus] = pinned, True
     x, converged, residuals, gain, _ = descent
-    return Fit(x, converged, count, residuals[:count], gain, observability, is_loose)
+    return Fit(x, converged, count, residuals[:count], gain, observability, is_loose, is_load_loose)
 
 
 def starting_point(equations: Equations, readings: Readings) -> Floats:
@@ -119,6 +141,22 @@ class _Descent(NamedTuple):
     residuals: Floats
     gain: Gain
     is_loose: Bools
+
+
+def _loose_loads(equations: Equations, descent: _Descent) -> Readings:
+    """If noise has thrown some load wild: the case's loads, wherever the readings know less."""
+    loads = load_set_points(equations.grid)
+    loads = loads.changed(sigma=loads.sigma / VAGUE)
+    off = np.abs(equations.evaluate(loads, descent.x) - loads.value)
+    is_wild = off > _WILD * (loads.sigma + loads.sigma.mean())
+    if not is_wild.any():
+        return loads.take(is_wild)
+    # Rows too light to count, whose leverage gives each load's variance over its size squared.
+    weights = diags_array(_FEATHER * equations.units_per_pu(loads) / loads.sigma)
+    rows = weights @ equations.selection(loads) @ equations.derivatives(descent.x)
+    gain = Gain(csr_array(vstack([descent.gain.jacobian, rows])))
+    is_loose = gain.leverages()[-len(loads) :] > _FEATHER**2
+    return loads.take(is_loose & (is_loose & is_wild).any())
 
 
 def _descend(equations: Equations, readings: Readings, start: Floats) -> _Descent:
