@@ -3,6 +3,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from builders import RTS24
 from dispatch_grids import grid_with_everything, pair, priced
 from pytest import approx
 from small_grids import small
@@ -14,6 +15,7 @@ from gridward.dispatch.formulation import ordinary_limits
 from gridward.dispatch.opf import solve_opf
 from gridward.dispatch.settings import OpfSettings
 from gridward.dispatch.verify import max_violation
+from gridward.formats.cases.read import read_case
 from gridward.grid.constraints import LinearConstraint
 from gridward.grid.elements import CapabilityLimits
 
@@ -148,3 +150,14 @@ def test_the_check_sees_an_overload_at_either_end_alone(prices):
     lines = state.grid.branches.changed(rating_mva=(at_from + at_to) / 2)
     tighter = replace(state, grid=replace(state.grid, branches=lines))
     assert max_violation(checks(tighter)) == approx(abs(at_from - at_to) / 200)
+
+
+def test_minimum_outputs_above_the_load_are_blamed_before_any_one_generator():
+    grid = read_case(RTS24)
+    share = 985 / 2850
+    low = grid.with_buses(
+        load_mw=grid.buses.load_mw * share, load_mvar=grid.buses.load_mvar * share
+    )
+    error = failure(low)
+    assert "985 MW is below" in error.reasons[0] and "1,036 MW" in error.reasons[0]
+    assert (error.details[0]["limit"], error.details[0]["by"]) == ("minimum_output", approx(51))

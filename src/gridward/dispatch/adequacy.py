@@ -21,6 +21,36 @@ def require_adequacy(grid: Grid) -> None:
         raise NoSolutionError(f"{grid.source}: no dispatch can balance the load.", reasons, details)
 
 
+def with_likely_surplus(error: NoSolutionError, grid: Grid) -> NoSolutionError:
+    """Lead with minimum outputs above the load: whichever limit broke, they are the likely cause.
+
+    Before solving they prove nothing, since losses might have taken the surplus.
+    """
+    supply = _by_island(grid, grid.sum_by_bus(grid.generators.p_min_mw))
+    demand = _demand(grid)[1]
+    found = [
+        _finding(
+            grid,
+            island,
+            "minimum_output",
+            supply[island] - demand[island],
+            f"the load of {demand[island]:,.6g} MW is below the generators' minimum outputs, which "
+            f"add up to {supply[island]:,.6g} MW",
+            "Take units out of service or lower their Pmin",
+            "up to {} MW, less the losses",
+        )
+        for island in _islands_with(grid, supply - demand)
+    ]
+    if not found:
+        return error
+    reasons, details = zip(*found, strict=True)
+    summary = f"{grid.source}: no dispatch was found that balances the load."
+    nearest = [f"The nearest one found breaks a limit. {reason}" for reason in error.reasons[:1]]
+    return NoSolutionError(
+        summary, [*reasons, *nearest, *error.reasons[1:]], [*details, *error.details]
+    )
+
+
 def _unsupplied(grid: Grid) -> NoSolutionError:
     buses, load = list(grid.unsupplied_mw), sum(grid.unsupplied_mw.values())
     return NoSolutionError(
@@ -113,9 +143,15 @@ def _islands_with(grid: Grid, gap_mw: Floats, unless: Bools | None = None) -> In
 
 
 def _finding(
-    grid: Grid, island: int, limit: str, gap_mw: float, problem: str, cure: str
+    grid: Grid,
+    island: int,
+    limit: str,
+    gap_mw: float,
+    problem: str,
+    cure: str,
+    by: str = "{} MW or more",
 ) -> tuple[str, dict[str, Any]]:
     buses = grid.buses.number[(grid.island == island) & ~grid.buses.is_auxiliary].tolist()
     where = f"In the island of {named_buses(buses)}" if grid.island.any() else "In this grid"
     detail = {"limit": limit, "buses": buses, "by": float(gap_mw), "unit": "MW"}
-    return f"{where}, {problem}. {cure} by {gap_mw:,.6g} MW or more.", detail
+    return f"{where}, {problem}. {cure} by {by.format(f'{gap_mw:,.6g}')}.", detail

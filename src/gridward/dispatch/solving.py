@@ -10,6 +10,7 @@ from gridward.base import progress
 from gridward.base.arrays import read_only
 from gridward.base.errors import NoSolutionError
 from gridward.dispatch import ipopt
+from gridward.dispatch.adequacy import with_likely_surplus
 from gridward.dispatch.blocks.cost import cost_of, objective_warnings
 from gridward.dispatch.blocks.sums import OwnConstraints
 from gridward.dispatch.interior import solver as interior
@@ -45,13 +46,14 @@ class Opf:
             return dispatch
         is_large = len(self.grid.buses) > MOST_BUSES_FOR_SECOND_OPINION
         if found := self.breaches() if is_large else None:
-            raise limits_not_met(self.grid, found)
+            raise with_likely_surplus(limits_not_met(self.grid, found), self.grid)
         if dispatch := self.solve_by_fallback():
             return dispatch
         if not explain:
             raise NoSolutionError(f"{self.grid.source}: no dispatch was found within the limits.")
         found = found if is_large else self.breaches()
-        raise limits_not_met(self.grid, found) if found else self._failure(found is not None)
+        error = limits_not_met(self.grid, found) if found else self._failure(found is not None)
+        raise with_likely_surplus(error, self.grid)
 
     def solve_quickly(self, warm: Solution | None = None) -> Dispatch | None:
         """By the first choice of solver alone."""
