@@ -208,3 +208,33 @@ def test_faults_of_scenarios_are_named(profile, tmp_path, text, words):
     (tmp_path / "s.csv").write_text(text)
     with pytest.raises(InputError, match=words):
         gridward.batch("rts24", profile=profile, scenarios=tmp_path / "s.csv", out=tmp_path)
+
+
+def test_a_part_from_a_worker_of_another_version_is_refused(cluster, profile, tmp_path):
+    """As one that joins late, it never unpacks the job, and so passes that check."""
+    from distributed import Client
+
+    def change_version(on):
+        from gridward.studies import batch_cluster
+
+        own = batch_cluster.__dict__.setdefault(
+            "_own", (batch_cluster.run_part, batch_cluster._build)
+        )
+
+        def run_part(job, steps):
+            batch_cluster._build = lambda: "0.0.9"
+            return []
+
+        batch_cluster.run_part, batch_cluster._build = (run_part, own[1]) if on else own
+
+    with Client(cluster, set_as_default=False) as control:
+        control.wait_for_workers(2)
+        control.run(change_version, True)
+        try:
+            with pytest.raises(InputError, match=r"a worker has gridward 0\.0\.9"):
+                gridward.batch(
+                    "rts24", profile=profile, out=tmp_path, scheduler=cluster.scheduler_address
+                )
+        finally:
+            control.run(change_version, False)
+    assert not parts_in(tmp_path)

@@ -1,13 +1,16 @@
 """Spreading the parts of a batch over Dask workers."""
 
+import hashlib
 import logging
 import pickle
 import signal
 from collections.abc import Generator, Iterable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager
+from functools import cache
 from importlib.metadata import version
 from itertools import islice
+from pathlib import Path
 from typing import Any
 
 from gridward.base import progress
@@ -45,9 +48,10 @@ def run_parts(
 
     with _client(scheduler, workers) as client:
         source = scheduler or "the local cluster"
+        wanted = _build()
         try:
             # As a task, not scattered: the scheduler can then restore it if its worker dies.
-            shared = client.submit(_unpack, _packed(job), version("gridward"), source, pure=False)
+            shared = client.submit(_unpack, _packed(job), wanted, source, pure=False)
             running, waiting, under_way = as_completed(loop=client.loop), iter(parts), 0
             while True:
                 threads = sum(client.nthreads().values())
@@ -62,7 +66,11 @@ def run_parts(
                 if not under_way:
                     return
                 finished = next(running)
-                yield finished.result()
+                # A worker that joins late is handed the job unpacked, so each part is checked.
+                # The first release names no build.
+                number, rows, build, *_ = (*finished.result(), "0.1.0")
+                _require_build(build, wanted, source)
+                yield number, rows
                 finished.release()
                 under_way -= 1
         except KilledWorker as error:
@@ -127,12 +135,29 @@ def _packed(job: Job) -> bytes:
     return dumps(job)
 
 
-def _unpack(packed: bytes, wanted: str, source: str) -> Job:
-    if (found := version("gridward")) != wanted:
+@cache
+def _code_digest() -> str:
+    digest = hashlib.sha256()
+    for path in sorted(Path(__file__).parents[1].rglob("*.py"), key=Path.as_posix):
+        digest.update(path.read_bytes().replace(b"\r", b""))
+    return digest.hexdigest()[:8]
+
+
+def _build() -> str:
+    """Two checkouts of one version may compute different things."""
+    return f"{version('gridward')} (code {_code_digest()})"
+
+
+def _require_build(found: str, wanted: str, source: str) -> None:
+    if found != wanted:
         problem = f"a worker has gridward {found}, but this is {wanted}"
         raise InputError(Fault(source, "", problem, "Install the same version everywhere."))
+
+
+def _unpack(packed: bytes, wanted: str, source: str) -> Job:
+    _require_build(_build(), wanted, source)
     return pickle.loads(packed)
 
 
-def _run(job: Job, number: int, steps: Steps) -> tuple[int, list[Row]]:
-    return number, run_part(job, steps)
+def _run(job: Job, number: int, steps: Steps) -> tuple[int, list[Row], str]:
+    return number, run_part(job, steps), _build()
