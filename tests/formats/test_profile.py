@@ -137,3 +137,45 @@ def test_a_day_on_which_the_clocks_change_has_its_own_length(read, days, hours):
 def test_what_may_be_misread_is_named(read, text, words):
     (warning,) = read(text).warnings
     assert words in warning
+
+
+@pytest.mark.parametrize(
+    ("header", "times", "minutes"),
+    [
+        ("Year,Month,Day,Period", [f"2020,2,29,{period}" for period in (1, 2, 3)], 60),
+        ("Year,Month,Day,Period", [f"2020,2,29,{period}" for period in range(1, 289)], 5),
+        ("year,month,day,hour,minute", ["2020,2,29,0,0", "2020,2,29,0,30"], 30),
+        ("day,month,year,time", ["29,2,2020,00:00", "29,2,2020,00:15"], 15),
+        ("year,month,day", ["2020,2,29", "2020,3,1"], 1440),
+        ("date,period", [f"2020-02-29,{period}" for period in range(1, 49)], 30),
+    ],
+)
+def test_the_parts_of_a_date_are_a_time(read, header, times, minutes):
+    profile = read(f"{header},load_mw\n" + "".join(f"{time},2000\n" for time in times))
+    assert profile.steps.time_s.tolist() == [
+        1582934400 + 60 * minutes * n for n in range(len(times))
+    ]
+    assert not any("not used" in warning for warning in profile.warnings)
+
+
+@pytest.mark.parametrize(
+    ("rows", "problem"),
+    [("2021,2,29,1", "not a date"), ("2020,1,1,25", "no period 25"), ("20,1,1,1", "in full")],
+)
+def test_parts_that_are_no_time(read, rows, problem):
+    with pytest.raises(InputError, match=problem):
+        read(f"year,month,day,period,load_mw\n{rows},2000")
+
+
+def test_numbers_that_no_bus_has_are_areas(tmp_path):
+    path = tmp_path / "p.csv"
+    path.write_text("hour,1,2,3,4\n1,700,600,700,700")
+    profile = read_profile(path, GRID.with_buses(number=GRID.buses.number + 100))
+    assert "read as areas" in profile.warnings[0]
+    follows = profile.spread.series_of_bus
+    assert (follows == AREA - 1).all()
+    assert any("If they are areas" in warning for warning in read_profile(path, GRID).warnings)
+
+
+def test_no_factor_is_in_the_thousands(read):
+    assert read("hour;factor\n1;1.050").steps.values.tolist() == [[1.05]]

@@ -103,3 +103,27 @@ def test_a_cost_for_a_plant_with_no_pmin_gets_a_warning(file):
     grid = PRICED.with_generators(p_min_mw=[0, -np.inf, 0])
     warning = with_cost_table(grid, file("generator,c1\n1,5\n2,5\n3,5\n")).warnings[-1]
     assert warning.endswith("drawing power at generator 2 at bus 2.")
+
+
+@pytest.mark.parametrize("unknown", ["NaN", "n/a", "NULL"])
+def test_an_unknown_coefficient_is_no_zero(file, unknown):
+    with pytest.raises(InputError, match=f"row 3, column 'c1': '{unknown}' is not a number"):
+        with_cost_table(PRICED, file(f"generator,c2,c1,c0\n1,,5,-\n2,0.1,{unknown},600\n"))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "bus;longitude;latitude\n1;-96.815;30.675",
+        'bus,lon,lat\n1,"-96,815","30,675"',
+        "bus;lon;lat\n1;-96.815;30.675\n2;-96,5;30,5",
+    ],
+)
+def test_no_degree_is_in_the_thousands(file, text):
+    buses = with_coordinate_table(GRID, file(text)).buses
+    assert (buses.x[0], buses.y[0]) == (-96.815, 30.675)
+
+
+def test_a_drawing_position_may_be_in_the_thousands_and_a_factor_may_not(file):
+    assert "could be" in str(problems(with_coordinate_table, GRID, file("bus;x;y\n1;1.250;2")))
+    assert read_factor_table(file("bus;age\n1;1.000"), GRID)[0]["age"][0] == 1

@@ -24,8 +24,8 @@ _SCORE = ("score", "cq")
 def read_example_scores(path: Path, grid: Grid, factor_names: tuple[str, ...]) -> ExampleScores:
     table = read_table(path, _SCORE)
     numbers, at = table.bus_numbers(BUS, grid), table.bus_positions(BUS, grid)
-    columns = {name: table.numbers(name) for name in factor_names}
-    scores = table.numbers(_SCORE, required=True)
+    columns = {name: table.numbers(name, largest=1) for name in factor_names}
+    scores = table.numbers(_SCORE, required=True, largest=1)
     for column, values in [(table.heading(_SCORE), scores), *columns.items()]:
         for row in np.flatnonzero((values < 0) | (values > 1)).tolist():
             table.refuse(

@@ -9,9 +9,16 @@ import numpy as np
 from gridward.base.arrays import Bools, Floats, Ints
 from gridward.base.errors import Fault, InputError
 from gridward.base.wording import counted, listing, named_buses
-from gridward.formats.readers.profile_times import HOUR, TIME, Timeline, read_timeline
+from gridward.formats.readers.profile_times import (
+    CALENDAR,
+    HOUR,
+    TIME,
+    Timeline,
+    read_timeline,
+    time_columns,
+)
 from gridward.formats.tables.cells import BusFinder, CellError, quoted
-from gridward.formats.tables.read import read_table
+from gridward.formats.tables.read import TableFile
 from gridward.formats.tables.table import Table
 from gridward.grid.model import Grid
 from gridward.studies.batch_profile import UNTOUCHED, Profile, Spread, Steps
@@ -42,10 +49,11 @@ class _Series(NamedTuple):
 
 
 def read_profile(path: Path, grid: Grid, timezone: str | None = None) -> Profile:
-    table = read_table(path, (*TIME, *HOUR))
+    file = TableFile.at(path)
+    table = file.table(*CALENDAR) if file.has(*CALENDAR) else file.table((*TIME, *HOUR))
     if not len(table):
         raise InputError(Fault(table.source, "", "it has no rows", "Add one for each hour."))
-    keys = [key for key in table.columns if key not in (*TIME, *HOUR)]
+    keys = [key for key in table.columns if key not in time_columns(table)]
     read = _read_long if "bus" in table or "area" in table else _read_wide
     series, timeline, values = read(table, grid, keys, timezone)
     spread, values = _spread(table, grid, series, values * [_UNITS[s.unit][0] for s in series])
@@ -62,14 +70,23 @@ def _load_columns(table: Table, keys: list[str]) -> dict[str, str]:
     return dict(list(found.items())[:1])
 
 
+def _largest(unit: str) -> float:
+    """No factor is in the thousands, so 1.050 is 1.05 whatever the delimiter."""
+    return 999.0 if _UNITS[unit] == (1.0, True) else np.inf
+
+
 def _read_wide(
     table: Table, grid: Grid, keys: list[str], timezone: str | None
 ) -> tuple[list[_Series], Timeline, Floats]:
     series = {key: _Series("system", 0, unit) for key, unit in _load_columns(table, keys).items()}
     has_system, finder, unused = bool(series), BusFinder(grid), []
-    for key in (key for key in keys if not _WHOLE.fullmatch(key)):
+    keys = [key for key in keys if not _WHOLE.fullmatch(key)]
+    are_areas = _numbers_are_areas(table, grid, keys)
+    for key in keys:
         try:
-            series[key] = _from_heading(table.heading(key), grid, finder)
+            heading = table.heading(key)
+            is_area = are_areas and _name_and_unit(heading)[0].isdecimal()
+            series[key] = _from_heading(heading, grid, finder, is_area)
         except CellError as error:
             is_text = not any(re.match(r"[-+.]?\d", cell) for cell in table.texts(key))
             if (has_system or is_text) and not re.match(r"(bus|area)?_?\d", key):
@@ -86,17 +103,35 @@ def _read_wide(
         if first_key.setdefault(one[:2], key) != key:
             table.refuse(None, key, f"an earlier column is for {one} too", "Keep only one.")
     _warn_of_unused(table, unused)
-    columns = [table.numbers(key, required=True) for key in series]
+    columns = [table.numbers(key, True, _largest(one.unit)) for key, one in series.items()]
     timeline = read_timeline(table, [None] * len(table), timezone)
     values = np.column_stack(columns)[np.argsort(timeline.step_of_row)]
     return list(series.values()), timeline, values
 
 
-def _from_heading(heading: str, grid: Grid, finder: BusFinder) -> _Series:
+def _name_and_unit(heading: str) -> tuple[str, str]:
     ending = _ENDING.search(heading)
     name, unit = (heading[: ending.start()], ending[1].lower()) if ending else (heading, "mw")
-    name = re.sub(r"^load[ _]+|[ _]+load$", "", name, flags=re.IGNORECASE)
-    if area := re.fullmatch(r"area[ _#]*(\d{1,9})", name, re.IGNORECASE):
+    return re.sub(r"^load[ _]+|[ _]+load$", "", name, flags=re.IGNORECASE), unit
+
+
+def _numbers_are_areas(table: Table, grid: Grid, keys: list[str]) -> bool:
+    """Bare numbers are buses, unless no bus has them and every one is an area."""
+    names = [_name_and_unit(table.heading(key))[0] for key in keys]
+    numbers = {int(name) for name in names if re.fullmatch(r"[0-9]{1,9}", name)}
+    buses, areas = {*grid.position_of, *grid.dead_buses}, set(grid.buses.area.tolist())
+    if not numbers or not numbers <= areas:
+        return False
+    if are_areas := numbers.isdisjoint(buses):
+        table.warn(f"no bus has the numbers {listing(sorted(numbers))}, so they are read as areas.")
+    elif numbers == areas and len(numbers) > 1:
+        table.warn("the numbered columns are read as buses. If they are areas, write 'area 1'.")
+    return are_areas
+
+
+def _from_heading(heading: str, grid: Grid, finder: BusFinder, is_area: bool) -> _Series:
+    name, unit = _name_and_unit(heading)
+    if area := re.fullmatch(rf"(?:area[ _#]*){'?' * is_area}(\d{{1,9}})", name, re.IGNORECASE):
         return _Series("area", _known_area(int(area[1]), grid), unit)
     return _Series("bus", finder.number(name), unit)
 
@@ -125,7 +160,7 @@ def _read_long(
         table.refuse(None, None, "no column gives a load", "Name it load_mw or load_factor.")
     key, unit = next(iter(found.items()), ("load_mw", "mw"))
     _warn_of_unused(table, [other for other in keys if other not in (key, level)])
-    column = table.numbers(key, required=True)
+    column = table.numbers(key, True, _largest(unit))
     # A row whose bus is at fault is a series of its own, so that it repeats no other.
     owners = [(row,) if number is None else number for row, number in enumerate(numbers)]
     timeline = read_timeline(table, owners, timezone)

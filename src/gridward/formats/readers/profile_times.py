@@ -18,6 +18,9 @@ from gridward.formats.tables.timestamps import parse_timestamp
 
 TIME = ("time", "timestamp", "datetime", "date_time", "date")
 HOUR = ("hour", "step")
+CALENDAR = ("year", "month", "day")
+_PERIOD = ("period", "interval", "step")
+_PERIODS_A_DAY = (24, 48, 96, 144, 288, 1440)
 _HOUR_S, _DAY_S = 3600, 86_400
 _NAME_THE_ZONE = "If the clocks changed, name the zone, as in --timezone Europe/Berlin."
 
@@ -42,10 +45,26 @@ def time_text(seconds: int, is_utc: bool) -> str:
     return time.replace(tzinfo=UTC if is_utc else None).isoformat()
 
 
+def time_columns(table: Table) -> tuple[str, ...]:
+    if _has_calendar(table):
+        return (*CALENDAR, *_PERIOD, "hour", "minute", "time")
+    return (*TIME, *HOUR, *(("period",) if "date" in table else ()))
+
+
+def _has_calendar(table: Table) -> bool:
+    """Year, month and day, unless a column gives the whole date."""
+    is_dated = TIME[1:] in table or ("time" in table and not _is_clock(table))
+    return all(part in table for part in CALENDAR) and not is_dated
+
+
+def _is_clock(table: Table) -> bool:
+    return any(re.match(r"\d\d?:", cell) for cell in table.texts("time"))
+
+
 def read_timeline(table: Table, series_of_row: Sequence[object], timezone: str | None) -> Timeline:
     """Raises the table's faults so far. Each series may have each time once."""
-    is_numbered = TIME not in table
-    column: Column = HOUR if is_numbered else TIME
+    is_numbered = TIME not in table and not _has_calendar(table)
+    column: Column = HOUR if is_numbered else _time_column(table)
     if is_numbered:
         hours = table.integers(HOUR, required=True)
         seconds, is_utc = [hour and hour * _HOUR_S for hour in hours], False
@@ -91,25 +110,92 @@ def _zone(name: str | None) -> ZoneInfo | None:
         raise InputError(Fault("--timezone", str(name), "there is no such zone", cure)) from None
 
 
+def _time_column(table: Table) -> Column:
+    """The one that a fault of a row's time names."""
+    return ("time", "hour", *_PERIOD, "day") if _has_calendar(table) else TIME
+
+
 def _written_times(table: Table) -> list[datetime | None]:
-    """From one column, or from a column of dates with one of times of day or of hours."""
-    is_clock = any(re.match(r"\d\d?:", cell) for cell in table.texts("time"))
-    if "date" in table and is_clock:
+    """From one column, or from dates with times of day, hours or periods."""
+    has_calendar = _has_calendar(table)
+    has_date = has_calendar or ("date" in table and TIME[:-1] not in table)
+    since_midnight: Sequence[timedelta | None]
+    if (has_calendar or "date" in table) and _is_clock(table):
         since_midnight = table.values("time", _time_of_day, required=True)
-    elif "date" in table and "hour" in table and TIME[:-1] not in table:
-        hours = table.values("hour", _hour_of_day, required=True)
-        if first := int(0 not in hours):
-            table.warn("no hour is 0, so hour 1 is taken to begin at midnight.")
-        since_midnight = [None if at is None else timedelta(hours=at - first) for at in hours]
+    elif has_date and "hour" in table:
+        since_midnight = _hours(table)
+    elif has_date and (_PERIOD if has_calendar else "period") in table:
+        since_midnight = _periods(table)
+    elif has_calendar:
+        since_midnight = [timedelta()] * len(table)
     else:
         if unused := [quoted(table.heading(key)) for key in HOUR if key in table]:
             table.warn(f"the times are used, and not the column {listing(unused)}.")
         return table.timestamps(TIME, required=True)
-    pairs = zip(table.timestamps("date", required=True), since_midnight, strict=True)
+    days = _calendar_days(table) if has_calendar else table.timestamps("date", required=True)
     return [
         None if day is None or part is None else day.replace(hour=0, minute=0, second=0) + part
-        for day, part in pairs
+        for day, part in zip(days, since_midnight, strict=True)
     ]
+
+
+def _calendar_days(table: Table) -> list[datetime | None]:
+    days: list[datetime | None] = [None] * len(table)
+    columns = (table.integers(part, required=True) for part in CALENDAR)
+    for row, (year, month, day) in enumerate(zip(*columns, strict=True)):
+        if year is None or month is None or day is None:
+            continue
+        with suppress(ValueError, OverflowError):
+            days[row] = datetime(year, month, day) if 1000 <= year < 9999 else None
+        if days[row] is None:
+            problem = f"year {year}, month {month} and day {day} are not a date"
+            table.refuse(row, "day", problem, "Correct it, and write the year in full.")
+    return days
+
+
+def _hours(table: Table) -> list[timedelta | None]:
+    hours = table.values("hour", _hour_of_day, required=True)
+    if first := int(0 not in hours):
+        table.warn("no hour is 0, so hour 1 is taken to begin at midnight.")
+    has_minutes = "minute" in table and _has_calendar(table)
+    minutes = table.values("minute", _minute, required=True) if has_minutes else [0] * len(table)
+    return [
+        None if hour is None or minute is None else timedelta(hours=hour - first, minutes=minute)
+        for hour, minute in zip(hours, minutes, strict=True)
+    ]
+
+
+def _periods(table: Table) -> list[timedelta | None]:
+    """Equal parts of a day: as few as hold the highest number."""
+    periods = table.integers(_PERIOD, required=True)
+    first = int(0 not in periods)
+    used = max(filter(None, periods), default=first) - first + 1
+    # The hour more of a day on which the clocks go back is refused, and halves no period.
+    count = next((n for n in _PERIODS_A_DAY if used <= n + n // 24), _PERIODS_A_DAY[-1])
+    length = timedelta(days=1) / count
+    if used < count:
+        table.warn(
+            f"the periods do not fill a day, and each is taken to last {length.seconds // 60} "
+            "minutes. Give times if it does not."
+        )
+    parts: list[timedelta | None] = [None] * len(periods)
+    for row, period in enumerate(periods):
+        if period is not None and first <= period < first + count:
+            parts[row] = (period - first) * length
+        elif period is not None:
+            table.refuse(
+                row,
+                _PERIOD,
+                f"a day has no period {period}",
+                "Count them from 1. For a day of 25 hours, give times.",
+            )
+    return parts
+
+
+def _minute(cell: str) -> int:
+    if not 0 <= (minute := parse_integer(cell)) < 60:
+        raise CellError(f"an hour has no minute {minute}", "Give 0 to 59.")
+    return minute
 
 
 def _time_of_day(cell: str) -> timedelta:
@@ -145,7 +231,7 @@ def _seconds(
                 if local.astimezone(UTC).astimezone(zone).replace(tzinfo=None) != time:
                     problem = f"the clocks of {zone.key} skip this time"
                     cure = "Remove the row; or, if the times ignore daylight saving, the zone."
-                    table.refuse(row, TIME, problem, cure)
+                    table.refuse(row, _time_column(table), problem, cure)
                     continue
             time = local
         if time:

@@ -14,7 +14,8 @@ from gridward.grid.feeders import Feeder, feeder_of
 from gridward.grid.model import Grid
 
 # What people and programs write for "no value".
-NO_VALUE = frozenset({"", "-", "–", "—", "na", "n/a", "nan", "null"})
+NOT_KNOWN = frozenset({"na", "n/a", "nan", "null"})
+NO_VALUE = NOT_KNOWN | {"", "-", "–", "—"}
 _YES = frozenset({"yes", "y", "true", "t", "1", "1.0", "1,0", "x", "on", "✓", "✔"})
 _NO = frozenset({"no", "n", "false", "f", "0", "0.0", "0,0", "off"})
 # Spreadsheets save TRUE and FALSE in the user's language.
@@ -58,11 +59,16 @@ def decimal_marks(cells: Iterable[str]) -> set[str]:
     }
 
 
-def parse_number(cell: str, decimal_mark: str | None = ".") -> float:
-    """`decimal_mark` settles 1.234 and 1,234. If it is None they are refused."""
+def parse_number(cell: str, decimal_mark: str | None = ".", largest: float = math.inf) -> float:
+    """`decimal_mark` settles 1.234 and 1,234, unless the thousands would be above `largest`.
+
+    If neither does, they are refused.
+    """
     text = cell.translate(_TYPOGRAPHY)
     if (either := _EITHER_WAY.fullmatch(text)) and not isinstance(cell, StoredNumber):
         whole, fraction = text.replace(either[1], ""), text.replace(",", ".")
+        if abs(float(whole)) > largest:
+            return float(fraction)
         if decimal_mark is None:
             raise CellError(
                 f"{quoted(cell)} could be {fraction} or {whole}", f"Write {fraction}0 or {whole}."

@@ -18,12 +18,13 @@ def with_coordinate_table(grid: Grid, path: Path) -> Grid:
     table = read_table(path, BUS, _X, _Y)
     at = table.bus_positions(BUS, grid, required=True)
     table.refuse_repeats(BUS, table.bus_numbers(BUS, grid), "bus")
-    given = np.column_stack([table.numbers(_X), table.numbers(_Y)])
-    for values, column, most in zip(given.T, (_X, _Y), (360, 90), strict=True):
-        if column[0] not in table:
-            for row in np.flatnonzero(np.abs(values) > most).tolist():
-                cure = "Check the order of the columns, or name them x and y."
-                table.refuse(row, column, f"{values[row]:g} is not a {column[1]}", cure)
+    given = np.zeros((len(table), 2))
+    for values, column, degrees in zip(given.T, (_X, _Y), (360, 90), strict=True):
+        most = np.inf if column[0] in table else degrees
+        values[:] = table.numbers(column, largest=most)
+        for row in np.flatnonzero(np.abs(values) > most).tolist():
+            cure = "Check the order of the columns, or name them x and y."
+            table.refuse(row, column, f"{values[row]:g} is not a {column[1]}", cure)
     for row, (x, y) in enumerate(zip(table.texts(_X), table.texts(_Y), strict=True)):
         if bool(x) != bool(y):
             table.refuse(row, _Y if x else _X, "it is empty", "Give both coordinates, or neither.")

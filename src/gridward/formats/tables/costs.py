@@ -14,6 +14,7 @@ from gridward.base.wording import listing
 from gridward.formats.cases.cost_curves import Curve, curve_through, with_curves
 from gridward.formats.cases.draft import Draft
 from gridward.formats.cases.psse.rop import with_rop_costs
+from gridward.formats.tables.cells import NOT_KNOWN, quoted
 from gridward.formats.tables.read import read_table
 from gridward.formats.tables.table import BUS, DESCRIPTIONS, Table
 from gridward.grid.elements import UnitKind
@@ -36,6 +37,12 @@ def with_cost_table(grid: Grid, path: Path) -> Grid:
     table.refuse_synonyms((_GENERATOR, _ID, *_COEFFICIENTS, _POWER, _COST))
     table.raise_faults()
     coefficients = np.column_stack([table.numbers(column) for column in _COEFFICIENTS])
+    # An empty coefficient is a term that the cost lacks; "n/a" is one that nobody knew.
+    for column in _COEFFICIENTS:
+        for row, text in enumerate(table.texts(column)):
+            if text.lower() in NOT_KNOWN and not np.isnan(coefficients[row]).all():
+                cure = "Give the coefficient, or 0 if the cost has no such term."
+                table.refuse(row, column, f"{quoted(text)} is not a number", cure)
     points = np.column_stack([table.numbers(_POWER), table.numbers(_COST)])
     curves = {
         unit: _curve(table, rows, coefficients[rows], points[rows], grid.describe_generator(unit))

@@ -23,7 +23,7 @@ def read_factor_table(path: Path, grid: Grid) -> tuple[dict[str, Floats], tuple[
         table.refuse(None, None, "there are no rows under the header", "Add a row for each bus.")
     factors, joined = {}, set()
     for name in names:
-        values = table.numbers(name)
+        values = table.numbers(name, largest=1)
         for row in np.flatnonzero((values < 0) | (values > 1)).tolist():
             table.refuse(row, name, f"{values[row]:g} is outside 0 to 1", "Scale it to that range.")
         factors[name] = np.full(len(grid.buses), np.nan)

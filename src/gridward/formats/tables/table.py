@@ -214,7 +214,8 @@ class Table:
                 self.refuse(row, column, errors[text].problem, errors[text].cure)
         return [parsed[text] for text in texts]
 
-    def numbers(self, column: Column, required: bool = False) -> Floats:
+    def numbers(self, column: Column, required: bool = False, largest: float = np.inf) -> Floats:
+        """`largest` is the most that the quantity can be, which may settle a decimal mark."""
         texts = self.texts(column)
         shown, delimiter = self._marks_shown, self._sheet.delimiter
         point_is_decimal = shown == {"."} or (delimiter != ";" and shown != {","})
@@ -222,7 +223,7 @@ class Table:
             with suppress(ValueError):
                 if np.isfinite(plain := np.array(texts, dtype=float)).all():
                     return plain
-        parse = partial(cells.parse_number, decimal_mark=self.decimal_mark(column))
+        parse = partial(cells.parse_number, decimal_mark=self.decimal_mark(column), largest=largest)
         return np.array(self.values(column, parse, required), dtype=float)
 
     def integers(self, column: Column, required: bool = False) -> list[int | None]:
