@@ -10,7 +10,7 @@ from gridward.formats.study.settings import FILE_LISTS, SINGLE_FILES
 from gridward.formats.study.study_file import HeldGrid
 
 # Verbs read these when they run, so that `watch` and the console can follow them.
-_READ_LATER = ("cyber", "factors", "measurements", "dyr")
+_READ_LATER = ("cyber", "factors", "measurements", "dyr", "contingencies")
 
 
 def load(source: Source, *, dyr: File | None = None, **inputs: Unpack[Inputs]) -> Grid:

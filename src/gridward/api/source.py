@@ -25,6 +25,7 @@ from gridward.formats.study.feeders import with_feeder_files
 from gridward.formats.study.settings import FILE_LISTS, SINGLE_FILES, changed_settings
 from gridward.formats.study.study_file import HeldGrid, StudyFiles, read_study_file
 from gridward.grid.model import Grid
+from gridward.harm.attacks import Attack
 from gridward.metric.custom import CustomFactor
 from gridward.studies.study import Study
 
@@ -50,6 +51,7 @@ class Inputs(GridInputs, total=False):
 
     cyber: File | Sequence[File] | None
     measurements: File | None
+    contingencies: File | None  # a PSS/E .con file or a table
     # Tables of values by bus, or a mapping from each factor's name to its values or its function.
     factors: File | Sequence[File] | Mapping[str, FactorValues] | None
 
@@ -119,6 +121,7 @@ def open_grid(
     files, faults = locate(source, flags, **inputs)
     settings = files.settings.model_copy(update={"score": type(files.settings.score)()})
     files = replace(files, cyber=(), factors=(), measurements=None, dyr=None, settings=settings)
+    files = replace(files, contingencies=None)
     if files.held:
         files = replace(files, held=replace(files.held, factors={}))
     return load(files, faults, source if isinstance(source, Mapping) else None)
@@ -182,15 +185,16 @@ def load(
 
         with collecting(faults):
             match_records(grid, read_dyr(files.dyr))
+    listed, list_notes = _read_list(files, grid, faults)
     sound = len(faults)
     own_factors = {**(files.held.factors if files.held else {}), **(own_factors or {})}
     factors, notes = _read_factors(files.factors, own_factors, grid, faults)
     if len(faults) == sound:  # or else a weight would be blamed for its unreadable table
         with collecting(faults):
             source = str(files.study_file or "options")
-            study = Study(grid, inventory, files.settings, factors, measurements, source)
+            study = Study(grid, inventory, files.settings, factors, measurements, source, listed)
     raise_faults(faults)
-    warnings = (*files.warnings, *grid.warnings, *notes)
+    warnings = (*files.warnings, *grid.warnings, *list_notes, *notes)
     return OpenStudy(files, study, _hashed(files, inventory), warnings)
 
 
@@ -263,6 +267,17 @@ def _files_of(source: Source) -> tuple[StudyFiles, list[Fault]]:
         cure = f"Name a case file, a study file, or one of the examples: {listing(examples)}."
         raise InputError(Fault(str(source), "", "there is no such file or example", cure))
     return read_study_file(path) if path.suffix.lower() == ".toml" else (StudyFiles(case=path), [])
+
+
+def _read_list(
+    files: StudyFiles, grid: Grid, faults: list[Fault]
+) -> tuple[tuple[Attack, ...], tuple[str, ...]]:
+    if files.contingencies:
+        from gridward.formats.contingencies.read import read_contingencies
+
+        with collecting(faults):
+            return read_contingencies(files.contingencies, grid, files.held and files.held.as_read)
+    return (), ()
 
 
 def _read_factors(

@@ -23,7 +23,15 @@ from gridward.grid.estimation.measurements import Measurements
 
 # "study" stands for the study file, the case and the tables that go with it.
 _ROLES = ("study", "cyber", "measurements")
-_GRID_ROLES = ("case", "costs", "participation", "coordinates", "factors", "feeder")
+_GRID_ROLES = (
+    "case",
+    "costs",
+    "participation",
+    "coordinates",
+    "factors",
+    "feeder",
+    "contingencies",
+)
 
 
 class Follower:
@@ -104,7 +112,13 @@ class Follower:
 
     def _signatures(self) -> dict[str, Signature]:
         files = self._files
-        tables = (files.costs, files.participation, files.coordinates, *files.factors)
+        tables = (
+            files.costs,
+            files.participation,
+            files.coordinates,
+            files.contingencies,
+            *files.factors,
+        )
         return {
             "study": signature([files.study_file, files.case, *tables, *files.feeder_paths]),
             "cyber": signature(files.cyber),

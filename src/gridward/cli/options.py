@@ -34,6 +34,10 @@ Factors = Annotated[
 Measurements = Annotated[
     Path | None, Option(metavar="FILE", help="SCADA and PMU measurements to estimate the state.")
 ]
+Contingencies = Annotated[
+    Path | None,
+    Option(metavar="FILE", help="Your own contingencies: a PSS/E .con file or a table."),
+]
 Rho = Annotated[float | None, Option(help="Flag buses whose CQ reaches this. Default: 0.2.")]
 Select = Annotated[
     Literal["cyber", "all"] | None,

@@ -61,6 +61,16 @@ class Contingency:
             self.branches + other.branches, self.units + other.units, self.buses + other.buses
         )
 
+    def moved(self, source: Grid, target: Grid) -> "Contingency":
+        """The same elements in another version of the grid. Those that it lacks are already out."""
+        if source is target:
+            return self
+        branches = np.isin(target.branches.row, source.branches.row[list(self.branches)])
+        units = np.isin(target.generators.row, source.generators.row[list(self.units)])
+        buses = np.isin(target.buses.number, source.buses.number[list(self.buses)])
+        lines, machines, nodes = (tuple(np.flatnonzero(at)) for at in (branches, units, buses))
+        return Contingency(lines, machines, nodes, self.name)
+
     def describe(self, grid: Grid) -> str:
         """What it takes out, in the user's numbering."""
         parts = [f"bus {grid.buses.number[at]}" for at in self.buses]

@@ -43,7 +43,7 @@ _SEPARATOR = re.compile(r"[;,|&\n]|\sand\s", re.I)
 def read_operated(table: Table, buses: list[int | None], grid: Grid) -> list[Elements | None]:
     """`buses` are those that the rows' devices stand at."""
     named = table.values(
-        OPERATES, partial(_parse, grid=grid, finder=cache(lambda: BusFinder(grid)))
+        OPERATES, partial(parse_elements, grid=grid, finder=cache(lambda: BusFinder(grid)))
     )
     if not any(named):
         return named
@@ -64,13 +64,18 @@ def read_operated(table: Table, buses: list[int | None], grid: Grid) -> list[Ele
     return named
 
 
-def _parse(cell: str, grid: Grid, finder: Callable[[], BusFinder]) -> Elements | None:
-    """The rows of the branches and units, and the buses that those units stand at."""
+def parse_elements(
+    cell: str, grid: Grid, finder: Callable[[], BusFinder], only: str = ""
+) -> Elements | None:
+    """The rows of the branches and units, and the buses that those units stand at.
+
+    `only` is "branch" or "unit" where the column says so, and the cell need not.
+    """
     if cell.lower() == "none":
         return None
     branches: list[int] = []
     units: list[int] = []
-    for item, kind, name in _items(cell):
+    for item, kind, name in _items(cell, only):
         try:
             if kind != "unit" and (ends := _ENDS.fullmatch(name)):
                 branches += _between(grid, *ends.groups())
@@ -103,16 +108,16 @@ def _parse(cell: str, grid: Grid, finder: Callable[[], BusFinder]) -> Elements |
     return Elements(*(tuple(sorted(set(numbers.tolist()))) for numbers in found))
 
 
-def _items(cell: str) -> Iterator[tuple[str, str, str]]:
+def _items(cell: str, only: str) -> Iterator[tuple[str, str, str]]:
     """Each item as typed, its kind, and the rest of it. Rows go on: 'branches 3, 4'."""
-    listed = ""
+    listed = only
     for part in _SEPARATOR.split(cell):
         if not (item := " ".join(part.split())):
             continue
         if word := _KIND.match(item):
             kind, name = "branch" if word[1] else "unit", item[word.end() :]
         else:
-            kind, name = listed if _ROW.fullmatch(item) else "", item
+            kind, name = listed if _ROW.fullmatch(item) else only, item
         # After '15-21' or 'unit 23:1', a lone number may be an id as well as a row.
         listed = kind if _ROW.fullmatch(name) else ""
         yield item, kind, name

@@ -10,7 +10,15 @@ from gridward.base.wording import suggestion
 from gridward.studies.settings import StudySettings
 
 # The keys of a study file that stand above its tables of settings.
-SINGLE_FILES = ("case", "costs", "participation", "coordinates", "measurements", "dyr")
+SINGLE_FILES = (
+    "case",
+    "costs",
+    "participation",
+    "coordinates",
+    "measurements",
+    "dyr",
+    "contingencies",
+)
 FILE_LISTS = ("cyber", "factors")
 TOP_LEVEL_KEYS = ("version", *SINGLE_FILES, *FILE_LISTS, "feeders")
 

@@ -28,6 +28,7 @@ cyber = [{inventory}]
 # coordinates = "coordinates.csv"
 # factors = ["factors.csv"]
 # measurements = "measurements.csv"
+# contingencies = "outages.con"
 # dyr = "machines.dyr"
 """
 

@@ -49,6 +49,7 @@ class StudyFiles:
     warnings: tuple[str, ...] = ()
     feeders: tuple[FeederFiles, ...] = ()
     held: HeldGrid | None = None
+    contingencies: Path | None = None
 
     @property
     def feeder_paths(self) -> list[Path]:

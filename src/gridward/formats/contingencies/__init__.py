@@ -1,0 +1,1 @@
+"""Contingency lists: PSS/E .con files and tables."""
