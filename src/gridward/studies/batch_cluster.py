@@ -68,9 +68,9 @@ def run_parts(
                 finished = next(running)
                 # A worker that joins late is handed the job unpacked, so each part is checked.
                 # The first release names no build.
-                number, rows, build, *_ = (*finished.result(), "0.1.0")
-                _require_build(build, wanted, source)
-                yield number, rows
+                part = finished.result()
+                _require_build(part[2] if len(part) > 2 else "0.1.0", wanted, source)
+                yield part[0], part[1]
                 finished.release()
                 under_way -= 1
         except KilledWorker as error:
