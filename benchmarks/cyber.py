@@ -16,6 +16,7 @@ import numpy as np
 
 from benchmarks.harness import Measurement, Report, measure
 from gridward.cyber.assess import Assessment, assess
+from gridward.cyber.openings import Openings, find_openings
 from gridward.cyber.remediation import Remediation
 from gridward.cyber.sampling import sample_reach
 from gridward.cyber.settings import AttackerSettings
@@ -49,6 +50,36 @@ def run(report: Report) -> None:
             _time_changes(report, tenth.value)
             _time_changes(report, whole.value)
         del tenth, whole
+    tenth, whole = (_open_by_zones(report, size) for size in (DEVICES // 10, DEVICES))
+    report.target("zones and openings, time over a tenth's", whole / tenth, "×", at_most=15)
+
+
+def _open_by_zones(report: Report, size: int) -> float:
+    """Links that name zones and subnets, which as pairs would grow with the square of the size."""
+    rng, sites = random.Random(size), range(size // _PER_SUBSTATION)
+    subnets = [f"10.{site // 256}.{site % 256}" for site in sites]
+    rows = [["", f"pc-{site}", "", "office", "", 0.1] for site in sites]
+    rows += (
+        [
+            *(site + 1, f"device-{site}-{at}", f"{subnets[site]}.{at}"),
+            *("" if at > 1 else "routers", f"CVE-2099-{rng.randrange(_MODELS):04}", 7.5),
+        ]
+        for site in sites
+        for at in range(1, _PER_SUBSTATION)
+    )
+    links = [("office", "routers"), *((f"{net}.1", f"{net}.0/24") for net in subnets)]
+    grid = _grid(len(sites))
+    with TemporaryDirectory() as folder:
+        _table(Path(folder) / "inventory.csv", "bus,device,host,zone,cve,cvss", iter(rows))
+        _table(Path(folder) / "links.csv", "from,to", iter(links))
+
+        def work() -> Openings:
+            return find_openings(assess(read_inventory([Path(folder)], grid)))
+
+        result = measure(work, warm_up=work)
+    report.time(f"{size:,} devices in zones, with all that an attacker can open", result)
+    report.check("no shared device is left out", not result.value.warnings)
+    return result.seconds
 
 
 def _read_and_score(report: Report, size: int, scan: str) -> Measurement[Assessment]:
@@ -88,9 +119,11 @@ def _time_changes(report: Report, first: Assessment) -> None:
         report.time(f"{size}, one {change}", measure(lambda at=settings: assess(inventory, at)))
 
     def plan() -> None:
-        remediation = Remediation(first)
+        remediation, weights = Remediation(first), dict.fromkeys(first.buses, 100.0)
         for _ in range(25):
-            remediation.apply(remediation.best_patch(dict.fromkeys(first.buses, 100.0)))
+            falls = [device.probability for device in remediation.assessment.devices]
+            slopes = first.graph.sensitivity(falls, weights, first.settings)
+            remediation.apply(remediation.best_patch(slopes))
 
     report.time(f"{size}, choosing 25 patches", measure(plan))
 

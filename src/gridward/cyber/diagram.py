@@ -66,8 +66,11 @@ def build_diagram(
     controllers: Mapping[int, Sequence[int]],
 ) -> Diagram:
     """Nodes from `size` on are junctions, which always fall."""
-    targets = [device for devices in controllers.values() for device in devices]
     before = _predecessors(size, successors, entries)
+    # The search starts at the junctions, downstream first, to rank each member beside its link of
+    # the chain.
+    targets = [at for at in reversed(before) if size <= at < len(successors)]
+    targets += [device for devices in controllers.values() for device in devices]
     cycles = strong_components(before, targets)
     if any(len(cycle) > 1 for cycle in cycles):
         from gridward.cyber.sampling import without_back_links

@@ -8,7 +8,7 @@ After the devices come junctions, which stand for zones and always fall.
 import heapq
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from gridward.cyber.diagram import Diagram, build_diagram
 from gridward.cyber.settings import AttackerSettings
@@ -71,6 +71,13 @@ class AttackGraph:
     def towards(self, targets: Mapping[int, Sequence[int]]) -> "AttackGraph":
         """The same links, with other sets of devices in place of the buses' controllers."""
         return _solved(self.size, self.successors, self.entries, targets)
+
+    def towards_each_device(self) -> "AttackGraph":
+        """Where some buses are too tangled to solve, their devices are not tried again."""
+        each = {at: (at,) for at in range(self.size)}
+        if self.sampled:
+            return replace(self, controllers=each, diagram=Diagram((), {}), sampled=each)
+        return self.towards(each)
 
     def _with_junctions(self, falls: Sequence[float]) -> list[float]:
         return [*falls, *[1.0] * (len(self.successors) - self.size)]

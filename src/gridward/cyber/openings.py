@@ -135,11 +135,7 @@ def _single(
 
 def _groups(assessment: Assessment, graph: AttackGraph) -> tuple[list[Group], tuple[str, ...]]:
     inventory = assessment.inventory
-    each = remembered(
-        inventory,
-        ("each device", graph.entries),
-        lambda: graph.towards({at: (at,) for at in range(graph.size)}),
-    )
+    each = remembered(inventory, ("each device", graph.entries), graph.towards_each_device)
     reached = _reach(assessment, each)
     groups, left = by_shared_device(assessment, reached)
     groups += by_shared_flaw(assessment, reached)

@@ -115,6 +115,7 @@ def test_large_zones_are_exact_and_cost_no_pairs(joined):
         0,
     )
     assert assessment.likeliest_path(1).devices == ("pc0", "rtu0")
+    assert not assessment.graph.towards_each_device().sampled
     assert len(list(inventory.graph_links())) == 3021
     assert [len(at.buses) for at in find_openings(assessment).coordinated] == [20]
 

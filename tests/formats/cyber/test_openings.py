@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from gridward.base.errors import InputError
-from gridward.cyber import coordinated
+from gridward.cyber import coordinated, diagram
 from gridward.cyber.assess import DeviceThreat, assess, assess_devices
 from gridward.cyber.inventory import Device, Elements, Inventory
 from gridward.cyber.openings import find_openings, opening_slopes
@@ -158,6 +158,15 @@ def test_random_networks_equal_enumeration():
             assert 0 < opening.probability <= (weight @ reached)[members].min() + 1e-12
         every = [*found.buses.values(), *found.devices, *found.coordinated]
         assert len({(at.buses, at.branches, at.units) for at in every}) == len(every)
+
+
+def test_a_sampled_graph_gives_the_same_attacks(joined, monkeypatch):
+    for name in ("_BUS_BUDGET", "_SMALLEST_BUS_BUDGET"):
+        monkeypatch.setattr(diagram, name, 0)
+    table = "bus,device,cvss\n,gw,10\n1,a,10\n2,b,10\n"
+    found = find_openings(assess(joined(table, "from,to\ngw,a\ngw,b\n")))
+    (both,) = found.coordinated
+    assert [both.probability, found.buses[1].probability] == pytest.approx([P * P] * 2, abs=0.01)
 
 
 def test_a_search_that_would_be_quadratic_stops_and_says_so(monkeypatch):
