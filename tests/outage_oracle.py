@@ -30,7 +30,7 @@ def performance_index(state, exponent=2):
     return ((state.flows_mva[0].real / state.grid.branches.rating_mva) ** (2 * exponent)).sum()
 
 
-def one_p_one_q(grid):
+def one_p_one_q(grid, shared=False):
     """One P and one Q half-iteration of the XB method, from the grid's own voltages."""
     lines, units = grid.branches, grid.generators
     resistive = lines.x_pu == 0
@@ -52,7 +52,11 @@ def one_p_one_q(grid):
         return step
 
     state = State(grid, grid.buses.vm_pu, grid.buses.va_deg, units.p_mw, units.q_mvar)
-    step = solved(b_prime, free_angle, state.mismatch_pu().real / state.vm_pu)
+    mismatch = state.mismatch_pu().real / state.vm_pu
+    if shared:
+        weight = grid.sum_by_bus(units.p_max_mw) / state.vm_pu
+        mismatch -= mismatch.sum() * weight / weight.sum()
+    step = solved(b_prime, free_angle, mismatch)
     state = replace(state, va_deg=state.va_deg + np.degrees(step))
     step = solved(b_double_prime, free_magnitude, state.mismatch_pu().imag / state.vm_pu)
     return replace(state, vm_pu=state.vm_pu + step)

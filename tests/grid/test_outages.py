@@ -6,13 +6,14 @@ from pathlib import Path
 import numpy as np
 import pytest
 from builders import RTS24, pglib_case, random_grid
-from outage_oracle import after_outage, performance_index, plain_pi
+from outage_oracle import after_outage, one_p_one_q, performance_index, plain_pi
 from small_grids import small
 
 from gridward.dispatch.opf import solve_opf
 from gridward.formats.cases.read import read_case
-from gridward.grid.elements import DcLines, UnitKind
-from gridward.grid.outages.confirm import confirm_outages
+from gridward.grid.contingency import Contingency
+from gridward.grid.outages.analysis import ContingencyAnalysis, single_outages
+from gridward.grid.outages.response import AUTOMATIC, PLAIN, Response
 from gridward.grid.outages.screen import screen_outages
 from gridward.grid.power_flow.solve import solve_power_flow
 from gridward.grid.settings import OutageSettings, PowerFlowSettings
@@ -29,6 +30,8 @@ BRANCH_VALUES = (
     "rating_mva",
 )
 SHARED = PowerFlowSettings(distributed_slack=True)
+BY_THE_SLACK = OutageSettings(share_lost_power=False)
+UNSHARED = Response(reactive_limits=False, sharing="never")
 
 
 def solved(grid, settings=PowerFlowSettings()):
@@ -40,7 +43,7 @@ def with_branches(grid, **columns):
 
 
 def assert_equals_rebuild(state, exponent=2, every=1):
-    screen = screen_outages(state, OutageSettings(exponent=exponent))
+    screen = screen_outages(state, OutageSettings(exponent=exponent), UNSHARED)
     for branch in range(0, len(state.grid.branches), every):
         lost = ~after_outage(state, branch)[1]
         assert screen.pi[branch] == pytest.approx(plain_pi(state, branch, exponent), rel=1e-8)
@@ -90,7 +93,7 @@ def test_the_number_of_threads_changes_nothing(monkeypatch):
     state, results = solved(read_case(pglib_case("1354_pegase"))), []
     for threads in "13":
         monkeypatch.setenv("GRIDWARD_THREADS", threads)
-        results.append((screen_outages(state).pi.tolist(), confirm_outages(state, range(4))))
+        results.append(screen_outages(state).pi.tolist())
     assert results[0] == results[1]
 
 
@@ -114,7 +117,7 @@ def test_the_larger_side_takes_its_largest_plant_as_slack():
     grid = small([0, 40, 0, 0], [(0, 1), (1, 2), (1, 3)], units, rating_mva=[99, 10, 20])
     state = solved(grid)
     assert assert_equals_rebuild(state).lost_generation_mw[0] == pytest.approx(40)
-    (outage,) = confirm_outages(state, [0])
+    (outage,) = ContingencyAnalysis(state, response=UNSHARED).confirm([Contingency((0,))])
     assert (outage.status, outage.pi) == ("islanding", pytest.approx((40 / 20) ** 4))
 
 
@@ -163,7 +166,7 @@ def test_no_ratings():
 def test_a_grid_with_no_branches():
     state = solved(small([5], [], {"bus": [0]}))
     assert len(screen_outages(state).pi) == 0
-    assert confirm_outages(state, []) == ()
+    assert ContingencyAnalysis(state).confirm([]) == []
 
 
 @pytest.mark.parametrize(
@@ -192,42 +195,72 @@ def test_stored_factors_are_never_used_for_another_grid(change):
 def test_confirmation_equals_a_power_flow_of_the_rebuilt_grid(seed):
     grid = with_branches(awkward_grid(seed), rating_mva=35).with_buses(vm_min_pu=0.995)
     settings = PowerFlowSettings(reactive_limits=seed % 4 == 1, distributed_slack=seed % 4 == 2)
-    state = solved(grid.with_generators(q_min_mvar=-20, q_max_mvar=20), settings)
-    for outage in confirm_outages(state, range(len(grid.branches)), power_flow=settings):
-        rest, live = after_outage(state, outage.branch)
+    grid = grid.with_generators(q_min_mvar=-20, q_max_mvar=20, p_min_mw=-999, p_max_mw=999)
+    state, response = solved(grid, settings), Response.of(grid, BY_THE_SLACK, settings)
+    outages = single_outages(grid)[: len(grid.branches)]
+    outcomes = ContingencyAnalysis(state, response=response).confirm(outages)
+    for branch, outage in enumerate(outcomes):
+        rest, live = after_outage(state, branch)
         expected = solved(rest, settings)
         assert outage.status == ("solved" if live.all() else "islanding")
         assert outage.pi == pytest.approx(performance_index(expected), rel=1e-5, abs=1e-9)
         overloads = sorted(zip(-expected.loading, rest.branches.row - 1, strict=True))
-        assert dict(outage.overloads) == pytest.approx(
+        assert {one.branch: one.loading for one in outage.overloads} == pytest.approx(
             {branch: -loading for loading, branch in overloads if -loading > 1.0001}
         )
         low = expected.vm_pu < 0.9949
-        assert {bus: vm for bus, vm, _ in outage.voltage_violations} == pytest.approx(
+        assert {one.bus: one.vm_pu for one in outage.voltage_violations} == pytest.approx(
             dict(zip(np.flatnonzero(live)[low], expected.vm_pu[low], strict=True))
         )
 
 
-def test_an_outage_beyond_the_nose_diverges():
-    state = solved(small([0, 450], [(0, 1)] * 2, {"bus": [0]}, x_pu=[0.1, 0.12], rating_mva=400))
-    beyond, within = confirm_outages(state, [0, 1])
-    assert (beyond.status, beyond.pi) == ("diverged", None)
-    assert within.pi == pytest.approx((450 / 400) ** 4)
-    assert [overload.branch for overload in within.overloads] == [0]
-    assert [(bus, limit) for bus, _, limit in within.voltage_violations] == [(1, 0.9)]
+@pytest.mark.parametrize("seed", range(0, 16, 2))
+def test_power_that_is_cut_off_is_shared_as_in_a_rebuild(seed):
+    state = solved(awkward_grid(seed))
+    screen = screen_outages(state)
+    for branch in np.flatnonzero(screen.islanding):
+        rest, live = after_outage(state, branch)
+        if 2 * live.sum() != len(live):
+            expected = performance_index(one_p_one_q(rest, shared=True))
+            assert screen.pi[branch] == pytest.approx(expected, rel=1e-6, abs=1e-12)
 
 
-def test_confirmation_follows_a_rising_voltage_instead_of_the_lower_root():
-    grid = small([0, 30], [(0, 1)] * 2, {"bus": [0]}, x_pu=[0.02, 0.5], rating_mva=100)
-    (outage,) = confirm_outages(solved(grid.with_buses(shunt_mvar=[0, 160])), [0])
-    # The source is 5 pu behind 2.5 pu.
-    upper = np.sqrt(25 / 2 + np.sqrt(25**2 / 4 - (0.3 * 2.5) ** 2))
-    assert outage.voltage_violations[0].vm_pu == pytest.approx(upper)
+@pytest.mark.parametrize("seed", range(6))
+def test_the_slack_changes_no_pi_of_a_split_and_with_a_distributed_slack_none_at_all(seed):
+    state = solved(random_grid(seed, 14, seed % 4))
+    grid, every = state.grid, Response(reactive_limits=False, sharing="always")
+    first, shared = screen_outages(state), screen_outages(state, response=every)
+    for bus in grid.generators.bus[1:]:
+        moved = replace(state, grid=grid.with_buses(is_reference=np.arange(14) == bus))
+        splits = first.islanding
+        assert screen_outages(moved).pi[splits] == pytest.approx(first.pi[splits], rel=1e-6)
+        assert screen_outages(moved, response=every).pi == pytest.approx(shared.pi, rel=1e-6)
 
 
-def test_a_dc_line_that_is_cut_off_takes_its_island_with_it():
-    units = {"bus": [0, 2, 3], "kind": [0, UnitKind.DC_TERMINAL, UnitKind.DC_TERMINAL]}
-    line = DcLines([1], [2], 1)
-    grid = small([0, 10, 0, 0, 30], [(0, 1), (1, 2), (3, 4)], units, dc_lines=line, rating_mva=20)
-    (outage,) = confirm_outages(solved(grid), [1])
-    assert (outage.status, outage.pi) == ("islanding", pytest.approx((10 / 20) ** 4))
+@pytest.mark.parametrize("response", [PLAIN, AUTOMATIC])
+def test_what_the_screen_clears_keeps_within_its_tolerance_in_full_ac(response):
+    state = solve_opf(read_case(pglib_case("500_goc"))).state
+    ratings = state.grid.branches.rating_mva
+    cleared = screen_outages(state, response=response, ratings_mva=ratings).cleared
+    outages = single_outages(state.grid)[: len(ratings)]
+    outcomes = ContingencyAnalysis(state, response=response).confirm(outages)
+    is_bad = np.array(
+        [
+            one.pi is None
+            or one.highest_loading > 1.001
+            or any(voltage.emergency_excess_pu > 0.001 for voltage in one.voltage_violations)
+            for one in outcomes
+        ]
+    )
+    assert is_bad.sum() > 100
+    assert cleared.sum() > 200
+    assert not (cleared & is_bad).any()
+
+
+def test_the_screen_clears_no_outage_that_harms_only_once_a_unit_reaches_its_limit():
+    units = {"bus": [0, 1], "q_max_mvar": [999, 62], "p_max_mw": [999, 0]}
+    grid = small([0, 160], [(0, 1)] * 2, units, x_pu=0.4, rating_mva=999)
+    state, ratings = solved(grid.with_buses(load_mvar=[0, 30])), grid.branches.rating_mva
+    assert not ContingencyAnalysis(state).confirm([Contingency((0,))])[0].is_secure
+    assert screen_outages(state, response=PLAIN, ratings_mva=ratings).cleared.all()
+    assert not screen_outages(state, response=AUTOMATIC, ratings_mva=ratings).cleared.any()

@@ -1,5 +1,7 @@
 """The methods for mostly radial grids, against full AC, dense algebra and the usual methods."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from builders import RTS24, random_grid
@@ -11,6 +13,7 @@ from gridward.grid.contingency import Contingency
 from gridward.grid.feeder_body import Transformer
 from gridward.grid.merge import Hanging, with_feeders
 from gridward.grid.outages.bridges import find_splits
+from gridward.grid.outages.response import PLAIN, roles_of
 from gridward.grid.outages.screen import screen_outages
 from gridward.grid.power_flow.schedule import schedule_of_case
 from gridward.grid.power_flow.solve import solve_power_flow
@@ -43,13 +46,14 @@ def radial_state(seed, host, also=None):
 
 def errors(state, exponent, monkeypatch):
     """By branch, how far the radial screen and the whole one are from full AC, and its PI."""
-    grid, settings = state.as_case(), OutageSettings(exponent=exponent)
+    # The power flows below leave the imbalance to the slack.
+    grid, settings = state.as_case(), OutageSettings(exponent=exponent, share_lost_power=False)
     whole = screen_outages(state, settings)
     monkeypatch.setattr(trees, "FEWEST_BUSES", 0)
     quick = screen_outages(state, settings)
     assert "radial parts" in quick.warnings[0]
     assert not whole.warnings
-    splits, exact = find_splits(schedule_of_case(grid)), []
+    splits, exact = find_splits(grid, roles_of(schedule_of_case(grid), PLAIN)), []
     for branch in range(len(grid.branches)):
         left = Contingency((branch,), buses=np.flatnonzero(splits.lost_buses(branch))).apply(grid)
         flows = solve_power_flow(left.grid).state.flows_mva[0].real
@@ -77,12 +81,22 @@ def test_the_core_is_screened_as_with_its_feeders_as_loads(seed, monkeypatch):
     ties = np.flatnonzero(grid.branches.label == "transformer")
     np.add.at(load, grid.branches.from_bus[ties], flows[ties])
     lumped = host.with_buses(load_mw=load.real, load_mvar=load.imag)
-    expected = screen_outages(solve_power_flow(lumped).state).pi
+    unshared = OutageSettings(share_lost_power=False)
+    expected = screen_outages(solve_power_flow(lumped).state, unshared).pi
     terms = (flows.real / grid.branches.rating_mva)[size:].reshape(len(ties), -1) ** 4
     under_7 = [feeder.bus == 7 for feeder in grid.feeders]
     expected = expected + terms.sum() - (host.branches.row == 11) * terms[under_7].sum()
     monkeypatch.setattr(trees, "FEWEST_BUSES", 0)
-    assert screen_outages(state).pi[:size] == pytest.approx(expected, rel=1e-6)
+    assert screen_outages(state, unshared).pi[:size] == pytest.approx(expected, rel=1e-6)
+
+
+def test_the_pi_of_a_lost_feeder_does_not_depend_on_the_slack(monkeypatch):
+    state = radial_state(0, random_grid(0, size=10, extra_branches=3))
+    grid, in_feeders = state.grid, state.grid.branches.row >= state.grid.feeders[0].offset
+    moved = grid.with_buses(is_reference=np.arange(len(grid.buses)) == grid.generators.bus[1])
+    monkeypatch.setattr(trees, "FEWEST_BUSES", 0)
+    first, second = (screen_outages(replace(state, grid=one)).pi for one in (grid, moved))
+    assert first[in_feeders] == pytest.approx(second[in_feeders], rel=1e-9)
 
 
 def test_a_grid_that_is_one_tree(monkeypatch):

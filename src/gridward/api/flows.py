@@ -15,7 +15,7 @@ from gridward.formats.documents.state import (
     power_flow_document,
 )
 from gridward.grid.state import State
-from gridward.studies.n1 import confirm_worst, standing_overloads
+from gridward.studies.n1 import check_outages, warnings_of
 from gridward.studies.scoring import (
     StateKind,
     cheapest_dispatch,
@@ -39,8 +39,8 @@ class OpfResult(SolvedResult, DispatchPart):
 class N1Result(Result, N1Document):
     kind = "n1"
     _facts = (
-        *("state", "severity.diverged", "severity.with_overloads", "severity.worst_overload"),
-        "severity.worst_pi",
+        *("state", "summary.outages", "summary.unchecked", "summary.insecure", "summary.diverged"),
+        *("summary.with_overloads", "summary.worst_overload", "summary.worst_pi"),
     )
     _preview = ("confirmed", "branch", "from_bus", "to_bus", "status", "pi", "lost_load_mw")
 
@@ -84,16 +84,22 @@ def n1(
     *,
     state: StateKind = "opf",
     confirm: int | None = None,
+    switch: bool = False,
     **inputs: Unpack[GridInputs],
 ) -> N1Result:
-    """Screen every branch outage, and confirm the worst by full AC power flow."""
+    """Check the outage of every branch and unit, by full AC power flow wherever it may do harm.
+
+    With `confirm`, only so many of the worst are solved. With `switch`, each outage that overloads
+    gets a `remedy`: the branch whose opening helps most.
+    """
 
     def work(study: Study) -> Document:
         solution = solve_state(study, state)
         screen = screened(study, solution.state)
-        confirmed = confirm_worst(study, solution.state, screen)
-        body = N1Document(state=state, **n1_document(solution.state.grid, screen, confirmed))
-        notes = (*solution.warnings, *screen.warnings, *standing_overloads(solution.state))
+        check = check_outages(study, solution.state, screen, switch)
+        body = N1Document(state=state, **n1_document(check))
+        notes = (*solution.warnings, *screen.warnings, *warnings_of(study, check))
         return with_warnings(body, notes)
 
-    return open_grid(source, {"outages.confirm": confirm}, **inputs).compute(N1Result, work)
+    flags = {"outages.confirm": confirm, "outages.check": None if confirm is None else "worst"}
+    return open_grid(source, flags, **inputs).compute(N1Result, work)

@@ -54,8 +54,13 @@ class PowerFlowSettings(Section):
 
 class OutageSettings(Section):
     exponent: int = Field(2, ge=1, le=10, description="n in PI = sum of (P / rating)^(2n).")
+    check: Literal["auto", "all", "worst"] = Field(
+        "auto",
+        description="Which outages get a full AC power flow: all that the screen cannot clear, "
+        "with auto only as many as a large grid allows; or just the worst by PI.",
+    )
     confirm: int = Field(
-        10, ge=0, description="How many of the worst outages to confirm by full AC power flow."
+        10, ge=0, description="How many of the worst by PI get one in any case. With 0, none does."
     )
     emergency_rating: EmergencyRating = Field(
         "highest",

@@ -9,7 +9,7 @@ from scipy.sparse.linalg import splu
 
 from gridward.base.arrays import Bools, Floats, Ints
 from gridward.base.kernels import kernel
-from gridward.grid.lanes import lane_table, load, store
+from gridward.grid.lanes import WIDTH, lane_table, load, store
 
 # Unsigned, which spares compiled loops the test for an index counted from the end.
 Indices: TypeAlias = NDArray[np.uint32]
@@ -58,6 +58,18 @@ def factor(rows: Ints, columns: Ints, values: Floats, free: Bools) -> Factors | 
 
 def table_for(factors: Factors) -> Floats:
     return lane_table(len(factors.steps) + 2)
+
+
+def solve(factors: Factors, right_sides: Floats) -> Floats:
+    """A solution for each column; 0 for an unknown that is held."""
+    solutions, table = np.empty_like(right_sides), table_for(factors)
+    for begin in range(0, right_sides.shape[1], WIDTH):
+        chosen = right_sides[:, begin : begin + WIDTH]
+        table[factors.row_of, : chosen.shape[1]] = chosen
+        forward(factors, factors.steps, table)
+        backward(factors, factors.steps, table)
+        solutions[:, begin : begin + WIDTH] = table[factors.column_of, : chosen.shape[1]]
+    return solutions
 
 
 def _strict(matrix: csc_array) -> Triangle:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+from gridward.formats.documents.outages import worst_outages
 from gridward.formats.documents.records import Document
 from gridward.report import assumptions, sections, studies
 from gridward.report.columns import cyber_columns, network_columns, side_columns
@@ -89,7 +90,12 @@ def _n1(n1: Document) -> Document:
     ranked = sorted(n1["outages"], key=lambda row: (row["pi"] is not None, -(row["pi"] or 0)))
     splitting = [outage for outage in n1["outages"] if outage["status"] == "islanding"]
     splitting.sort(key=lambda row: -(row["lost_load_mw"] + row["lost_generation_mw"]))
-    return {"title": STATE_TITLES[n1["state"]], "ranked": ranked, "splitting": splitting}
+    return {
+        "title": STATE_TITLES[n1["state"]],
+        "ranked": ranked,
+        "splitting": splitting,
+        "worst": worst_outages(n1),
+    }
 
 
 _VALUES: dict[str, Callable[[Document], Document]] = {

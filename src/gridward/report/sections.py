@@ -2,13 +2,16 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from itertools import zip_longest
 
 from gridward.base.wording import counted
+from gridward.formats.documents.outages import worst_outages
 from gridward.formats.documents.records import Document
 from gridward.report.columns import flaw_of
 
 # Less than shows in a table.
 _NOTICEABLE_MW = 0.05
+_OUTAGES_SHOWN = 15
 
 
 def dispatch_changes(run: Document) -> list[Document]:
@@ -29,8 +32,21 @@ def dispatch_changes(run: Document) -> list[Document]:
 
 
 def outage_pairs(run: Document) -> list[tuple[Document, Document]]:
-    after = {outage["branch"]: outage for outage in run["n1"]["constrained"]["confirmed"]}
-    return [(old, after[old["branch"]]) for old in run["n1"]["traditional"]["confirmed"]]
+    """The worst outages of either dispatch under both; failing such, those of the highest PI."""
+    parts = run["n1"]["traditional"], run["n1"]["constrained"]
+
+    def key(outage: Document) -> tuple[int | None, int | None]:
+        return outage.get("branch"), outage.get("generator")
+
+    before, after = (
+        {key(outage): outage for outage in part["confirmed"] + part["unit_outages"]}
+        for part in parts
+    )
+    worst = zip_longest(*(worst_outages(part, _OUTAGES_SHOWN) for part in reversed(parts)))
+    chosen = dict.fromkeys([*(key(outage) for pair in worst for outage in pair if outage), *before])
+    return [(before[one], after[one]) for one in chosen if one in before and one in after][
+        :_OUTAGES_SHOWN
+    ]
 
 
 def attack_paths(document: Document, scores: Sequence[Document]) -> list[Document]:

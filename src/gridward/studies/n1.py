@@ -1,102 +1,178 @@
-"""The worst outages by full AC power flow, and how two dispatches compare under them."""
+"""Every single outage by full AC power flow, and how two dispatches compare under them."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
 
+from gridward.base.arrays import Floats, Ints
 from gridward.base.progress import stage
-from gridward.base.wording import listing
-from gridward.grid.outages.confirm import MARGIN, ConfirmedOutage, confirm_outages
+from gridward.base.wording import counted, listing
+from gridward.grid.contingency import Contingency
+from gridward.grid.outages.analysis import MOST_BUSES_UNSCREENED, ContingencyAnalysis
+from gridward.grid.outages.outcome import MARGIN, Outcome, emergency_range_pu
+from gridward.grid.outages.response import Response
 from gridward.grid.outages.screen import OutageScreen
+from gridward.grid.outages.switching import Remedy, find_remedies
 from gridward.grid.state import State
 from gridward.studies.capped_dispatch import CappedRun
+from gridward.studies.scoring import MOST_BUSES_RUN_WHOLE
+from gridward.studies.severity import Severity, severity, verdict
 from gridward.studies.study import Study
 
-# Relative differences below this are no reason to prefer one dispatch.
-_NOTICEABLE = 0.01
-# Nor are smaller ones in PI, which a single branch at 32% of its rating makes.
-_NOTICEABLE_PI = 0.01
+# Outages × buses that are confirmed before `run` stops, and before `n1` does: minutes.
+_WORK_OF_A_RUN, _WORK_OF_N1 = 250_000, 500_000_000
 
 
-@dataclass(frozen=True)
-class Severity:
-    """How bad a set of confirmed outages is. More is worse in every field."""
+@dataclass(frozen=True, eq=False)
+class OutageCheck:
+    """One state under its single outages. Each is confirmed, cleared or not checked."""
 
-    diverged: int
-    with_overloads: int
-    worst_overload: float  # flow over rating; 0 if nothing is overloaded
-    worst_pi: float
+    state: State
+    screen: OutageScreen
+    branches: tuple[Outcome, ...]  # the highest screened PI first
+    units: tuple[Outcome, ...]  # the largest output first
+    remedies: Mapping[Contingency, Remedy | None] | None = None  # if they were looked for
+
+    @property
+    def count(self) -> int:
+        return len(self.state.grid.branches) + int(self.state.grid.is_plant.sum())
+
+    @cached_property
+    def cleared(self) -> int:
+        """How many the screen shows to be harmless, of those that were not confirmed."""
+        confirmed = [outcome.contingency.branches[0] for outcome in self.branches]
+        return int(np.delete(self.screen.cleared, confirmed).sum())
+
+    @property
+    def unchecked(self) -> int:
+        return self.count - len(self.branches) - len(self.units) - self.cleared
+
+    @cached_property
+    def severity(self) -> Severity:
+        return severity(self.branches + self.units)
 
 
 @dataclass(frozen=True)
 class Comparison:
     """The same outages, confirmed under both dispatches."""
 
-    traditional: tuple[ConfirmedOutage, ...]
-    constrained: tuple[ConfirmedOutage, ...]
+    traditional: OutageCheck
+    constrained: OutageCheck
 
     @property
     def verdict(self) -> Literal["same", "better", "worse", "mixed"]:
-        """How the constrained dispatch stands against the traditional one."""
-        before, after = (
-            np.array(list(vars(severity(outages)).values()))
-            for outages in (self.traditional, self.constrained)
-        )
-        if abs(after[-1] - before[-1]) < _NOTICEABLE_PI:
-            after[-1] = before[-1]
-        better = (after < before * (1 - _NOTICEABLE)).any()
-        if (after > before * (1 + _NOTICEABLE)).any():
-            return "mixed" if better else "worse"
-        return "better" if better else "same"
+        before, after = self.traditional, self.constrained
+        return verdict(before.branches + before.units, after.branches + after.units)
 
 
-def severity(outages: Sequence[ConfirmedOutage]) -> Severity:
-    loadings = [overload.loading for outage in outages for overload in outage.overloads]
-    return Severity(
-        diverged=sum(outage.pi is None for outage in outages),
-        with_overloads=sum(bool(outage.overloads) for outage in outages),
-        worst_overload=max(loadings, default=0.0),
-        worst_pi=max((outage.pi for outage in outages if outage.pi is not None), default=0.0),
-    )
-
-
-def confirm_worst(study: Study, state: State, screen: OutageScreen) -> tuple[ConfirmedOutage, ...]:
-    """Confirm the worst outages, then as many again of those whose voltages the screen lost."""
-    worst = _worst(study, screen)
-    doubtful = [at for at in np.flatnonzero(screen.voltage_runaway).tolist() if at not in worst]
-    return _confirm(study, state, worst + doubtful[: study.settings.outages.confirm])
-
-
-def standing_overloads(state: State) -> list[str]:
-    """The warning for overloads that would otherwise pass for the outages' doing."""
-    over = np.flatnonzero(state.loading > 1 + MARGIN).tolist()
-    named = listing(
-        f"{state.grid.describe_branch(at)} at {loading:.0%}"
-        for at, loading in zip(over, state.loading[over], strict=True)
-    )
-    return [f"Over their MVA rating before any outage: {named}."] if over else []
+def check_outages(
+    study: Study, state: State, screen: OutageScreen, switch: bool = False
+) -> OutageCheck:
+    """With `switch`, also look for a remedy to each overload."""
+    branches, units = _chosen(study, [state], [screen], MOST_BUSES_UNSCREENED, _WORK_OF_N1)
+    if study.settings.outages.check == "worst":
+        doubtful = [at for at in np.flatnonzero(screen.voltage_runaway) if at not in branches]
+        branches = np.append(branches, doubtful[: study.settings.outages.confirm]).astype(int)
+    check, analysis = _confirm(study, state, screen, branches, units)
+    if not switch:
+        return check
+    with stage("switching", "Looking for branches to open"):
+        outcomes = check.branches + check.units
+        return replace(check, remedies=find_remedies(analysis, outcomes) if analysis else {})
 
 
 def compare_under_outages(run: CappedRun) -> Comparison:
     study = run.first.study
     first, last = run.traditional.scores.physical, run.constrained.scores.physical
-    worst = _worst(study, first.outages, last.outages)
-    before = _confirm(study, first.state, worst)
-    return Comparison(before, before if last is first else _confirm(study, last.state, worst))
+    states, screens = [first.state, last.state], [first.outages, last.outages]
+    chosen = _chosen(study, states, screens, MOST_BUSES_RUN_WHOLE, _WORK_OF_A_RUN)
+    before = _confirm(study, first.state, first.outages, *chosen)[0]
+    after = before if last is first else _confirm(study, last.state, last.outages, *chosen)[0]
+    return Comparison(before, after)
 
 
-def _worst(study: Study, *screens: OutageScreen) -> list[int]:
-    """The branches whose outages are worst in any of the screens, worst first.
+def warnings_of(study: Study, check: OutageCheck) -> list[str]:
+    """What the result leaves out, and what would otherwise pass for the outages' doing."""
+    state, grid, notes = check.state, check.state.grid, []
+    if check.unchecked and study.settings.outages.check == "auto" and check.branches:
+        notes.append(
+            f"{counted(check.unchecked, 'suspect outage')} not checked, to save time. "
+            "Set outages.check = 'all' to check them."
+        )
+    power_flow = study.settings.power_flow
+    if power_flow.remote_voltage_control and (grid.remote_positions >= 0).any():
+        notes.append("After an outage, plants that regulate a remote bus hold their own instead.")
+    if power_flow.switched_shunts == "adjust" and grid.switched_shunts:
+        notes.append("After an outage, switched shunts stay where they stood before it.")
+    low, high = emergency_range_pu(grid)
+    outside = np.flatnonzero(np.abs(state.vm_pu - state.vm_pu.clip(low, high)) > MARGIN)
+    if outside.size:
+        named = listing(
+            f"bus {grid.buses.number[at]} at {state.vm_pu[at]:.3f} pu" for at in outside
+        )
+        notes.append(f"Outside the emergency range before any outage: {named}.")
+    over = np.flatnonzero(state.loading > 1 + MARGIN).tolist()
+    if over:
+        pairs = zip(over, state.loading[over], strict=True)
+        named = listing(f"{grid.describe_branch(at)} at {loading:.0%}" for at, loading in pairs)
+        notes.append(f"Over their MVA rating before any outage: {named}.")
+    return notes
 
-    Where PI does not tell them apart, as with no ratings, the power that is cut off does.
+
+def _chosen(
+    study: Study, states: Sequence[State], screens: Sequence[OutageScreen], whole: int, work: int
+) -> tuple[Ints, Ints]:
+    """The branches and the units to confirm, so as to cover the worst of every state.
+
+    Where PI does not tell outages apart, as with no ratings, the power that is cut off does.
     """
-    pi = np.nan_to_num([screen.pi for screen in screens], nan=np.inf).max(axis=0)
-    lost_mw = np.max([np.maximum(s.lost_load_mw, s.lost_generation_mw) for s in screens], axis=0)
-    return np.lexsort((-lost_mw, -pi))[: study.settings.outages.confirm].tolist()
+    settings, grid = study.settings.outages, states[0].grid
+
+    def highest(values: Sequence[Floats]) -> Floats:
+        return np.nan_to_num(values, nan=np.inf).max(axis=0)
+
+    lost_mw = highest([np.maximum(one.lost_load_mw, one.lost_generation_mw) for one in screens])
+    by_pi = np.lexsort((-lost_mw, -highest([screen.pi for screen in screens])))
+    units = np.flatnonzero(np.any([state.grid.is_plant for state in states], axis=0))
+    units = units[np.argsort(-highest([state.p_mw for state in states])[units], kind="stable")]
+    if settings.check == "worst" or not settings.confirm:
+        return by_pi[: settings.confirm], units[: settings.confirm]
+    if len(grid.buses) <= (MOST_BUSES_UNSCREENED if settings.check == "all" else whole):
+        return by_pi, units
+
+    wanted = ~np.all([screen.cleared for screen in screens], axis=0)
+    most = work // len(grid.buses)
+    if settings.check == "auto" and wanted.sum() + len(units) > most:
+        # Each way of being bad gets its turn.
+        loading = highest([screen.loading for screen in screens])
+        voltage = highest([screen.voltage_excess_pu for screen in screens])
+        orders = (
+            by_pi,
+            *(by_pi[np.argsort(-one[by_pi], kind="stable")] for one in (loading, voltage, lost_mw)),
+        )
+        turn = np.argsort(orders, axis=1).min(axis=0)
+        units = units[: max(most // 5, 1)]
+        suspects = np.flatnonzero(wanted)
+        wanted[suspects[np.argsort(turn[suspects], kind="stable")[max(most - len(units), 0) :]]] = (
+            False
+        )
+    wanted[by_pi[: settings.confirm]] = True
+    return by_pi[wanted[by_pi]], units
 
 
-def _confirm(study: Study, state: State, branches: list[int]) -> tuple[ConfirmedOutage, ...]:
-    with stage("confirm_outages", "Confirming the worst outages by full power flow"):
-        return confirm_outages(state, branches, study.settings.outages, study.settings.power_flow)
+def _confirm(
+    study: Study, state: State, screen: OutageScreen, branches: Ints, units: Ints
+) -> tuple[OutageCheck, ContingencyAnalysis | None]:
+    settings, running = study.settings, units[state.grid.is_plant[units]]
+    contingencies = [Contingency((at,)) for at in branches.tolist()]
+    contingencies += [Contingency(units=(at,)) for at in running.tolist()]
+    with stage("confirm_outages", "Confirming the outages by full power flow"):
+        if not contingencies:
+            return OutageCheck(state, screen, (), ()), None
+        response = Response.of(state.grid, settings.outages, settings.power_flow)
+        analysis = ContingencyAnalysis(state, settings.outages, response)
+        found = tuple(analysis.confirm(contingencies))
+    return OutageCheck(state, screen, found[: len(branches)], found[len(branches) :]), analysis

@@ -3,11 +3,14 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Literal, TypeAlias, get_args
 
+import numpy as np
+
 from gridward.base.errors import Fault, InputError, NoSolutionError
 from gridward.base.progress import stage
 from gridward.dispatch.opf import solve_opf
 from gridward.dispatch.result import Dispatch
 from gridward.grid.model import Grid
+from gridward.grid.outages.response import Response
 from gridward.grid.outages.screen import OutageScreen, screen_outages
 from gridward.grid.power_flow.solve import PowerFlow, solve_power_flow
 from gridward.grid.state import State
@@ -18,6 +21,9 @@ from gridward.studies.threat import Threat, assess_threat
 
 if TYPE_CHECKING:
     from gridward.grid.estimation.estimate import Estimate
+
+# On a larger grid, the screen also says which outages need no full power flow.
+MOST_BUSES_RUN_WHOLE = 600
 
 StateKind: TypeAlias = Literal["opf", "pf"]
 
@@ -117,7 +123,13 @@ def estimated(study: Study) -> "Estimate | None":
 
 def screened(study: Study, state: State) -> OutageScreen:
     with stage("outages", "Screening the branch outages"):
-        return screen_outages(state, study.settings.outages)
+        grid, settings = state.grid, study.settings.outages
+        ratings = np.minimum(
+            grid.branches.rating_mva, grid.branches.emergency_mva(settings.emergency_rating)
+        )
+        is_judged = len(grid.buses) > MOST_BUSES_RUN_WHOLE and settings.check != "worst"
+        response = Response.of(grid, settings, study.settings.power_flow)
+        return screen_outages(state, settings, response, ratings if is_judged else None)
 
 
 def factors_at(study: Study, state: State, scales: Scales | None = None) -> PhysicalFactors:

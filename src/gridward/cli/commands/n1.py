@@ -13,15 +13,19 @@ def command(
     source: options.Source,
     state: options.State = "opf",
     confirm: Annotated[
-        int | None, Option(help="How many of the worst to confirm by full AC. Default: 10.")
+        int | None, Option(help="Solve only so many of the worst outages by full AC.")
     ] = None,
+    switch: Annotated[
+        bool,
+        Option("--switch", help="For each overload, find the branch whose opening helps most."),
+    ] = False,
     costs: options.Costs = None,
     participation: options.Participation = None,
     assignments: options.Set = None,
     as_json: options.Json = False,
     out: options.Out = None,
 ) -> None:
-    """Rank the branch outages, and confirm the worst."""
+    """Check the outage of every branch and unit."""
     from gridward.cli.views.outages import show_n1
 
     execute(
@@ -29,6 +33,7 @@ def command(
             source,
             state=state,
             confirm=confirm,
+            switch=switch,
             costs=costs,
             participation=participation,
             settings=options.settings_from(assignments),

@@ -5,8 +5,17 @@ from typing import Any
 from gridward.base.wording import counted
 from gridward.cli.terminal import number, say, say_rest, table
 from gridward.cli.views.state import branch_label
+from gridward.formats.documents.outages import worst_outages
+from gridward.grid.outages.outcome import MARGIN
 
-_SHOWN = 15
+_SHOWN, _FEWEST = 15, 10
+_COUNTED = {
+    "diverged": "diverge",
+    "with_overloads": "overload",
+    "with_emergency_overloads": "past emergency ratings",
+    "with_voltage_violations": "past voltage limits",
+    "with_shortfall": "short of power",
+}
 _VERDICTS = {
     "same": "no worse than the traditional one",
     "better": "better than the traditional one",
@@ -16,71 +25,120 @@ _VERDICTS = {
 
 
 def show_n1(document: dict[str, Any]) -> None:
-    outages, confirmed = document["outages"], document["confirmed"]
+    outages, summary = document["outages"], document["summary"]
     splitting = sum(outage["status"] == "islanding" for outage in outages)
-    in_full = f"; the {len(confirmed):,} worst confirmed by full AC power flow" if confirmed else ""
     say(
-        f"{document['case']}: {counted(len(outages), 'outage')} screened, of which {splitting:,} "
-        f"split the grid{in_full}.",
+        f"{document['case']}: {counted(len(outages), 'branch outage')}, of which {splitting:,} "
+        f"split the grid, and {counted(summary['outages'] - len(outages), 'unit outage')}.",
         "bold",
     )
+    cleared = f", {summary['cleared']:,} cleared by the screen" if summary["cleared"] else ""
+    unchecked = f", {summary['unchecked']:,} NOT CHECKED" if summary["unchecked"] else ""
+    say(f"{summary['confirmed']:,} solved by full AC power flow{cleared}{unchecked}.")
+    if summary["confirmed"]:
+        counts = [f"{summary[key]:,} {words}" for key, words in _COUNTED.items() if summary[key]]
+        say(("; ".join(counts) or "None passes a rating or an emergency limit") + ".")
     if not outages:
         return
-    worst = confirmed or sorted(outages, key=lambda outage: -(outage["pi"] or 0))
+    ranked = document["confirmed"] or sorted(outages, key=lambda outage: -(outage["pi"] or 0))
+    shown = worst_outages(document, _SHOWN)
+    shown += [one for one in ranked[:_SHOWN] if one not in shown][: max(_FEWEST - len(shown), 0)]
+    switches = any("remedy" in outage for outage in shown)
     say()
     table(
-        ["Branch", "Buses", "Status", "PI, 1P1Q", "PI, AC", "Consequences"],
+        ["Outage", "Status", "PI", "Consequences", *["Open"] * switches],
         (
             [
-                outage["branch"],
-                branch_label(outage),
-                outage["status"],
-                number(outage["screened_pi" if confirmed else "pi"], 3),
-                number(outage["pi"] if confirmed else None, 3),
-                _consequences(outage),
+                _name(one),
+                one["status"],
+                number(one["pi"], 3),
+                _consequences(one),
+                *[_remedy(one)] * switches,
             ]
-            for outage in worst[:_SHOWN]
+            for one in shown
         ),
-        text=["Buses", "Status", "Consequences"],
+        text=["Outage", "Status", "Consequences", "Open"],
     )
-    say_rest(len(outages), len(worst[:_SHOWN]), "outages")
+    say_rest(summary["outages"], len(shown), "outages")
+    if not document["confirmed"]:
+        say("These PI are the screen's estimates.")
+    if switches:
+        rows = [one for one in worst_outages(document) if one["overloads"]]
+        left = [one["remedy"]["loading"] for one in rows if one["remedy"]]
+        cured = sum(loading <= 1 + MARGIN for loading in left)
+        say(
+            f"Opening one branch ends the overloads of {counted(cured, 'outage')}, eases those of "
+            f"{len(left) - cured:,}, and was not found to help {len(rows) - len(left):,}."
+        )
     # PI sees only what lives on, so it ranks the loss of a whole feeder last.
     most = max(outages, key=lambda outage: outage["lost_load_mw"])
-    if most["lost_load_mw"] and all(most["branch"] != one["branch"] for one in worst[:_SHOWN]):
+    if most["lost_load_mw"] and all(most["branch"] != one.get("branch") for one in shown):
         ends = branch_label(most)
         say(f"Branch {most['branch']} ({ends}) cuts off the most load: {_consequences(most)}.")
 
 
-def _consequences(outage: dict[str, Any]) -> str:
-    found = []
+def _name(outage: dict[str, Any]) -> str:
+    if "branch" in outage:
+        return f"branch {outage['branch']} ({branch_label(outage)})"
+    return f"generator {outage['generator']} (bus {outage['bus']})"
+
+
+def _percent(loading: float) -> str:
+    """With the digits that show on which side of the limit it lies."""
+    return f"{loading:.2%}" if abs(loading - 1) < 0.01 else f"{loading:.0%}"
+
+
+def _remedy(outage: dict[str, Any]) -> str:
+    if remedy := outage.get("remedy"):
+        gain = 100 * (outage["overloads"][0]["loading"] - remedy["loading"])
+        return f"{_name(remedy)}: {_percent(remedy['loading'])}, {gain:.2f} points less"
+    return "none found" if outage.get("overloads") else ""
+
+
+def _consequences(outage: dict[str, Any], briefly: bool = False) -> str:
+    found = ["no solution"] if outage["status"] == "diverged" else []
     if overloads := outage.get("overloads"):
-        found.append(f"{counted(len(overloads), 'overload')}, to {overloads[0]['loading']:.0%}")
+        first, emergency = overloads[0], max(one["emergency_loading"] for one in overloads)
+        more = f", {len(overloads) - 1:,} more" if len(overloads) > 1 else ""
+        where = "" if briefly else f" on {branch_label(first)}{more}"
+        found.append(f"{_percent(first['loading'])}{where} ({_percent(emergency)} of emergency)")
     if voltages := outage.get("voltage_violations"):
         found.append(f"{voltages[0]['vm_pu']:.3f} pu at bus {voltages[0]['bus']}")
-    for what in ("load", "generation"):
+    for what in ("load",) if briefly else ("load", "generation"):
         if lost := outage[f"lost_{what}_mw"]:
             found.append(
                 f"{lost:,.4g} MW {what} lost" if lost < 100 else f"{lost:,.0f} MW {what} lost"
             )
-    if shortfall := outage.get("shortfall_mw"):
-        found.append(f"the rest lacks {number(shortfall, 3 if shortfall < 100 else 0)} MW")
+    if gap := outage.get("unbalanced_mw"):
+        verb = ("" if briefly else "the rest ") + ("lacks" if gap > 0 else "cannot back off")
+        found.append(f"{verb} {number(abs(gap), 3 if abs(gap) < 1 else 1)} MW")
     return "; ".join(found)
 
 
 def show_verdict(n1: dict[str, Any]) -> None:
-    count = len(n1["traditional"]["confirmed"])
-    if not count:
+    parts = n1["traditional"], n1["constrained"]
+    old, new = (part["summary"] for part in parts)
+    if not new["confirmed"]:
         return
-    old, new = n1["traditional"]["severity"], n1["constrained"]["severity"]
-    facts = [f"worst PI {old['worst_pi']:,.2f} -> {new['worst_pi']:,.2f}"]
-    if old["with_overloads"] or new["with_overloads"]:
-        facts.append(f"{old['with_overloads']} -> {new['with_overloads']} overload")
-    if old["worst_overload"] and new["worst_overload"]:
-        facts[-1] += f", to {old['worst_overload']:.0%} -> {new['worst_overload']:.0%}"
-    if old["diverged"] or new["diverged"]:
-        facts.append(f"{old['diverged']} -> {new['diverged']} diverge")
-    if n1["verdict"] == "same" and not (old["worst_pi"] or new["worst_pi"]):
-        say("The dispatches cannot be compared under N-1: PI is 0 after every outage.")
-        return
-    say(f"Under N-1 the secure dispatch is {_VERDICTS[n1['verdict']]}.")
-    say(f"Of the {counted(count, 'worst outage')}, by full AC: {'; '.join(facts)}.")
+    has_flows = old["worst_pi"] or new["worst_pi"]
+    if has_flows or n1["verdict"] != "same":
+        say(f"Under N-1 the secure dispatch is {_VERDICTS[n1['verdict']]}.")
+    if not has_flows:
+        say("Flows cannot be compared under N-1: PI is 0 after every outage.")
+    worst = worst_outages(parts[1])
+    for kind, key in (("branch", "confirmed"), ("generator", "unit_outages")):
+        tests = {
+            "overload": lambda outage: bool(outage["overloads"]),
+            "insecure": lambda outage: not outage["secure"],
+            "diverge": lambda outage: outage["status"] == "diverged",
+        }
+        counts = {
+            word: [sum(map(test, part[key])) for part in parts] for word, test in tests.items()
+        }
+        facts = ", ".join(f"{a:,} -> {b:,} {word}" for word, (a, b) in counts.items() if a or b)
+        if outages := len(parts[1][key]):
+            say(f"Of {counted(outages, f'{kind} outage')}, by full AC: {facts or 'all secure'}.")
+        if one := next((outage for outage in worst if kind in outage), None):
+            say(f"  Worst left, {_name(one)}: {_consequences(one, briefly=True)}.")
+    if unchecked := max(old["unchecked"], new["unchecked"]):
+        say(f"NOT CHECKED: {counted(unchecked, 'suspect outage')}. See --set outages.check=all.")

@@ -1,8 +1,8 @@
 """The documents of an outage screen, and of two dispatches compared under outages."""
 
-from collections.abc import Sequence
-from dataclasses import asdict
-from typing import Literal, TypedDict
+from collections.abc import Callable, Sequence
+from functools import cache
+from typing import Literal, NotRequired, TypedDict, cast
 
 import numpy as np
 
@@ -11,10 +11,10 @@ from gridward.formats.documents.definition import Part, Table, definition, rows
 from gridward.formats.documents.records import Document, finite
 from gridward.formats.documents.state import BranchName, branch_columns
 from gridward.grid.model import Grid
-from gridward.grid.outages.confirm import ConfirmedOutage
+from gridward.grid.outages.outcome import Outcome
 from gridward.grid.outages.screen import OutageScreen
-from gridward.metric.physical import PhysicalFactors
-from gridward.studies.n1 import Comparison, severity
+from gridward.studies.n1 import Comparison, OutageCheck
+from gridward.studies.severity import harm, severity
 
 
 class OutageRow(BranchName):
@@ -27,19 +27,49 @@ class OutageRow(BranchName):
 
 class OverloadRow(BranchName):
     loading: float
+    emergency_loading: float
+    from_mva: float
+    to_mva: float
 
 
 class VoltageViolationRow(TypedDict):
     bus: int
     vm_pu: float
     limit_pu: float
+    emergency_limit_pu: float
 
 
-class ConfirmedRow(OutageRow):
-    screened_pi: float | None
+class RemedyRow(BranchName):
+    loading: float
+
+
+class Consequences(TypedDict):
+    secure: bool
     shortfall_mw: float
+    unbalanced_mw: float
     overloads: list[OverloadRow]
     voltage_violations: list[VoltageViolationRow]
+    remedy: NotRequired[RemedyRow | None]
+
+
+class ConfirmedRow(OutageRow, Consequences):
+    screened_pi: float | None
+
+
+class UnitOutageRow(Consequences):
+    generator: int
+    bus: int
+    status: Literal["solved", "islanding", "diverged"]
+    pi: float | None
+    lost_load_mw: float
+    lost_generation_mw: float
+
+
+class WorstRow(TypedDict):
+    """The list that holds the outage, and its place there."""
+
+    table: Literal["confirmed", "unit_outages"]
+    index: int
 
 
 @definition
@@ -48,13 +78,35 @@ class SeverityPart(Part):
     with_overloads: int
     worst_overload: float
     worst_pi: float
+    with_emergency_overloads: int
+    worst_emergency_overload: float
+    with_voltage_violations: int
+    worst_voltage_excess_pu: float
+    with_shortfall: int
+    worst_shortfall_mw: float
+
+
+@definition
+class SummaryPart(SeverityPart):
+    outages: int
+    confirmed: int
+    cleared: int
+    unchecked: int
+    insecure: int
+    worst: Table[WorstRow]
+    """The outages that diverge or pass a limit furthest, the worst first."""
 
 
 @definition
 class ConfirmedPart(Part):
     confirmed: Table[ConfirmedRow]
-    """The worst outages, by full AC power flow."""
+    """Branch outages, by full AC power flow."""
+    unit_outages: Table[UnitOutageRow]
+    """The same for generators and condensers."""
     severity: SeverityPart
+    """Of `confirmed` alone."""
+    summary: SummaryPart
+    """Of branches and units together."""
 
 
 @definition
@@ -71,20 +123,19 @@ class ComparisonPart(Part):
     constrained: ConfirmedPart
 
 
-def n1_document(grid: Grid, screen: OutageScreen, confirmed: Sequence[ConfirmedOutage]) -> Document:
+def n1_document(check: OutageCheck) -> Document:
+    grid = check.state.grid
     return {
-        "outages": _screened(grid, screen, np.arange(len(grid.branches))),
-        **_confirmed(grid, screen, confirmed).document,
+        "outages": _screened(grid, check.screen, np.arange(len(grid.branches))),
+        **_confirmed(check).document,
     }
 
 
-def comparison_part(
-    before: PhysicalFactors, after: PhysicalFactors, comparison: Comparison
-) -> ComparisonPart:
+def comparison_part(comparison: Comparison) -> ComparisonPart:
     return ComparisonPart(
         verdict=comparison.verdict,
-        traditional=_confirmed(before.state.grid, before.outages, comparison.traditional),
-        constrained=_confirmed(after.state.grid, after.outages, comparison.constrained),
+        traditional=_confirmed(comparison.traditional),
+        constrained=_confirmed(comparison.constrained),
     )
 
 
@@ -101,31 +152,105 @@ def _screened(grid: Grid, screen: OutageScreen, at: Ints) -> list[OutageRow]:
     return rows(OutageRow, {name: values[at] for name, values in columns.items()})
 
 
-def _confirmed(
-    grid: Grid, screen: OutageScreen, outages: Sequence[ConfirmedOutage]
-) -> ConfirmedPart:
-    number, names = grid.buses.number, branch_columns(grid)
-    estimates = _screened(grid, screen, np.array([outage.branch for outage in outages], int))
+def _confirmed(check: OutageCheck) -> ConfirmedPart:
+    grid, outcomes = check.state.grid, check.branches + check.units
+    name = _namer(grid)
+    at = np.array([outcome.contingency.branches[0] for outcome in check.branches], int)
     confirmed: list[ConfirmedRow] = [
         {
             **estimate,
-            "status": outage.status,
-            "pi": finite(outage.pi),
+            "status": outcome.status,
+            "pi": finite(outcome.pi),
+            "lost_load_mw": outcome.lost_load_mw,
+            "lost_generation_mw": outcome.lost_generation_mw,
             "screened_pi": estimate["pi"],
-            "shortfall_mw": outage.shortfall_mw,
-            "overloads": rows(
-                OverloadRow,
-                {
-                    key: values[[one.branch for one in outage.overloads]]
-                    for key, values in names.items()
-                }
-                | {"loading": np.array([one.loading for one in outage.overloads])},
-            ),
-            "voltage_violations": [
-                {"bus": int(number[bus]), "vm_pu": vm_pu, "limit_pu": limit_pu}
-                for bus, vm_pu, limit_pu in outage.voltage_violations
-            ],
+            **_consequences(check, outcome, name),
         }
-        for estimate, outage in zip(estimates, outages, strict=True)
+        for estimate, outcome in zip(_screened(grid, check.screen, at), check.branches, strict=True)
     ]
-    return ConfirmedPart(confirmed=confirmed, severity=SeverityPart(**asdict(severity(outages))))
+    units: list[UnitOutageRow] = [
+        {
+            "generator": int(grid.generators.row[outcome.contingency.units[0]]),
+            "bus": int(grid.generator_buses[outcome.contingency.units[0]]),
+            "status": outcome.status,
+            "pi": finite(outcome.pi),
+            "lost_load_mw": outcome.lost_load_mw,
+            "lost_generation_mw": outcome.lost_generation_mw,
+            **_consequences(check, outcome, name),
+        }
+        for outcome in check.units
+    ]
+    is_secure = [row["secure"] for row in confirmed] + [row["secure"] for row in units]
+    summary = SummaryPart(
+        outages=check.count,
+        confirmed=len(outcomes),
+        cleared=check.cleared,
+        unchecked=check.unchecked,
+        insecure=is_secure.count(False),
+        **vars(check.severity),
+        worst=_worst(outcomes, is_secure, len(confirmed)),
+    )
+    return ConfirmedPart(
+        confirmed=confirmed,
+        unit_outages=units,
+        severity=SeverityPart(**vars(severity(check.branches))),
+        summary=summary,
+    )
+
+
+def _worst(outcomes: Sequence[Outcome], is_secure: Sequence[bool], branches: int) -> list[WorstRow]:
+    bad = [at for at, outcome in enumerate(outcomes) if outcome.overloads or not is_secure[at]]
+    bad.sort(key=lambda at: harm(outcomes[at]), reverse=True)
+    return [
+        {"table": "confirmed", "index": at}
+        if at < branches
+        else {"table": "unit_outages", "index": at - branches}
+        for at in bad
+    ]
+
+
+def _consequences(
+    check: OutageCheck, outcome: Outcome, name: Callable[[int], BranchName]
+) -> Consequences:
+    number = check.state.grid.buses.number
+    row: Consequences = {
+        "secure": outcome.is_secure,
+        "shortfall_mw": outcome.load_beyond_capacity_mw,
+        "unbalanced_mw": outcome.shortfall_mw - outcome.surplus_mw,
+        "overloads": [
+            {
+                **name(branch),
+                "loading": loading,
+                "emergency_loading": emergency,
+                "from_mva": from_mva,
+                "to_mva": to_mva,
+            }
+            for branch, loading, emergency, from_mva, to_mva in outcome.overloads
+        ],
+        "voltage_violations": [
+            {
+                "bus": number.item(bus),
+                "vm_pu": vm_pu,
+                "limit_pu": limit,
+                "emergency_limit_pu": wider,
+            }
+            for bus, vm_pu, limit, wider in outcome.voltage_violations
+        ],
+    }
+    if check.remedies is not None:
+        remedy = check.remedies.get(outcome.contingency)
+        row["remedy"] = remedy and {
+            **name(remedy.branch),
+            "loading": remedy.outcome.highest_loading,
+        }
+    return row
+
+
+def _namer(grid: Grid) -> Callable[[int], BranchName]:
+    columns = branch_columns(grid)
+    return cache(lambda at: cast(BranchName, {key: one.item(at) for key, one in columns.items()}))
+
+
+def worst_outages(part: Document, count: int | None = None) -> list[Document]:
+    """The rows that `summary.worst` points to."""
+    return [part[one["table"]][one["index"]] for one in part["summary"]["worst"][:count]]

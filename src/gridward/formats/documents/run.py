@@ -80,7 +80,7 @@ def run_document(run: CappedRun, outages: Comparison) -> Document:
         unmet_caps=_unmet_caps(run),
         traditional=ScoredDispatchPart(**traditional),
         constrained=ScoredDispatchPart(**constrained),
-        n1=comparison_part(before.scores.physical, after.scores.physical, outages),
+        n1=comparison_part(outages),
         **context_part(run.first, before.scores.flagged | after.scores.flagged),
     )
     return with_warnings(body, run.warnings)

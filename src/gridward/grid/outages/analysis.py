@@ -15,6 +15,7 @@ from gridward.grid.outages.ac.model import model_of
 from gridward.grid.outages.ac.solve import Limits, solve_all, watch_for
 from gridward.grid.outages.ac.tables import (
     BUSES,
+    HIGHEST_SQUARED,
     NEGATIVE_PIVOTS,
     PI,
     SOLVED,
@@ -34,10 +35,18 @@ from gridward.grid.outages.outcome import (
 )
 from gridward.grid.outages.removals import Removals, find_removals
 from gridward.grid.outages.response import AUTOMATIC, Response, roles_of
+from gridward.grid.outages.screen import screen_outages
 from gridward.grid.power_flow.explain import require_sources
 from gridward.grid.power_flow.schedule import schedule_of_case
 from gridward.grid.settings import OutageSettings
 from gridward.grid.state import State
+
+# Up to here, a full AC power flow of every outage takes about a second.
+MOST_BUSES_UNSCREENED = 3000
+# Above, a looser tolerance saves a quarter of the steps, and is still far inside `MARGIN`.
+_TOLERANCE_PU = 1e-7, 1e-5
+# So few branch outages are solved before all of them are screened.
+_FEWEST_SCREENED = 500
 
 
 def single_outages(grid: Grid) -> list[Contingency]:
@@ -59,10 +68,12 @@ class ContingencyAnalysis:
     ) -> None:
         grid, schedule = state.grid, schedule_of_case(state.grid)
         require_sources(grid, schedule.is_slack)
-        self.state, self.response = state, response
+        self.state, self.settings, self.response = state, settings, response
         self.emergency_mva = grid.branches.emergency_mva(settings.emergency_rating)
-        self._roles, self._splits = roles_of(schedule), find_splits(schedule)
-        self._model = model_of(state, self._roles, response.reactive_limits)
+        self._roles = roles_of(schedule, response)
+        self._splits = find_splits(grid, self._roles)
+        tolerance_pu = _TOLERANCE_PU[len(grid.buses) > MOST_BUSES_UNSCREENED]
+        self._model = model_of(state, self._roles, response.reactive_limits, tolerance_pu)
         slack = np.where(grid.buses.is_auxiliary, np.inf, MARGIN)
         limits = Limits(
             np.minimum(grid.branches.rating_mva, self.emergency_mva) * (1 + MARGIN),
@@ -70,6 +81,19 @@ class ContingencyAnalysis:
             grid.buses.vm_max_pu + slack,
         )
         self._watch = watch_for(grid, self._model, limits, settings.exponent)
+
+    def check(self, contingencies: Sequence[Contingency] | None = None) -> list[Outcome]:
+        """The outcomes of those that may pass an emergency limit, by default of every single one.
+
+        The screen has cleared the others: they pass no limit by more than its tolerance.
+        """
+        grid = self.state.grid
+        chosen = single_outages(grid) if contingencies is None else contingencies
+        if len(grid.buses) > MOST_BUSES_UNSCREENED and len(chosen) >= _FEWEST_SCREENED:
+            screen = screen_outages(self.state, self.settings, self.response, self.emergency_mva)
+            cleared = {((branch,), (), ()) for branch in np.flatnonzero(screen.cleared).tolist()}
+            chosen = [one for one in chosen if (one.branches, one.units, one.buses) not in cleared]
+        return self.confirm(chosen)
 
     def confirm(self, contingencies: Sequence[Contingency]) -> list[Outcome]:
         """Solve each by full AC power flow."""
@@ -85,6 +109,7 @@ class ContingencyAnalysis:
         status = np.where(summary[:, SOLVED], np.where(splits, "islanding", "solved"), "diverged")
         unbalanced = summary[:, UNBALANCED] * grid.base_mva
         unbalanced[np.abs(unbalanced) < MARGIN_MW] = 0
+        lacking = removals.load_beyond_capacity_mw(grid)
         columns = (
             contingencies,
             status.tolist(),
@@ -93,8 +118,10 @@ class ContingencyAnalysis:
             self._voltages(records[~of_branch], count),
             lost_load.tolist(),
             lost_generation.tolist(),
-            unbalanced.clip(min=0).tolist(),
+            np.maximum(unbalanced, lacking).tolist(),
             np.abs(unbalanced.clip(max=0)).tolist(),
+            lacking.tolist(),
+            np.sqrt(summary[:, HIGHEST_SQUARED]).tolist(),
         )
         return list(map(Outcome._make, zip(*columns, strict=True)))
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from gridward.base.arrays import Bools, Floats, Ints
 from gridward.grid import topology_store
-from gridward.grid.outages.response import stand_ins
-from gridward.grid.power_flow.schedule import Schedule
+from gridward.grid.model import Grid
+from gridward.grid.outages.response import Roles
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,22 +28,46 @@ class Splits:
         return _sum_over(self.rank, self.lost, by_bus)
 
 
-def find_splits(schedule: Schedule) -> Splits:
-    """The larger side of a bridge lives on, unless nothing there can act as a slack.
-
-    Of equal sides, one with a slack does.
-    """
-    grid = schedule.grid
-    start, end = grid.branches.from_bus, grid.branches.to_bus
-    candidates = grid.generators.bus[stand_ins(schedule)]
-    return topology_store.remember(
-        "splits",
-        (start, end, schedule.is_slack, candidates),
-        lambda: _choose_sides(start, end, schedule.is_slack, candidates),
+def find_splits(grid: Grid, roles: Roles) -> Splits:
+    """The larger side of a bridge lives on, unless nothing there can act as a slack."""
+    candidates = grid.generators.bus[roles.leaders]
+    inputs = (
+        grid.branches.from_bus,
+        grid.branches.to_bus,
+        roles.is_slack,
+        roles.preference,
+        candidates,
     )
+    return topology_store.remember("splits", inputs, lambda: _choose_sides(*inputs))
 
 
-def _choose_sides(start: Ints, end: Ints, is_slack: Bools, candidates: Ints) -> Splits:
+def cycle_labels(grid: Grid) -> Ints:
+    """By branch: 0 for a bridge, and the same for two others that split their island together.
+
+    Each cycle of a basis gets 62 random bits, and a branch the exclusive or of its cycles'.
+    """
+    ends = len(grid.buses), grid.branches.from_bus, grid.branches.to_bus
+    return topology_store.remember("cycles", ends, lambda: _label_cycles(*ends))
+
+
+def _label_cycles(size: int, start: Ints, end: Ints) -> Ints:
+    rank = _search(size, start, end)[0]
+    early, late = np.sort([rank[start], rank[end]], axis=0)
+    # In a depth-first search, a bus's parent is the last of its earlier neighbours.
+    order = np.lexsort((-early, late))
+    tree = order[np.unique(late[order], return_index=True)[1]]
+    labels, crossing = np.random.default_rng(0).integers(1, 2**62, len(start)), np.zeros(size, int)
+    labels[tree] = 0
+    np.bitwise_xor.at(crossing, np.r_[early, late], np.tile(labels, 2))
+    for branch in tree[::-1].tolist():
+        labels[branch] = crossing[late[branch]]
+        crossing[early[branch]] ^= labels[branch]
+    return labels
+
+
+def _choose_sides(
+    start: Ints, end: Ints, is_slack: Bools, preference: Floats, candidates: Ints
+) -> Splits:
     rank, bounds = _search(len(is_slack), start, end)
     islanding = bounds[:, 1] < bounds[:, 2]
     # The far side is the subtree below the bridge, and the near side the rest of its island.
@@ -53,8 +77,8 @@ def _choose_sides(start: Ints, end: Ints, is_slack: Bools, candidates: Ints) -> 
 
     def merit(side: Ints) -> Floats:
         size = _sum_over(rank, side, np.ones(len(rank)))
-        has_slack = _sum_over(rank, side, is_slack) > 0
-        return (size + has_slack / 2) * (_sum_over(rank, side, can_balance) > 0)
+        size += _sum_over(rank, side, preference).round(12) / 2
+        return size * (_sum_over(rank, side, can_balance) > 0)
 
     far_lives = islanding & (merit(far) > merit(near))
     lost, kept = np.where(far_lives[:, None], (near, far), (far, near))

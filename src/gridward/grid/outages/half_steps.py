@@ -18,8 +18,8 @@ from typing import NamedTuple
 import numpy as np
 
 from gridward.base.arrays import Complexes, Floats, Ints
-from gridward.base.kernels import kernel
-from gridward.grid.lanes import WIDTH, Lanes, above, everywhere, load, only, rounded, store
+from gridward.base.kernels import inner_kernel
+from gridward.grid.lanes import ALL_LANES, WIDTH, above, everywhere, load, only, rounded, store
 from gridward.grid.triangular import Factors, Indices, backward, forward, reach
 
 # Taylor series, highest power first; exact to rounding within ±π/2.
@@ -27,7 +27,6 @@ _SINE = tuple((-1) ** k / factorial(2 * k + 1) for k in range(9, -1, -1))
 _COSINE = tuple((-1) ** k / factorial(2 * k) for k in range(10, -1, -1))
 # A ΔV is used if it leaves the voltage between these multiples of what it was.
 _LOWEST_SCALE, _HIGHEST_SCALE = 0.0, 1.5
-_ALL_LANES = 2**WIDTH - 1
 
 
 class Wiring(NamedTuple):
@@ -46,6 +45,8 @@ class Base(NamedTuple):
     vm_pu: Floats
     va_rad: Floats  # after the P half-iteration with no outage
     q_pu: Floats  # the given injection
+    spread: Floats  # the further Δθ if the units of every island pick up 1 pu
+    island: Ints
 
 
 class Outages(NamedTuple):
@@ -54,6 +55,7 @@ class Outages(NamedTuple):
     ends: Indices  # from and to bus, one after the other
     admittance: Complexes  # × 2 × 2
     push: Floats  # × 2: the right side at the two buses for which B′⁻¹ gives the further Δθ
+    pickup: Floats  # a row for each block: the multiple of `Base.spread` in its island
     gain: Floats  # × 2 × 2: K of B″
     lost: Ints  # × 4: two ranges of buses that are cut off
     unrated: Ints  # × 6: three ranges of rated branches that are out or cut off
@@ -67,60 +69,33 @@ class Tables(NamedTuple):
     correction: Floats  # likewise
     voltage: Floats  # bus b has its real part in row 2b, and its imaginary part in the next
     counts: Indices  # by rated branch: the lanes in which it counts
+    # For the margins alone.
+    live: Indices  # by bus: the lanes in which it lives on
+    given: Floats
+    shift: Floats
 
 
-@kernel
-def performance_indices(
-    wiring: Wiring,
-    base: Base,
-    outages: Outages,
-    active: Factors,
-    reactive: Factors,
-    exponent: int,
-    blocks: Ints,
-    tables: Tables,
-    result: Floats,
-    runaway: Ints,
-) -> None:
-    """Set row b of `result` to the PI of the outages from b · WIDTH on, for each b in `blocks`.
-
-    `runaway[b]` gets a bit for each of them whose ΔV is too large to use.
-    """
-    for block in blocks:
-        begin = block * WIDTH
-        buses = outages.ends[2 * begin : 2 * (begin + WIDTH)]
-        _active_half(base, outages.push, begin, buses, active, tables)
-        _reactive_mismatch(wiring, base, outages.admittance, begin, buses, reactive, tables)
-        _reactive_half(outages.gain, begin, buses, reactive, tables)
-        wild = runaway[block] = _scale(base, outages.lost[begin : begin + WIDTH], reactive, tables)
-        for branch in range(len(tables.counts)):
-            tables.counts[branch] = _ALL_LANES
-        for lane in range(len(buses) // 2):
-            for at in range(0, 6, 2):
-                ranges = outages.unrated[begin + lane]
-                for branch in range(ranges[at], ranges[at + 1]):
-                    tables.counts[branch] &= _ALL_LANES ^ (1 << lane)
-        index = only(~wild, _overload(wiring, exponent, tables))
-        if wild:
-            _active_half(base, outages.push, begin, buses, active, tables)
-            index += only(wild, _overload(wiring, exponent, tables))
-        store(result, block, index)
-
-
-@kernel
-def _active_half(
-    base: Base, push: Floats, begin: int, buses: Indices, factors: Factors, tables: Tables
+@inner_kernel
+def active_half(
+    base: Base, outages: Outages, block: int, buses: Indices, factors: Factors, tables: Tables
 ) -> None:
     """Leave the phasors after the P half-iteration in `tables.voltage`."""
-    angle, voltage = tables.angle, tables.voltage
+    angle, voltage, push, begin = tables.angle, tables.voltage, outages.push, block * WIDTH
     for step in factors.steps:
         store(angle, step, everywhere(0.0))
     for at in range(len(buses)):
         angle[factors.row_of[buses[at]], at // 2] = push[begin + at // 2, at % 2]
     forward(factors, reach(factors, buses), angle)
     backward(factors, factors.steps, angle)
+    island, pickup = -1, everywhere(0.0)
     for bus in range(len(base.vm_pu)):
-        turns = (load(angle, factors.column_of[bus]) + base.va_rad[bus]) * (0.5 / pi)
+        if base.island[bus] != island:
+            island, inside = base.island[bus], 0
+            for lane in range(len(buses) // 2):
+                inside |= (base.island[buses[2 * lane]] == island) << lane
+            pickup = only(inside, load(outages.pickup, block))
+        turns = load(angle, factors.column_of[bus]) + base.va_rad[bus] + pickup * base.spread[bus]
+        turns *= 0.5 / pi
         half = (turns - rounded(turns)) * pi
         square = half * half
         sine = cosine = everywhere(0.0)
@@ -134,8 +109,8 @@ def _active_half(
         store(voltage, 2 * bus + 1, twice * cosine)
 
 
-@kernel
-def _reactive_mismatch(
+@inner_kernel
+def reactive_mismatch(
     wiring: Wiring,
     base: Base,
     admittance: Complexes,
@@ -159,24 +134,32 @@ def _reactive_mismatch(
         store(mismatch, factors.row_of[bus], (base.q_pu[bus] - q) * (1 / base.vm_pu[bus]))
     # Y still has the branch, so give back what it would take.
     for at in range(len(buses)):
-        lane, side, bus, other = at // 2, at % 2, buses[at], buses[at ^ 1]
-        here = complex(voltage[2 * bus, lane], voltage[2 * bus + 1, lane])
-        there = complex(voltage[2 * other, lane], voltage[2 * other + 1, lane])
-        own, mutual = admittance[begin + lane, side, side], admittance[begin + lane, side, 1 - side]
-        taken = here * (own * here + mutual * there).conjugate()
-        mismatch[factors.row_of[bus], lane] += taken.imag / base.vm_pu[bus]
+        taken = taken_by_branch(admittance, begin, buses, at, voltage)
+        mismatch[factors.row_of[buses[at]], at // 2] += taken / base.vm_pu[buses[at]]
 
 
-@kernel
-def _reactive_half(
-    gain: Floats, begin: int, buses: Indices, factors: Factors, tables: Tables
+@inner_kernel
+def taken_by_branch(
+    admittance: Complexes, begin: int, buses: Indices, at: int, voltage: Floats
+) -> float:
+    """The reactive power that the branch which is out would take at `buses[at]`."""
+    lane, side, bus, other = at // 2, at % 2, buses[at], buses[at ^ 1]
+    here = complex(voltage[2 * bus, lane], voltage[2 * bus + 1, lane])
+    there = complex(voltage[2 * other, lane], voltage[2 * other + 1, lane])
+    own, mutual = admittance[begin + lane, side, side], admittance[begin + lane, side, 1 - side]
+    return (here * (own * here + mutual * there).conjugate()).imag
+
+
+@inner_kernel
+def reactive_half(
+    gain: Floats, begin: int, buses: Indices, factors: Factors, change: Floats, correction: Floats
 ) -> None:
-    """Turn the right side in `tables.magnitude` into ΔV.
+    """Turn the right side in `change` into ΔV.
 
     Between the two substitutions, x₀ at the outage's buses and L⁻¹ s need only a few steps.
     """
-    change, correction = tables.magnitude, tables.correction
     steps = reach(factors, buses)
+    store(correction, len(factors.steps) + 1, everywhere(0.0))
     forward(factors, factors.steps, change)
     for step in steps:
         store(correction, step, load(change, step))
@@ -197,19 +180,19 @@ def _reactive_half(
     backward(factors, factors.steps, change)
 
 
-@kernel
-def _scale(base: Base, lost: Ints, factors: Factors, tables: Tables) -> int:
+@inner_kernel
+def scale(base: Base, lost: Ints, factors: Factors, tables: Tables) -> int:
     """Apply ΔV to the phasors. Returns the lanes where it is too large at a bus that lives on."""
     voltage, wild = tables.voltage, 0
     for bus in range(len(base.vm_pu)):
         if factors.row_of[bus] == len(factors.steps):
             continue
         change = load(tables.magnitude, factors.column_of[bus])
-        scale = 1.0 + change * (1 / base.vm_pu[bus])
-        store(voltage, 2 * bus, load(voltage, 2 * bus) * scale)
-        store(voltage, 2 * bus + 1, load(voltage, 2 * bus + 1) * scale)
-        usable = above(scale, everywhere(_LOWEST_SCALE)) & above(everywhere(_HIGHEST_SCALE), scale)
-        beyond = _ALL_LANES ^ usable
+        ratio = 1.0 + change * (1 / base.vm_pu[bus])
+        store(voltage, 2 * bus, load(voltage, 2 * bus) * ratio)
+        store(voltage, 2 * bus + 1, load(voltage, 2 * bus + 1) * ratio)
+        usable = above(ratio, everywhere(_LOWEST_SCALE)) & above(everywhere(_HIGHEST_SCALE), ratio)
+        beyond = ALL_LANES ^ usable
         if beyond:
             for lane in range(len(lost)):
                 if not _within(lost[lane], bus):
@@ -217,24 +200,6 @@ def _scale(base: Base, lost: Ints, factors: Factors, tables: Tables) -> int:
     return wild
 
 
-@kernel
+@inner_kernel
 def _within(ranges: Ints, bus: int) -> bool:
     return ranges[0] <= bus < ranges[1] or ranges[2] <= bus < ranges[3]
-
-
-@kernel
-def _overload(wiring: Wiring, exponent: int, tables: Tables) -> Lanes:
-    voltage, index = tables.voltage, everywhere(0.0)
-    for branch in range(len(tables.counts)):
-        start, end = 2 * wiring.rated_ends[branch, 0], 2 * wiring.rated_ends[branch, 1]
-        own, mutual = wiring.rated_admittance[branch, 0], wiring.rated_admittance[branch, 1]
-        e, f = load(voltage, start), load(voltage, start + 1)
-        far_e, far_f = load(voltage, end), load(voltage, end + 1)
-        loading = e * (own.real * e + mutual.real * far_e - mutual.imag * far_f) + f * (
-            own.real * f + mutual.real * far_f + mutual.imag * far_e
-        )
-        term = square = loading * loading
-        for _ in range(exponent - 1):
-            term = term * square
-        index += only(tables.counts[branch], term)
-    return index

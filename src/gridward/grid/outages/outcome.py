@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from gridward.base.arrays import Bools, Floats
+from gridward.base.arrays import Bools, Complexes, Floats
 from gridward.grid.assemble import part_of
 from gridward.grid.contingency import Contingency
 from gridward.grid.model import Grid
@@ -52,6 +52,8 @@ class Outcome(NamedTuple):
     # What the units give above their Pmax in these figures, or below Pmin, and could not in fact.
     shortfall_mw: float = 0.0
     surplus_mw: float = 0.0
+    load_beyond_capacity_mw: float = 0.0  # the shortfall without the losses
+    highest_loading: float = 0.0  # over the normal rating
 
     @property
     def emergency_overloads(self) -> tuple[Overload, ...]:
@@ -82,6 +84,13 @@ class PostOutage:
     q_mvar: Floats
     holds_voltage: Bools  # by bus: not so where its units stand at a reactive limit
     share: Floats  # by unit: its part of a further MW of imbalance; 0 if it stands at a limit
+
+    @cached_property
+    def flows_mva(self) -> tuple[Complexes, Complexes]:
+        """The power that enters each branch at its from end, and at its to end."""
+        whole = State(self.grid, self.vm_pu, self.va_deg, self.p_mw, self.q_mvar)
+        sent, returned = whole.flows_mva
+        return sent * self.closed, returned * self.closed
 
     @cached_property
     def state(self) -> State:

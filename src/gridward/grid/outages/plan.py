@@ -31,6 +31,7 @@ class Plan:
     wiring: Wiring
     ends: Indices  # branches × 2
     admittance: Complexes  # branches × 2 × 2
+    rated: Ints  # the position of each of `wiring`'s rated branches
     unrated: Ints  # branches × 6: the ranges of `wiring`'s rated branches that each outage removes
     groups: tuple[Group, ...]
 
@@ -66,7 +67,7 @@ def _plan(schedule: Schedule, splits: Splits) -> Plan:
         y.indptr.astype(np.uint32), y.indices.astype(np.uint32), y.data, ends[rated], over_rating
     )
     groups = _groups(schedule, splits, ends, order)
-    return Plan(wiring, ends, admittance.reshape(-1, 2, 2), unrated, groups)
+    return Plan(wiring, ends, admittance.reshape(-1, 2, 2), rated, unrated, groups)
 
 
 def _groups(schedule: Schedule, splits: Splits, ends: Indices, order: Ints) -> tuple[Group, ...]:

@@ -29,7 +29,8 @@ from gridward.grid.trees import Trees, is_mostly_radial, peel
 _LARGE_PLANT = 1e-3
 _ROOTS_AT_ONCE = 64
 
-Screen = Callable[[State, Schedule, Splits, int], tuple[Floats, Bools]]
+Screen = Callable[[State, Schedule, Splits], tuple[Floats, Bools, Floats]]
+Shares = Callable[[Schedule], Floats]
 
 
 def large_trees(schedule: Schedule, splits: Splits) -> Trees | None:
@@ -52,7 +53,7 @@ def large_trees(schedule: Schedule, splits: Splits) -> Trees | None:
 
 
 def radial_indices(
-    state: State, splits: Splits, trees: Trees, exponent: int, screen: Screen
+    state: State, splits: Splits, trees: Trees, exponent: int, screen: Screen, shares: Shares
 ) -> tuple[Floats, Bools]:
     """What `screen` gives, which is called for the core alone."""
     grid, lines, power = state.grid, state.grid.branches, 2 * exponent
@@ -75,9 +76,11 @@ def radial_indices(
     pi, runaway = np.zeros(len(lines)), np.zeros(len(lines), bool)
     if np.isfinite(core.grid.branches.rating_mva).any():
         seen = _seen_from_the_core(splits, in_core, meshed)
-        pi[meshed], runaway[meshed] = screen(core, schedule, seen, exponent)
+        pi[meshed], runaway[meshed], _ = screen(core, schedule, seen)
         roots, which = np.unique(root[bus], return_inverse=True)
-        in_the_core = _core_polynomials(core, schedule, (np.cumsum(in_core) - 1)[roots], power)
+        in_the_core = _core_polynomials(
+            core, schedule, shares(schedule), (np.cumsum(in_core) - 1)[roots], power
+        )
         above[bus] += in_the_core[which]
     coefficients = (above - own)[bus]
     pi[branch] = np.polynomial.polynomial.polyval(intake.real, coefficients.T, tensor=False)
@@ -123,7 +126,9 @@ def _seen_from_the_core(splits: Splits, in_core: Bools, meshed: Bools) -> Splits
     )
 
 
-def _core_polynomials(core: State, schedule: Schedule, roots: Ints, power: int) -> Floats:
+def _core_polynomials(
+    core: State, schedule: Schedule, shares: Floats, roots: Ints, power: int
+) -> Floats:
     """By root, the core's PI as a polynomial in the load lost there. NaN if B′ is singular."""
     grid, lines, free = core.grid, core.grid.branches, ~schedule.is_slack
     size, count = len(grid.buses), len(lines)
@@ -139,7 +144,8 @@ def _core_polynomials(core: State, schedule: Schedule, roots: Ints, power: int) 
     coefficients = np.empty((len(roots), power + 1))
     for first in range(0, len(roots), _ROOTS_AT_ONCE):
         some = slice(first, first + _ROOTS_AT_ONCE)
-        per_mw = per_angle @ solve(-1.0 * (np.flatnonzero(free)[:, None] == roots[some]))
+        shared = shares[free, None] * (grid.island[free, None] == grid.island[roots[some]])
+        per_mw = per_angle @ solve(shared - (np.flatnonzero(free)[:, None] == roots[some]))
         term = np.ones_like(per_mw)
         for k in range(power + 1):
             coefficients[some, k] = weights[:, k] @ term

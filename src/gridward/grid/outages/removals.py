@@ -6,6 +6,7 @@ even with a plant in it, since nothing says that it would ride through the split
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from gridward.grid.elements import UnitKind
 from gridward.grid.islands import label_islands
 from gridward.grid.model import Grid
 from gridward.grid.outages.ac.tables import BRANCH, BUSES, UNIT
-from gridward.grid.outages.bridges import Splits
+from gridward.grid.outages.bridges import Splits, cycle_labels
 from gridward.grid.outages.response import Roles
 
 Row = tuple[int, int, int]
@@ -50,6 +51,29 @@ class Removals:
             )
         return np.bincount(owner[chosen], values[one], count).astype(float)
 
+    def load_beyond_capacity_mw(self, grid: Grid) -> Floats:
+        """For each contingency that loses a bus or a unit, in the islands where it does."""
+        units, load_mw = grid.generators, grid.buses.load_mw
+        # Nobody needs more than this of a unit with no Pmax.
+        capacity = np.minimum(units.p_max_mw, np.abs(load_mw).sum()) * units.in_service
+        need, bus_at = load_mw - grid.sum_by_bus(capacity), np.argsort(self.rank)
+        task = np.repeat(np.arange(len(self.first) - 1), np.diff(self.first))
+        kind, one, other = self.rows.T
+        is_unit, is_range = kind == UNIT, other > one
+        running, ranked = np.append(0, np.cumsum(need[bus_at])), grid.island[bus_at]
+        change = np.r_[capacity[one[is_unit]], running[one[is_range]] - running[other[is_range]]]
+        island = np.r_[grid.island[units.bus[one[is_unit]]], ranked[one[is_range]]]
+        size = len(need)
+        pairs, pair = np.unique(
+            np.r_[task[is_unit], task[is_range]] * size + island, return_inverse=True
+        )
+        lacking = np.bincount(grid.island, need)[pairs % size] + np.bincount(pair, change)
+        return (
+            np.bincount(pairs // size, lacking.clip(min=0), len(self.first) - 1)
+            .round(6)
+            .astype(float)
+        )
+
     def left(self, at: int, grid: Grid) -> tuple[Bools, Bools, Bools]:
         """The buses that live on, the branches between them, and the units that run."""
         lines, units = grid.branches, grid.generators
@@ -67,24 +91,34 @@ class Removals:
 def find_removals(
     grid: Grid, roles: Roles, splits: Splits, contingencies: Sequence[Contingency]
 ) -> Removals:
-    """A single outage is looked up. Only the others need a search of the graph."""
+    """Most losses of one or two elements are looked up. The others need a search of the graph."""
     units, island = grid.generators, grid.island[grid.generators.bus]
     is_terminal = units.kind == UnitKind.DC_TERMINAL
     needs_search = splits.lost_sum(grid.sum_by_bus(is_terminal)) > 0
     is_vital = is_terminal | ~units.in_service
     is_vital[roles.leaders] |= np.bincount(island[roles.leaders])[island[roles.leaders]] == 1
+    cycles = cache(lambda: cycle_labels(grid).tolist())
+
+    def is_known(lines: tuple[int, ...], lost: tuple[int, ...]) -> bool:
+        if len(lines) + len(lost) > 2 or len(lost) > 1 or (lost and is_vital[lost[0]]):
+            return False
+        if any(needs_search[line] for line in lines):
+            return False
+        if len(lines) == 2:
+            return cycles()[lines[0]] != cycles()[lines[1]]
+        return not (lines and lost and splits.islanding[lines[0]])
+
     first, rows = [0], list[Row]()
     for contingency in contingencies:
         lines, lost = contingency.branches, contingency.units
-        is_single = len(lines) + len(lost) == 1 and not contingency.buses
-        if is_single and lost and not is_vital[lost[0]]:
-            rows.append((UNIT, lost[0], 0))
-        elif is_single and lines and not needs_search[lines[0]]:
-            rows.append((BRANCH, lines[0], 0))
-            if splits.islanding[lines[0]]:
-                a, b, c, d = splits.lost[lines[0]].tolist()
-                rows += (BUSES, a, b), (BUSES, c, d)
-        elif lines or lost or contingency.buses:
+        if not contingency.buses and is_known(lines, lost):
+            rows += [(UNIT, unit, 0) for unit in lost]
+            for line in lines:
+                rows.append((BRANCH, line, 0))
+                if splits.islanding[line]:
+                    a, b, c, d = splits.lost[line].tolist()
+                    rows += (BUSES, a, b), (BUSES, c, d)
+        else:
             rows += _searched(grid, roles, splits.rank, contingency)
         first.append(len(rows))
     return Removals(np.array(first), np.array(rows, np.int64).reshape(-1, 3), splits.rank)
@@ -97,7 +131,7 @@ def _searched(grid: Grid, roles: Roles, rank: Ints, contingency: Contingency) ->
     on[list(contingency.units)] = False
     closed &= live[lines.from_bus] & live[lines.to_bus]
     part = label_islands(size, lines.from_bus[closed], lines.to_bus[closed])
-    merit = np.bincount(part) + (np.bincount(part, roles.is_slack) > 0) / 2
+    merit = np.bincount(part) + np.bincount(part, roles.preference) / 2
     terminals = np.array([grid.dc_lines.from_terminal, grid.dc_lines.to_terminal])
     while True:
         on &= live[units.bus]
@@ -110,7 +144,9 @@ def _searched(grid: Grid, roles: Roles, rank: Ints, contingency: Contingency) ->
             break
         live = survives
     dead = np.bincount(rank, ~live) > 0
-    ranges = np.flatnonzero(np.diff(dead, prepend=False, append=False)).reshape(-1, 2)
+    # No range runs from one island into the next.
+    edges = np.flatnonzero(np.diff(dead * np.bincount(rank, grid.island + 1), prepend=0, append=0))
+    ranges = np.column_stack([edges[:-1], edges[1:]])[dead[edges[:-1]]]
     stopped = np.flatnonzero(units.in_service & ~on & live[units.bus])
     return [
         *((BRANCH, branch, 0) for branch in contingency.branches),

@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,16 +14,20 @@ from gridward.base.kernels import map_in_threads
 from gridward.base.wording import listing
 from gridward.grid.lanes import WIDTH, lane_table
 from gridward.grid.model import Grid
+from gridward.grid.outages.blocks import screen_blocks
+from gridward.grid.outages.bounds import bounds_of, sides_of
 from gridward.grid.outages.bridges import Splits, find_splits
-from gridward.grid.outages.half_steps import Base, Outages, Tables, performance_indices
+from gridward.grid.outages.half_steps import Base, Outages, Tables
+from gridward.grid.outages.margins import ADDED_LOSS, EXCESS, LOADING, VOLTAGE, Bounds, Side
 from gridward.grid.outages.plan import Group, Plan, plan_screen
 from gridward.grid.outages.radial import large_trees, radial_indices
+from gridward.grid.outages.response import PLAIN, Response, roles_of
 from gridward.grid.power_flow.explain import require_sources
 from gridward.grid.power_flow.schedule import Schedule, schedule_of_case
 from gridward.grid.settings import OutageSettings
 from gridward.grid.state import State
 from gridward.grid.trees import Trees
-from gridward.grid.triangular import Factors, backward, forward, table_for
+from gridward.grid.triangular import solve, table_for
 
 _BLOCKS_A_JOB = 32
 
@@ -37,24 +42,38 @@ class OutageScreen:
     lost_generation_mw: Floats
     voltage_runaway: Bools  # the Q half-iteration is too large to use, and left out of the PI
     warnings: tuple[str, ...]
+    # Only if the limits were judged; otherwise none is cleared, and the two figures are NaN.
+    cleared: Bools  # it passes no limit, and makes none worse that is passed already
+    loading: Floats  # an estimate of the highest flow over its limit
+    voltage_excess_pu: Floats  # how far a voltage may leave the emergency range
 
 
-def screen_outages(state: State, settings: OutageSettings = OutageSettings()) -> OutageScreen:
+def screen_outages(
+    state: State,
+    settings: OutageSettings = OutageSettings(),
+    response: Response = PLAIN,
+    ratings_mva: Floats | None = None,
+) -> OutageScreen:
     """Take out each branch, and do one P and one Q half-iteration from `state`.
 
     PI = Σ (P_from / rating)^(2n) over the rated branches that remain. After an outage that splits
-    the grid, those are the branches of the side that lives on.
+    the grid, those are the branches of the side that lives on. With `ratings_mva`, each outage is
+    also judged against those and the emergency range of the voltages.
     """
     grid, schedule = state.grid, schedule_of_case(state.grid)
     require_sources(grid, schedule.is_slack)
-    splits = find_splits(schedule)
-    trees = None
-    if not np.isfinite(grid.branches.rating_mva).any():
-        pi, runaway = np.zeros(len(grid.branches)), np.zeros(len(grid.branches), bool)
-    elif trees := large_trees(schedule, splits):
-        pi, runaway = radial_indices(state, splits, trees, settings.exponent, _indices)
-    else:
-        pi, runaway = _indices(state, schedule, splits, settings.exponent)
+    splits, count = find_splits(grid, roles_of(schedule, response)), len(grid.branches)
+    is_rated = np.isfinite(grid.branches.rating_mva).any()
+    pi, runaway, margins = np.zeros(count), np.zeros(count, bool), np.full((4, count), np.nan)
+    indices = partial(_indices, settings=settings, response=response)
+    if trees := large_trees(schedule, splits):
+        if is_rated:
+            shares = partial(_shares, settings=settings, response=response)
+            pi, runaway = radial_indices(state, splits, trees, settings.exponent, indices, shares)
+    elif is_rated or ratings_mva is not None:
+        pi, runaway, margins = indices(state, schedule, splits, ratings_mva=ratings_mva)
+    margins[:, np.isnan(pi) | runaway] = np.nan
+    pi = pi if is_rated else np.zeros(count)
     return OutageScreen(
         read_only(pi),
         read_only(splits.islanding),
@@ -63,39 +82,103 @@ def screen_outages(state: State, settings: OutageSettings = OutageSettings()) ->
         read_only(splits.lost_sum(state.generation_mw).round(9)),
         read_only(runaway),
         tuple(f"{grid.source}: {note}" for note in _notes(grid, pi, runaway, trees)),
+        read_only(_cleared(state, splits, margins)),
+        read_only(np.sqrt(margins[LOADING])),
+        read_only(margins[VOLTAGE]),
     )
 
 
+def _shares(schedule: Schedule, settings: OutageSettings, response: Response) -> Floats:
+    """By bus, its part of the power that an outage cuts off; all 0 if the slack takes that."""
+    is_shared = settings.share_lost_power and response.sharing != "never"
+    return schedule.by_bus(roles_of(schedule, response).share) * is_shared
+
+
 def _indices(
-    state: State, schedule: Schedule, splits: Splits, exponent: int
-) -> tuple[Floats, Bools]:
-    grid, plan, bus_at = state.grid, plan_screen(schedule, splits), np.argsort(splits.rank)
-    p_mw = schedule.by_bus(state.p_mw) - grid.buses.load_mw
-    q_mvar = schedule.by_bus(state.q_mvar) - grid.buses.load_mvar
-    given = phasors(p_mw / grid.base_mva, q_mvar / grid.base_mva)[bus_at]
-    pi, runaway = np.full(len(grid.branches), np.nan), np.zeros(len(grid.branches), bool)
+    state: State,
+    schedule: Schedule,
+    splits: Splits,
+    settings: OutageSettings,
+    response: Response,
+    ratings_mva: Floats | None = None,
+) -> tuple[Floats, Bools, Floats]:
+    """PI, the outages whose voltage runs away, and the margins."""
+    plan, count = plan_screen(schedule, splits), len(state.grid.branches)
+    bounds = sides = None
+    if ratings_mva is not None:
+        roles = roles_of(schedule, response)
+        bounds = bounds_of(state, roles, response, plan, splits.rank, ratings_mva)
+        if bounds and response.reactive_limits:
+            sides = sides_of(state, roles, plan, splits)
+            bounds = bounds if sides else None
+    pi, runaway, margins = (
+        np.full(count, np.nan),
+        np.zeros(count, bool),
+        np.full((4, count), np.nan),
+    )
+    shares, sharing = (
+        _shares(schedule, settings, response),
+        splits.islanding | (response.sharing == "always"),
+    )
     for group in plan.groups:
-        base, outages = _start(plan, group, splits, state.voltage[bus_at], given)
-        pi[group.branches], runaway[group.branches] = _run(plan, group, base, outages, exponent)
-        pi[group.branches[np.isnan(outages.push).any(axis=1)]] = np.nan
-    return np.where(np.isfinite(pi), pi, np.nan), runaway & np.isfinite(pi)
+        at = group.branches
+        base, outages = _start(state, plan, group, splits, shares, sharing[at])
+        own = sides and (sides[0].of(at), sides[1].of(at))
+        pi[at], runaway[at], margins[:, at] = _run(
+            plan, group, base, outages, settings.exponent, bounds, own
+        )
+        pi[at[np.isnan(outages.push).any(axis=1)]] = np.nan
+    if sides:
+        margins[VOLTAGE, np.isnan(sides[0].gain + sides[1].gain).any(axis=(1, 2))] = np.nan
+    return np.where(np.isfinite(pi), pi, np.nan), runaway & np.isfinite(pi), margins
+
+
+def _cleared(state: State, splits: Splits, margins: Floats) -> Bools:
+    """Whoever makes up for the losses and for what is cut off, the flows may change with it."""
+    if np.isnan(margins).all():
+        return np.zeros(margins.shape[1], bool)
+    grid, (sent, returned) = state.grid, state.flows_mva
+    units = grid.generators
+    heavier = np.maximum(np.abs(sent.real), np.abs(returned.real))
+    unplaced_mw = np.where(splits.islanding, heavier, np.abs((sent + returned).real))
+    # What no unit has room for is a shortfall.
+    room = grid.sum_by_bus((units.p_max_mw - state.p_mw).clip(0, 1e9) * grid.is_plant)
+    room_mw = np.bincount(grid.island, room)[grid.island[grid.branches.from_bus]]
+    unplaced_mw += np.abs(margins[ADDED_LOSS]) * grid.base_mva
+    # A lost unit also takes its reactive power, its reserve or its DC line with it.
+    loses_unit = splits.lost_sum(grid.sum_by_bus(np.ones(len(units)))) > 0
+    is_safe = (margins[EXCESS] * grid.base_mva + unplaced_mw < 0) & (margins[VOLTAGE] < 0)
+    return is_safe & (2 * unplaced_mw < room_mw) & ~loses_unit
 
 
 def _start(
-    plan: Plan, group: Group, splits: Splits, voltage: Complexes, given: Complexes
+    state: State, plan: Plan, group: Group, splits: Splits, weight: Floats, sharing: Bools
 ) -> tuple[Base, Outages]:
     """Do the P half-iteration as far as it needs no more than the two buses of each outage."""
-    wiring, vm_pu = plan.wiring, np.abs(voltage)
+    grid, at, bus_at = state.grid, group.branches, np.argsort(splits.rank)
+    p_mw = grid.sum_by_bus(state.p_mw) - grid.buses.load_mw
+    q_mvar = grid.sum_by_bus(state.q_mvar) - grid.buses.load_mvar
+    given = phasors(p_mw / grid.base_mva, q_mvar / grid.base_mva)[bus_at]
+    wiring, voltage, vm_pu = plan.wiring, state.voltage[bus_at], state.vm_pu[bus_at]
     current = np.add.reduceat(wiring.admittance * voltage[wiring.column], wiring.first[:-1])
-    step = _solve(group.active.factors, (given - voltage * current.conj()).real / vm_pu)
+    weight = weight / state.vm_pu
+    mismatch = (given - voltage * current.conj()).real / vm_pu
+    step, spread = solve(group.active.factors, np.array([mismatch, weight[bus_at]]).T).T
 
-    ends, admittance = plan.ends[group.branches], plan.admittance[group.branches]
+    ends, admittance = plan.ends[at], plan.admittance[at]
     released = (voltage[ends] * _times(admittance, voltage[ends]).conj()).real / vm_pu[ends]
-    push = released + _times(group.active.gain, step[ends] + _times(group.active.inverse, released))
-    lost, unrated = splits.lost[group.branches], plan.unrated[group.branches]
+    # The units that live on take what the outage releases on their side, and the slack nothing.
+    surplus = (released * (splits.lost_end[at, None] != [0, 1])).sum(axis=1)
+    island = grid.island[bus_at]
+    left = np.bincount(grid.island, weight)[island[ends[:, 0]]] - splits.lost_sum(weight)[at]
+    pickup = -surplus / np.where(sharing & (left > 1e-12), left, np.inf)
+    start = step[ends] + pickup[:, None] * spread[ends]
+    push = released + _times(group.active.gain, start + _times(group.active.inverse, released))
+    pickup = np.append(pickup, np.zeros(-len(at) % WIDTH)).reshape(-1, WIDTH)
+    gain, lost, unrated = group.reactive.gain, splits.lost[at], plan.unrated[at]
     return (
-        Base(vm_pu, np.angle(voltage) + step, given.imag.copy()),
-        Outages(ends.ravel(), admittance, push, group.reactive.gain, lost, unrated),
+        Base(vm_pu, np.angle(voltage) + step, given.imag.copy(), spread.copy(), island),
+        Outages(ends.ravel(), admittance, push, pickup, gain, lost, unrated),
     )
 
 
@@ -103,38 +186,41 @@ def _times(matrices: Floats | Complexes, vectors: Floats | Complexes) -> Any:
     return np.einsum("kij,kj->ki", matrices, vectors, order="C")
 
 
-def _solve(factors: Factors, right_side: Floats) -> Floats:
-    table = table_for(factors)
-    table[factors.row_of, 0] = right_side
-    forward(factors, factors.steps, table)
-    backward(factors, factors.steps, table)
-    return table[factors.column_of, 0]
-
-
 def _run(
-    plan: Plan, group: Group, base: Base, outages: Outages, exponent: int
-) -> tuple[Floats, Bools]:
+    plan: Plan,
+    group: Group,
+    base: Base,
+    outages: Outages,
+    exponent: int,
+    bounds: Bounds | None,
+    sides: tuple[Side, Side] | None,
+) -> tuple[Floats, Bools, Floats]:
     active, reactive, count = group.active.factors, group.reactive.factors, len(group.branches)
-    blocks = np.arange(-(-count // WIDTH))
+    blocks, size = np.arange(-(-count // WIDTH)), len(base.vm_pu)
     result, runaway = lane_table(len(blocks)), np.zeros_like(blocks)
+    margins = np.full((len(blocks), 4, WIDTH), np.nan)
     finished, say = itertools.count(1), progress.counter("Screening outages", count)
+    given = plan.wiring, base, outages, active, reactive, exponent, bounds, sides
 
     def work(job: Ints) -> None:
         tables = Tables(
             table_for(active),
             table_for(reactive),
             table_for(reactive),
-            lane_table(2 * len(base.vm_pu)),
+            lane_table(2 * size),
             np.empty(len(plan.wiring.rated_ends), np.uint32),
+            np.empty(size, np.uint32),
+            lane_table(size + 2 if sides else 0),
+            lane_table(size + 2 if sides else 0),
         )
-        performance_indices(
-            plan.wiring, base, outages, active, reactive, exponent, job, tables, result, runaway
-        )
+        screen_blocks(*given, job, tables, result, runaway, margins)
         if len(blocks) > _BLOCKS_A_JOB:
             say(min(count, next(finished) * _BLOCKS_A_JOB * WIDTH))
 
     map_in_threads(work, (blocks[at : at + _BLOCKS_A_JOB] for at in blocks[::_BLOCKS_A_JOB]))
-    return result.ravel()[:count], (runaway[:, None] >> np.arange(WIDTH) & 1).ravel()[:count] == 1
+    is_wild = (runaway[:, None] >> np.arange(WIDTH) & 1).ravel() == 1
+    by_outage = margins.transpose(1, 0, 2).reshape(4, -1)
+    return result.ravel()[:count], is_wild[:count], by_outage[:, :count]
 
 
 def _notes(grid: Grid, pi: Floats, runaway: Bools, trees: Trees | None) -> Iterator[str]:

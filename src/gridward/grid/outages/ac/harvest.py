@@ -4,6 +4,7 @@ from gridward.base.kernels import inner_kernel
 from gridward.grid.lanes import WIDTH, above, everywhere, larger, load, only, store
 from gridward.grid.outages.ac.model import Wires
 from gridward.grid.outages.ac.tables import (
+    HIGHEST_SQUARED,
     PI,
     SOLVED,
     UNBALANCED,
@@ -53,6 +54,7 @@ def harvest(
     A bus's has |V|.
     """
     voltage, notes, records, index = point.voltage, work.notes, findings.records, everywhere(0.0)
+    highest = index
     for at in range(len(watch.from_wire)):
         wire = watch.from_wire[at]
         branch, heavier = wires.branch[wire], everywhere(0.0)
@@ -75,6 +77,7 @@ def harvest(
                     term = term * square
                 index += only(status.closed[branch], term)
             wire = back
+        highest = larger(only(status.closed[branch], heavier) * watch.per_rating[at] ** 2, highest)
         over = solved & status.closed[branch] & above(heavier, everywhere(watch.most_squared[at]))
         if over:
             store(notes, 4, heavier)
@@ -95,6 +98,7 @@ def harvest(
                     records[recorded, 2] = point.vm_pu[bus, lane]
                     recorded += 1
     store(notes, 2, index)
+    store(notes, 3, highest)
     for lane in range(WIDTH):
         if not solved >> lane & 1:
             continue
@@ -104,6 +108,7 @@ def harvest(
                 unbalanced = point.unbalanced[island, lane]
         findings.summary[task, SOLVED], findings.summary[task, PI] = 1.0, notes[2, lane]
         findings.summary[task, UNBALANCED] = unbalanced
+        findings.summary[task, HIGHEST_SQUARED] = notes[3, lane]
         for bus in range(findings.voltage.shape[1]):
             findings.voltage[task, bus, 0] = voltage[2 * bus, lane]
             findings.voltage[task, bus, 1] = voltage[2 * bus + 1, lane]

@@ -10,11 +10,10 @@ from gridward.grid import topology_store
 from gridward.grid.admittance import branch_admittances, shunt_admittances
 from gridward.grid.model import Grid
 from gridward.grid.ordering import minimum_degree
-from gridward.grid.outages.response import Roles
+from gridward.grid.outages.response import Roles, reactive_range_mvar
 from gridward.grid.state import State
 from gridward.grid.triangular import Indices
 
-TOLERANCE_PU = 1e-7
 # Beside a tiny impedance, rounding alone leaves a mismatch of about this much of |Y|.
 _ROUNDING = 1e-14
 
@@ -49,6 +48,7 @@ class Nodes(NamedTuple):
     island: Indices
     first_unit: Indices
     is_slack: Bools
+    tolerance_pu: float
 
 
 class Units(NamedTuple):
@@ -85,7 +85,7 @@ class Model:
     units: Units
 
 
-def model_of(state: State, roles: Roles, reactive_limits: bool) -> Model:
+def model_of(state: State, roles: Roles, reactive_limits: bool, tolerance_pu: float) -> Model:
     grid, lines = state.grid, state.grid.branches
     layout = topology_store.remember(
         "outage-layout", (len(grid.buses), lines.from_bus, lines.to_bus), lambda: _lay_out(grid)
@@ -109,10 +109,11 @@ def model_of(state: State, roles: Roles, reactive_limits: bool) -> Model:
         state.vm_pu[at],
         phasors(grid.buses.load_mw / grid.base_mva, grid.buses.load_mvar / grid.base_mva)[at],
         shunt_admittances(grid)[at],
-        np.maximum(TOLERANCE_PU, _ROUNDING * admittance) ** -2,
+        np.maximum(tolerance_pu, _ROUNDING * admittance) ** -2,
         _indices(grid.island[at]),
         _firsts(units.bus, size),
         roles.is_slack[at],
+        tolerance_pu,
     )
     return Model(layout, unit_at, wires, nodes, units)
 
@@ -122,12 +123,9 @@ def _units(state: State, roles: Roles, reactive_limits: bool, at: Ints, place: I
     grid, units = state.grid, state.grid.generators
     p_mw, q_mvar, bus = state.p_mw[at], state.q_mvar[at], units.bus[at]
     room = [(units.p_min_mw[at] - p_mw).clip(max=0), (units.p_max_mw[at] - p_mw).clip(min=0)]
-    low, high = units.q_min_mvar[at], units.q_max_mvar[at]
-    # A slack that is far beyond its range stands for a wider grid, whose range nobody filled in.
-    free = roles.is_slack[bus] & (np.abs(q_mvar - q_mvar.clip(low, high)) > 1e-3 * grid.base_mva)
-    free |= not reactive_limits
-    q_range = np.column_stack([np.minimum(low, q_mvar), np.maximum(high, q_mvar)])
-    q_range[free] = -np.inf, np.inf
+    q_range = reactive_range_mvar(state, roles)[at]
+    if not reactive_limits:
+        q_range[:] = -np.inf, np.inf
     number = np.zeros(len(units), np.uint32)
     number[at] = np.arange(len(at))
     return Units(

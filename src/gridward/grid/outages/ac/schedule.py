@@ -12,7 +12,7 @@ from gridward.base.kernels import inner_kernel, kernel
 from gridward.grid.lanes import ALL_LANES, WIDTH, everywhere, load, only, pick, store
 from gridward.grid.outages.ac.equations import mismatches, share
 from gridward.grid.outages.ac.harvest import harvest, inoperable
-from gridward.grid.outages.ac.model import TOLERANCE_PU, Fill, Nodes, Units, Wires
+from gridward.grid.outages.ac.model import Fill, Nodes, Units, Wires
 from gridward.grid.outages.ac.step import advance, eliminate, substitute
 from gridward.grid.outages.ac.tables import (
     BRANCH,
@@ -31,7 +31,7 @@ from gridward.grid.outages.ac.tables import (
 # By stage: the admittance that is left of a branch that is being opened.
 _REMAINING = (0.0, 0.5, 0.2, 0.07, 0.02, 0.005, 0.001, 0.0)
 _LAST_STAGE = len(_REMAINING) - 1
-_NEAR = (1e-2 / TOLERANCE_PU) ** 2
+_NEAR_PU = 1e-2
 _MOST_STEPS, _MOST_DAMPED = 14, 5
 # After that many steps of the last stage, one bus switches at a time, which ends cycles.
 _MOST_SINGLE_STEPS = 40
@@ -62,6 +62,7 @@ def solve_tasks(
     """
     begun = recorded = none = int(np.int64(0))  # a literal 0 would compile each kernel twice
     notes, most_records = work.notes, WIDTH * (len(nodes.vm_pu) + len(status.closed))
+    near = (_NEAR_PU / nodes.tolerance_pu) ** 2
     for _ in range(most_rounds):
         fresh = alone = busy = none
         for lane in range(WIDTH):
@@ -88,7 +89,7 @@ def solve_tasks(
             substitute(fill, work)
             damped = advance(wires, nodes, units, point, status, work)
             for lane in range(WIDTH):
-                is_near = lanes.stage[lane] == 0 or notes[0, lane] < _NEAR
+                is_near = lanes.stage[lane] == 0 or notes[0, lane] < near
                 switching |= is_near << lane
                 singly |= (lanes.steps[lane] >= _MOST_STEPS) << lane
             switching &= ~damped
@@ -104,7 +105,7 @@ def solve_tasks(
             findings.summary[task, NEGATIVE_PIVOTS] = notes[1, lane]
             most = _MOST_STEPS + (_MOST_SINGLE_STEPS if stage == _LAST_STAGE else 0)
             is_settled = switching >> lane & 1
-            if 0 < stage < _LAST_STAGE and left < _NEAR:
+            if 0 < stage < _LAST_STAGE and left < near:
                 lanes.stage[lane], lanes.steps[lane], lanes.damped[lane] = stage + 1, 0, 0
             elif is_settled and left < 1:
                 # One more negative pivot than usual means the far side of a nose curve.

@@ -62,7 +62,7 @@ def solve_all(
     tasks = Tasks(
         removals.first, rows, model.layout.place[np.argsort(removals.rank)], alone, usual_pivots
     )
-    summary = np.zeros((count, 5))
+    summary = np.zeros((count, 6))
     voltage = np.zeros((count, size * keep_states, 3))
     output = np.zeros((count, len(model.unit_at) * keep_states, 2))
     threads = min(thread_count(), -(-count // WIDTH), 1 + count * size // _LEAST_WORK_FOR_THREADS)

@@ -18,7 +18,7 @@ Masks: TypeAlias = NDArray[np.int32]
 # The kinds of row in `Tasks.removed`.
 BRANCH, UNIT, BUSES = range(3)
 # The columns of `Findings.summary`.
-SOLVED, PI, UNBALANCED, NEGATIVE_PIVOTS, ITERATIONS = range(5)
+SOLVED, PI, UNBALANCED, NEGATIVE_PIVOTS, ITERATIONS, HIGHEST_SQUARED = range(6)
 
 
 class Tasks(NamedTuple):
