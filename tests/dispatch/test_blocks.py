@@ -3,10 +3,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from builders import pglib_case, random_grid
-from dispatch_grids import pair
+from dispatch_grids import grid_with_everything, pair
 from pytest import approx
 
-from gridward.dispatch.blocks.sums import OutputLimit
+from gridward.dispatch.blocks.cost import CostLimit
+from gridward.dispatch.blocks.sums import OutputLimit, OutputPrice
 from gridward.dispatch.formulation import ordinary_opf
 from gridward.dispatch.interior.newton import NewtonSystem
 from gridward.dispatch.model import formulate
@@ -79,3 +80,14 @@ def test_two_blocks_may_not_share_a_name():
     limit = OutputLimit(np.ones(2), 1e3)
     with pytest.raises(ValueError, match="two blocks name"):
         solve_opf(pair(), OpfSettings(), limit, limit)
+
+
+@pytest.mark.parametrize("settings", SOLVERS)
+@pytest.mark.parametrize("seed", range(3))
+def test_a_budget_bounds_the_true_cost_of_mixed_curves(settings, seed):
+    grid = grid_with_everything(seed)
+    cheapest = solve_opf(grid)
+    push = OutputPrice(1e3 * (cheapest.state.p_mw == cheapest.state.p_mw.max()))
+    budget = (cheapest.cost + solve_opf(grid, settings, push).cost) / 2
+    assert budget > cheapest.cost + 1
+    assert solve_opf(grid, settings, CostLimit(budget), push).cost == approx(budget, rel=1e-6)

@@ -57,6 +57,7 @@ class SideTerms(Block):
         ends, two = np.array([0, 1, len(model.grid.branches) + 1, 0]), np.arange(2)
         for rows in (model.equalities("equal", two, 0.1), model.inequalities("below", two, 0.1)):
             rows.plus_flows(ends, [1, 0.5 - 2j, 1j, -1], at=[0, 0, 0, 1]).plus(model.vm[:2], 0.3)
+            rows.plus_powers(model.p[:2], [0.7, -0.2], 2).plus_powers(model.q[:1], 0.4, 3)
         model.adjustable_shunts("shunt", np.array([2, 5]), np.array([0.1 + 0.3j, -0.2j]), 0, 1)
 
 

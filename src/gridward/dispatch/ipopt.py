@@ -157,6 +157,10 @@ def _with_linear(first_rows: Any, rows: Rows, x: Any, ends: Any) -> Any:
     if len((flows := rows.flows).row):
         for factor, power in ((flows.weight.real, ends[:, 0]), (-flows.weight.imag, ends[:, 1])):
             padded += _matrix(flows.row, flows.end, factor, padded, power) @ power
+    for exponent in np.unique((powers := rows.powers).exponent).tolist():
+        at = powers.exponent == exponent
+        raised, each = x[powers.column[at].tolist()] ** exponent, np.arange(at.sum())
+        padded += _matrix(powers.row[at], each, powers.factor[at], padded, raised) @ raised
     return padded + _matrix(rows.row, rows.column, rows.value, padded, x) @ x
 
 

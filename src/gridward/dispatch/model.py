@@ -14,6 +14,7 @@ from gridward.dispatch.problem import (
     Flows,
     Names,
     Part,
+    Powers,
     Problem,
     Rows,
 )
@@ -24,7 +25,7 @@ from gridward.grid.state import State
 
 # An inequality joins all its variables to each other in the solver's matrix. One with more terms
 # than this becomes an equality with a slack, which the solver keeps apart until the end.
-_LONG_ROW = 16
+LONG_ROW = 16
 _NO_INTS, _NO_FLOATS, _NO_COMPLEXES = np.zeros(0, np.int64), np.zeros(0), np.zeros(0, complex)
 
 
@@ -57,6 +58,7 @@ class RowGroup:
     is_equality: bool
     terms: list[tuple[Ints, Ints, Floats]] = field(default_factory=list)
     flows: list[tuple[Ints, Ints, Complexes]] = field(default_factory=list)
+    powers: list[tuple[Ints, Ints, Floats, Ints]] = field(default_factory=list)
 
     def plus(self, columns: Ints, factor: Any = 1.0, at: Any = None) -> Self:
         """Add factor · x[column] to the rows `at`, or else one column to each row."""
@@ -70,13 +72,19 @@ class RowGroup:
             self.flows.append((self._rows(at, ends), ends, _each(weight, ends, complex)))
         return self
 
+    def plus_powers(self, columns: Ints, factor: Any, exponent: int, at: Any = None) -> Self:
+        """Add factor · x[column] ^ exponent, for an exponent of 2 or more."""
+        factors, exponents = _each(factor, columns, float), _each(exponent, columns, np.int64)
+        self.powers.append((self._rows(at, columns), columns, factors, exponents))
+        return self
+
     def _rows(self, at: Any, terms: Ints) -> Ints:
         return np.arange(len(terms)) if at is None else _each(at, terms, np.int64)
 
     @property
     def is_long(self) -> bool:
-        rows = [row for row, _, _ in (*self.terms, *self.flows)]
-        return bool(rows) and np.bincount(np.concatenate(rows)).max() > _LONG_ROW
+        rows = [term[0] for term in (*self.terms, *self.flows, *self.powers)]
+        return bool(rows) and np.bincount(np.concatenate(rows)).max(initial=0) > LONG_ROW
 
 
 class Model:
@@ -90,7 +98,7 @@ class Model:
         self.grid, self.base, self.relaxed = grid, grid.base_mva, relaxed
         self.lower, self.upper, self.cost = _NO_FLOATS, _NO_FLOATS, np.zeros((3, 0))
         self.keys = _NO_INTS
-        self.typical_price, self.good_enough = 1.0, 0.0
+        self.typical_price, self.steep_price, self.good_enough = 1.0, np.inf, 0.0
         self.first_price: float | None = None
         self.guess: Floats | None = None
         self.shunts = shunt_admittances(grid)
@@ -238,12 +246,15 @@ def _each(value: Any, like: Ints, kind: Any) -> Any:
 def _joined(groups: list[RowGroup]) -> tuple[Rows, dict[str, Part]]:
     parts, start = {}, 0
     terms, flows = [(_NO_INTS, _NO_INTS, _NO_FLOATS)], [(_NO_INTS, _NO_INTS, _NO_COMPLEXES)]
+    powers = [(_NO_INTS, _NO_INTS, _NO_FLOATS, _NO_INTS)]
     for group in groups:
         parts[group.name] = Part(start, group.keys)
         terms += [(start + rows, columns, factors) for rows, columns, factors in group.terms]
         flows += [(start + rows, ends, weights) for rows, ends, weights in group.flows]
+        powers += [(start + rows, at, factors, k) for rows, at, factors, k in group.powers]
         start += len(group.keys)
     row, column, value = map(np.concatenate, zip(*terms, strict=True))
     bound = np.concatenate([group.bound for group in groups])
     in_flows = Flows(*map(np.concatenate, zip(*flows, strict=True)))
-    return Rows(row, column, value, bound, in_flows), parts
+    in_powers = Powers(*map(np.concatenate, zip(*powers, strict=True)))
+    return Rows(row, column, value, bound, in_flows, in_powers), parts

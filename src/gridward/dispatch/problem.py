@@ -9,8 +9,8 @@ x is the angles, the voltage magnitudes, every unit's P, every unit's Q, then an
 The first equalities balance P at each bus, then Q; `injections` is what the bus sends into the
 network. The first inequalities limit the rated branches at their from ends, then at their to
 ends; `flow_terms` is (|S|² − rating²) / (2 · rating), which near the limit is |S| − rating. For a
-limit on current, rating² becomes (rating · |V|)². All the other terms are linear in x and in the
-branches' flows.
+limit on current, rating² becomes (rating · |V|)². The other terms are linear in x, in its powers
+and in the branches' flows.
 """
 
 from collections.abc import Mapping
@@ -52,6 +52,15 @@ class Flows(NamedTuple):
     weight: Complexes
 
 
+class Powers(NamedTuple):
+    """Terms factor · x[column] ^ exponent."""
+
+    row: Ints
+    column: Ints
+    factor: Floats
+    exponent: Ints
+
+
 @dataclass(frozen=True, eq=False)
 class Rows:
     """Sparse linear rows as triplets, each row with a bound."""
@@ -61,12 +70,13 @@ class Rows:
     value: Floats
     bound: Floats
     flows: Flows
+    powers: Powers
 
     def __len__(self) -> int:
         return len(self.bound)
 
     def times(self, x: Floats) -> Floats:
-        """The terms in x alone."""
+        """The linear terms."""
         return np.bincount(self.row, self.value * x[self.column], len(self)).astype(float)
 
 

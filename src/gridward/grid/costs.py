@@ -29,9 +29,7 @@ class Costs:
         for coefficients in self.polynomial.T[::-1]:
             cost = cost * power + coefficients
         for unit, points in self.breakpoints.items():
-            slopes, intercepts = segments(points)
-            segment = np.searchsorted(points[1:-1, 0], power[unit])
-            cost[unit] += slopes[segment] * power[unit] + intercepts[segment]
+            cost[unit] += value_of(points, power[unit])
         return cost
 
     def take(self, units: Ints) -> "Costs":
@@ -41,6 +39,13 @@ class Costs:
             self.polynomial[units],
             {new: curves[old] for new, old in enumerate(units.tolist()) if old in curves},
         )
+
+
+def value_of(points: Floats, power: float) -> float:
+    """Of a piecewise-linear curve."""
+    slopes, intercepts = segments(points)
+    segment = np.searchsorted(points[1:-1, 0], power)
+    return float(slopes[segment] * power + intercepts[segment])
 
 
 def segments(points: Floats) -> tuple[Floats, Floats]:

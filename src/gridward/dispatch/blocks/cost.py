@@ -1,12 +1,16 @@
 """What the optimal power flow minimises: the case's costs, or else total generation."""
 
+from collections.abc import Iterator
+from dataclasses import dataclass
+
 import numpy as np
 
 from gridward.base.arrays import Floats, Ints
 from gridward.base.errors import Fault, raise_faults
 from gridward.base.wording import listing
-from gridward.dispatch.model import Model, Objective
-from gridward.grid.costs import Costs, segments
+from gridward.dispatch.model import Block, Model, Objective
+from gridward.dispatch.verify import Check
+from gridward.grid.costs import Costs, segments, value_of
 from gridward.grid.model import Grid
 from gridward.grid.state import State
 
@@ -47,6 +51,28 @@ class GenerationCost(Objective):
             _add_costs(model, "q_cost", grid.reactive_costs, model.q)
         slopes = np.sort(marginal_costs(model))
         model.typical_price = float(slopes[3 * len(slopes) // 4]) if len(slopes) else 1.0
+
+
+@dataclass(frozen=True)
+class CostLimit(Block):
+    """The costs that the blocks before it have added stay within a budget."""
+
+    most: float
+
+    def add_to(self, model: Model) -> None:
+        cost = model.cost / model.typical_price
+        bound = self.most / model.typical_price - cost[0].sum()
+        row = model.inequalities("budget", np.zeros(1, np.int64), bound, give=1.0)
+        row.plus(np.flatnonzero(cost[1]), cost[1, cost[1] != 0], at=0)
+        for exponent, factors in enumerate(cost[2:], start=2):
+            row.plus_powers(np.flatnonzero(factors), factors[factors != 0], exponent, at=0)
+
+    def checks(self, state: State) -> Iterator[Check]:
+        cost, wording = np.array([cost_of(state)]), "the cost is {value}, {by} above {limit}"
+        scale = max(abs(self.most), 1.0)
+        yield Check(
+            "budget", lambda *_: ("the budget", {}), "$/h", scale, cost, self.most, 1, wording
+        )
 
 
 def objective_warnings(grid: Grid) -> tuple[str, ...]:
@@ -112,6 +138,8 @@ def _add_costs(model: Model, name: str, costs: Costs, columns: Ints) -> None:
             low, high = model.lower[column] * base, model.upper[column] * base
             knees, slopes = _pieces_between(points, low, high)
             model.cost[1, column] += slopes[0] * base
+            on_first = knees[0] if len(knees) else np.clip(0.0, low, high)
+            model.cost[0, column] += value_of(points, on_first) - slopes[0] * on_first
             rises = np.diff(np.maximum.accumulate(slopes))
             keys = units.row[unit] * _MOST_KNEES + np.searchsorted(points[:, 0], knees)
             pieces = zip(keys, knees, rises, strict=True)

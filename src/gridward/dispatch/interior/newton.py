@@ -18,7 +18,7 @@ from gridward.base.kernels import kernel, vector_kernel
 from gridward.dispatch.interior.block_ldl import BlockLdl, Indices
 from gridward.dispatch.interior.derivatives import NetworkTerms
 from gridward.dispatch.interior.layout import positions
-from gridward.dispatch.interior.side_terms import FlowTerms, ShuntTerms
+from gridward.dispatch.interior.side_terms import SideTerms, side_terms
 from gridward.dispatch.problem import Problem
 
 # On the diagonal, this holds a variable still without changing the pattern.
@@ -62,12 +62,8 @@ class NewtonSystem:
         self._limits = np.concatenate(
             [below.bound, -problem.lower[floors], problem.upper[ceilings]]
         )
-        circuit = problem.circuit
-        in_a: list[FlowTerms | ShuntTerms] = []
-        in_a += [ShuntTerms(circuit)] if len(circuit.adjustable.bus) else []
-        in_a += [FlowTerms(circuit, equal.flows)] if len(equal.flows.row) else []
-        in_g = [FlowTerms(circuit, below.flows)] if len(below.flows.row) else []
-        self._in_a, self._in_g = in_a, in_g
+        self._in_a = in_a = side_terms(problem.circuit, equal, with_shunts=True)
+        self._in_g = in_g = side_terms(problem.circuit, below, with_shunts=False)
         self.a = _triplets(
             [terms.balance_rows, *(side.rows for side in in_a), equal.row],
             [terms.balance_columns, *(side.columns for side in in_a), equal.column],
@@ -79,7 +75,7 @@ class NewtonSystem:
             [terms.flow_columns, *(side.columns for side in in_g), below.column, self.bounded],
             [below.value, self.sides],
         )
-        curved: list[NetworkTerms | FlowTerms | ShuntTerms] = [terms, *in_a, *in_g]
+        curved: list[NetworkTerms | SideTerms] = [terms, *in_a, *in_g]
         self._h = _triplets(
             [c.hessian_rows for c in curved], [c.hessian_columns for c in curved], []
         )

@@ -1,12 +1,14 @@
-"""The nonlinear terms that only some problems have: branch flows in rows, and adjustable shunts.
+"""The nonlinear terms that only some problems have: flows and powers in rows, and shunts.
 
 Each kind gives its Jacobian and one triangle of its Hessian as triplets whose places never change.
 """
 
+from typing import TypeAlias
+
 import numpy as np
 
 from gridward.base.arrays import Floats
-from gridward.dispatch.problem import Circuit, Flows
+from gridward.dispatch.problem import Circuit, Flows, Powers, Rows
 
 
 class FlowTerms:
@@ -62,3 +64,29 @@ class ShuntTerms:
     def hessian(self, x: Floats, multipliers: Floats) -> Floats:
         priced = 2 * (self._taken * multipliers[self._balances]).sum(axis=0)
         return np.concatenate([priced * x[self._v], priced * x[self._k]])
+
+
+class PowerTerms:
+    def __init__(self, powers: Powers) -> None:
+        self.rows, self.columns, self._factor, self._exponent = powers
+        self.hessian_rows = self.hessian_columns = self.columns
+
+    def evaluate(self, x: Floats, totals: Floats) -> Floats:
+        lowered = self._factor * x[self.columns] ** (self._exponent - 1)
+        np.add.at(totals, self.rows, lowered * x[self.columns])
+        return self._exponent * lowered
+
+    def hessian(self, x: Floats, multipliers: Floats) -> Floats:
+        k = self._exponent
+        return multipliers[self.rows] * self._factor * k * (k - 1) * x[self.columns] ** (k - 2)
+
+
+SideTerms: TypeAlias = FlowTerms | ShuntTerms | PowerTerms
+
+
+def side_terms(circuit: Circuit, rows: Rows, with_shunts: bool) -> list[SideTerms]:
+    """The kinds that these rows have."""
+    found: list[SideTerms] = []
+    found += [ShuntTerms(circuit)] if with_shunts and len(circuit.adjustable.bus) else []
+    found += [FlowTerms(circuit, rows.flows)] if len(rows.flows.row) else []
+    return found + ([PowerTerms(rows.powers)] if len(rows.powers.row) else [])

@@ -28,16 +28,28 @@ class Jacobian:
     """The factored Jacobian at `voltage`. `free` is buses × 2: is θ, and is |V|, an unknown?"""
 
     def __init__(
-        self, network: AdmittanceModel, free: Bools, voltage: Complexes, power: Complexes
+        self,
+        network: AdmittanceModel,
+        free: Bools,
+        voltage: Complexes,
+        power: Complexes,
+        transposed: bool = False,
     ) -> None:
         self._pattern = network.pattern
-        self._blocks = np.empty((len(network.admittance), 4))
-        arguments = (network.pattern, network.admittance, free, voltage, power, self._blocks)
-        _fill(*arguments)
+
+        def filled() -> Floats:
+            blocks = np.empty((len(network.admittance), 4))
+            _fill(network.pattern, network.admittance, free, voltage, power, blocks)
+            if transposed:
+                own, above, below = np.split(blocks, [len(free), (len(blocks) + len(free)) // 2])
+                return np.concatenate([own, below, above]).take([0, 2, 1, 3], axis=1)
+            return blocks
+
+        self._blocks = filled()
         # A pivot's determinant changes sign where the voltages pass a point of collapse.
         self.negative_pivots, self._is_accurate = _factor(network.pattern, self._blocks)
         if not self._is_accurate:
-            _fill(*arguments)
+            self._blocks = filled()
 
     def solve(self, right_side: Floats) -> Floats:
         """The buses × 2 solution; NaN if the Jacobian is singular."""
