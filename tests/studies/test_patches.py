@@ -210,11 +210,3 @@ def test_devices_that_share_their_findings_each_get_their_step():
         remediation.apply(patch)
         order.append(patch.device)
     assert order == [1, 2, 0]
-
-
-def test_another_benefit_gives_another_order():
-    study = open_study("rts24-scada", {}).study
-    wanted = study.inventory.position_of["rtu-23"]
-    slopes = [float(at == wanted) for at in range(len(study.inventory.devices))]
-    (step,) = patches.plan_patches(study, 1, benefit=lambda _: slopes).steps
-    assert step.patch.device == wanted

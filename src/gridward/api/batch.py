@@ -60,12 +60,14 @@ def batch(
     select: Literal["cyber", "all"] | None = None,
     action: Literal["minimum", "fixed", "continuous", "disconnect"] | None = None,
     solver: Literal["auto", "ipopt"] | None = None,
+    risk: bool = False,
     **inputs: Unpack[Inputs],
 ) -> BatchResult:
     """Run the whole loop for each step of a load profile, keeping the rows in the folder `out`.
 
     Called again, it computes only what is missing. With no `scheduler` it starts local worker
-    processes, so a script must call it under `if __name__ == "__main__":`.
+    processes, so a script must call it under `if __name__ == "__main__":`. With `risk`, each
+    row also has the system's MW at risk under both dispatches.
     """
     require_extra()
     raise_faults(_option_faults(scheduler, workers))
@@ -82,7 +84,7 @@ def batch(
             loads = read_profile(Path(profile), opened.study.grid, timezone)
         threats, notes = _threats(opened, Path(scenarios) if scenarios else None, faults)
         raise_faults(faults)
-        job = Job(replace(opened.study, measurements=None), loads.spread, threats)
+        job = Job(replace(opened.study, measurements=None), loads.spread, threats, risk)
         manifest = manifest_of(job, loads)
         folder = Path(out or default_folder_name(manifest))
         store = BatchStore(folder, manifest, loads)
@@ -98,6 +100,7 @@ def batch(
                 objective="losses" if study.grid.active_costs is None else "cost",
                 folder=folder,
                 resumed_steps=len(loads.steps) - computed,
+                has_risk=risk,
             )
         body["warnings"] += store.warnings(has_new_rows=computed > 0)
         if damaged:

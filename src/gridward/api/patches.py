@@ -13,7 +13,7 @@ class PatchesResult(Result, PatchesDocument):
     kind = "patches"
     _facts = (
         *("before.exposed_mw", "after.exposed_mw", "after.unreliable_buses", "after.caps_met"),
-        "complete",
+        *("by", "before.risk_mw", "after.risk_mw", "complete"),
         "device_status.unknown",
     )
     _preview = ("patches", "step", "action", "device", "cves", "exposed_mw_removed", "cost_saved")
@@ -24,6 +24,7 @@ def patches(
     *,
     steps: int = 25,
     group: Literal["cve", "device"] = "cve",
+    by: Literal["exposure", "risk"] = "exposure",
     threat: Literal["all", "availability", "integrity"] | None = None,
     rho: float | None = None,
     select: Literal["cyber", "all"] | None = None,
@@ -33,11 +34,14 @@ def patches(
     """Plan at most `steps` patches, in order of the exposed MW that each removes.
 
     With `group="device"`, a step closes all of a device's holes and not only its worst.
+    With `by="risk"`, the order is that of the MW of load at risk, as the verb `risk` finds it.
     """
     if steps < 1:
         raise InputError(Fault("options", "steps", f"it is {steps}", "Ask for at least 1."))
     if group not in ("cve", "device"):
         raise InputError(Fault("options", "group", f"it is {group!r}", "Use 'cve' or 'device'."))
+    if by not in ("exposure", "risk"):
+        raise InputError(Fault("options", "by", f"it is {by!r}", "Use 'exposure' or 'risk'."))
     flags = {
         "attacker.threat": threat,
         "score.rho": rho,
@@ -46,5 +50,5 @@ def patches(
     }
     opened = open_study(source, flags, **inputs)
     return opened.compute(
-        PatchesResult, lambda study: patches_document(plan_patches(study, steps, group))
+        PatchesResult, lambda study: patches_document(plan_patches(study, steps, group, by))
     )

@@ -1,18 +1,20 @@
 """The verb risk."""
 
+from dataclasses import replace
 from typing import Unpack
 
-from gridward.api.result import Result
+from gridward.api.attack_list import ListingResult
 from gridward.api.source import Inputs, Source, open_study
+from gridward.formats.contingencies.write import con_text
 from gridward.formats.documents.records import Document
 from gridward.formats.documents.risk import RiskDocument, risk_document
-from gridward.studies.risk import assess_risk, assessor_of
+from gridward.studies.risk import assess_risk, assessor_of, is_credible
 from gridward.studies.scoring import StateKind, estimated, solve_state
 from gridward.studies.study import Study
 from gridward.studies.threat import assess_threat
 
 
-class RiskResult(Result, RiskDocument):
+class RiskResult(ListingResult, RiskDocument):
     kind = "risk"
     _facts = ("status", "state", "risk_mw", "failed", "load_mw")
     _preview = ("attacks", "name", "probability", "load_lost_mw", "risk_mw", "basis")
@@ -24,6 +26,7 @@ def risk(source: Source, *, state: StateKind = "opf", **inputs: Unpack[Inputs]) 
     The attacks strike the cheapest dispatch, or with `state="pf"` the case's own. With
     measurements, they strike the estimated state.
     """
+    lists = []
 
     def work(study: Study) -> Document:
         estimate = estimated(study)
@@ -32,6 +35,8 @@ def risk(source: Source, *, state: StateKind = "opf", **inputs: Unpack[Inputs]) 
         found = assess_risk(study, assessor_of(study, solution.state, threat), threat)
         notes = (*study.inventory.warnings, *threat.warnings, *solution.warnings, *found.warnings)
         body = risk_document(study, found, threat, "estimate" if estimate else state)
-        return body | {"warnings": notes}
+        credible = [row.attack for row in found.attacks if is_credible(study, row.attack)]
+        lists.append(con_text(study.grid, credible))
+        return body | {"warnings": (*notes, *lists[0][1])}
 
-    return open_study(source, **inputs).compute(RiskResult, work)
+    return replace(open_study(source, **inputs).compute(RiskResult, work), _list=lists[0])

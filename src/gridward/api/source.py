@@ -275,8 +275,9 @@ def _read_list(
     if files.contingencies:
         from gridward.formats.contingencies.read import read_contingencies
 
+        as_read = files.held.as_read if files.held else None
         with collecting(faults):
-            return read_contingencies(files.contingencies, grid, files.held and files.held.as_read)
+            return read_contingencies(files.contingencies, grid, as_read)
     return (), ()
 
 

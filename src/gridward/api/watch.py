@@ -24,7 +24,7 @@ class WatchUpdate(Result, ScoreUpdatePart, UpdateStampPart):
     kind = "watch"
     _facts = (
         *("update", "time", "stale", "stale_reasons", "flagged", "raised", "cleared"),
-        "exposed_mw",
+        *("exposed_mw", "risk.risk_mw", "risk.failed"),
     )
 
 
@@ -36,18 +36,20 @@ def watch(
     hysteresis: float = 0.02,
     interval_s: float = 0.1,
     max_age_s: float | None = None,
+    risk: bool = False,
     **inputs: Unpack[Inputs],
 ) -> Iterator[WatchUpdate]:
     """Yield the scores now, and again whenever an input file changes, without end.
 
     A file is read once it has stayed the same for `interval_s`. With `max_age_s`, the scores turn
-    stale when the measurement file has not been written for that long.
+    stale when the measurement file has not been written for that long. With `risk`, each update
+    also has the MW at risk in the system, in each area and in each island.
     """
     raise_faults(_option_faults(hysteresis, interval_s, max_age_s))
     follower = Follower(source, {"score.rho": rho}, interval_s, **inputs)
     if max_age_s is not None and follower.opened.files.measurements is None:
         raise_faults([Fault("options", "max_age", "there are no measurements", "Give them too.")])
-    return _updates(follower, Monitor(state, hysteresis), interval_s, max_age_s or inf)
+    return _updates(follower, Monitor(state, hysteresis, risk), interval_s, max_age_s or inf)
 
 
 def _option_faults(hysteresis: float, interval_s: float, max_age_s: float | None) -> list[Fault]:

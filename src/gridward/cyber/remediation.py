@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from math import isclose
 from typing import Literal, TypeAlias
 
 from gridward.cyber.assess import (
@@ -67,9 +68,12 @@ class Remediation:
         # Devices of one product and version share their findings, and so their offers.
         self._offers: dict[object, tuple[Patch, Patch]] = {}
 
-    def best_patch(self, slopes: Sequence[float]) -> Patch | None:
+    def best_patch(
+        self, slopes: Sequence[float], gain_of: Callable[[Patch], float] | None = None
+    ) -> Patch | None:
         """The patch that gains most, or None if none gains anything. `slopes` are the derivatives
-        of what is to be lowered by each device's probability.
+        of what is to be lowered by each device's probability. Where they only bound a patch's gain
+        from above, `gain_of` gives the true one.
 
         A plan by CVE opens with the best single hole, if any pays by itself. After that, holes
         that pay only together compete as one patch.
@@ -84,9 +88,9 @@ class Remediation:
         first = (
             None
             if self._open or self._group == "device"
-            else _best(bounds, slopes, lambda at: self._offer(at)[0])
+            else _best(bounds, slopes, lambda at: self._offer(at)[0], gain_of)
         )
-        return first or _best(bounds, slopes, lambda at: self._offer(at)[1])
+        return first or _best(bounds, slopes, lambda at: self._offer(at)[1], gain_of)
 
     def actions(self, patch: Patch) -> list[Patch]:
         """An update and an isolation are separate jobs. The update, if any, comes first."""
@@ -98,10 +102,13 @@ class Remediation:
         return [first, Patch(patch.device, rest, first.after, patch.after)]
 
     def apply(self, patch: Patch) -> None:
+        self._open[patch.device] = _without(self._findings(patch.device), patch.holes)
+        self.assessment = self.after(patch)
+
+    def after(self, patch: Patch) -> Assessment:
         now, at = self.assessment, patch.device
-        self._open[at] = _without(self._findings(at), patch.holes)
         devices = [*now.devices[:at], patch.after, *now.devices[at + 1 :]]
-        self.assessment = assess_devices(now.inventory, now.settings, devices)
+        return assess_devices(now.inventory, now.settings, devices)
 
     def _findings(self, device: int) -> tuple[Finding, ...]:
         return self._open.get(device, self.assessment.inventory.devices[device].findings)
@@ -154,7 +161,10 @@ def _hope(record: Finding) -> tuple[bool, ...]:
 
 
 def _best(
-    bounds: list[tuple[float, int]], slopes: Sequence[float], offer: Callable[[int], Patch]
+    bounds: list[tuple[float, int]],
+    slopes: Sequence[float],
+    offer: Callable[[int], Patch],
+    gain_of: Callable[[Patch], float] | None,
 ) -> Patch | None:
     """`bounds` holds the most that each device could gain, largest first."""
     best, best_merit = None, (0.0, True, 1.0)
@@ -163,7 +173,11 @@ def _best(
             break
         patch = offer(at)
         gain = round(slopes[at] * (patch.before.probability - patch.after.probability), _DIGITS)
-        if (merit := (gain, *_urgency(patch.holes[0]))) > best_merit:
+        urgency = _urgency(patch.holes[0])
+        if gain_of and (gain, *urgency) > best_merit:
+            true_gain = gain_of(replace(patch, device=at))
+            gain = gain if isclose(gain, true_gain, rel_tol=1e-6) else round(true_gain, _DIGITS)
+        if (merit := (gain, *urgency)) > best_merit:
             best, best_merit = replace(patch, device=at), merit
     return best
 

@@ -68,7 +68,9 @@ class Contingency:
         branches = np.isin(target.branches.row, source.branches.row[list(self.branches)])
         units = np.isin(target.generators.row, source.generators.row[list(self.units)])
         buses = np.isin(target.buses.number, source.buses.number[list(self.buses)])
-        lines, machines, nodes = (tuple(np.flatnonzero(at)) for at in (branches, units, buses))
+        lines, machines, nodes = (
+            tuple(np.flatnonzero(at).tolist()) for at in (branches, units, buses)
+        )
         return Contingency(lines, machines, nodes, self.name)
 
     def describe(self, grid: Grid) -> str:

@@ -49,8 +49,18 @@ class Harm:
 class Assessor:
     """Keeps what it has solved, since the harm does not depend on any probability."""
 
-    def __init__(self, emergency: Emergency, state: State, like: "Assessor | None" = None) -> None:
-        """`like` has another dispatch of the same grid, and shares what no dispatch can keep."""
+    def __init__(
+        self,
+        emergency: Emergency,
+        state: State,
+        like: "Assessor | None" = None,
+        unavoidable: bool = True,
+    ) -> None:
+        """`like` has another dispatch of the same grid, and shares what no dispatch can keep.
+
+        Without `unavoidable`, that part is not looked for, which saves a solve for many attacks.
+        """
+        self.finds_unavoidable = unavoidable
         self.emergency, self.state, self.model = emergency, state, LossModel(emergency, state)
         self._known: dict[Contingency, Harm] = {}
         # A controllable load that takes less beforehand has less to lose.
@@ -101,6 +111,8 @@ class Assessor:
         loss = self.model.load_lost(contingency)
         if loss is None:
             return Harm("ac", None, self.model.cut_off_mw(contingency))
+        if not self.finds_unavoidable:
+            return Harm("ac", loss.mw, loss.cut_off_mw, loss=replace(loss, state=None))
         floor = self._floors.get(contingency)
         if floor is None and self._ramps_do_not_matter(loss):
             floor = loss.mw

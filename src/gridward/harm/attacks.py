@@ -27,6 +27,8 @@ class Attack:
     def positions(self, grid: Grid) -> list[int]:
         """The buses that it strikes: those taken out, or else those of its units and branches."""
         lost, lines = self.contingency, grid.branches
+        if self.kind == "substation":
+            return list(lost.buses)
         ends = [*lines.from_bus[list(lost.branches)], *lines.to_bus[list(lost.branches)]]
         touched = {*lost.buses, *grid.generators.bus[list(lost.units)], *ends}
         return sorted(int(at) for at in touched if not grid.buses.is_auxiliary[at])

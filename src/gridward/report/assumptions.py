@@ -60,6 +60,27 @@ def scoring_facts(document: Document, scores: Sequence[Document]) -> Iterator[Fa
         yield "Measurements", _estimation(estimation)
 
 
+def harm_facts(risk: Document) -> Iterator[Fact]:
+    ramp = risk["provenance"]["settings"]["harm"]["ramp_fraction"]
+    yield (
+        "Load lost",
+        "The least that must go within ten minutes. A unit may fall to zero, and rise by its ramp, "
+        f"or by {ramp:.0%} of Pmax where the case gives none. Branches hold their emergency "
+        "ratings, and voltages 0.9 to 1.1 pu. Stability in the first seconds is not checked.",
+    )
+    yield (
+        "Risk",
+        "The sum over the buses of each one's worst attack. It is an index for comparing "
+        "dispatches and patches, not a forecast.",
+    )
+    yield "Devices", _devices(risk["cyber"])
+    if blind := risk["cyber"]["blind_buses"]:
+        yield "Cyber-blind", f"The operator cannot reach {named_buses(blind)}."
+    if marked := [station["bus"] for station in risk["stations"] if station["cip_014"]]:
+        text = f"The line criteria are met at {named_buses(marked)}."
+        yield "CIP-014", f"{text} This is a screen, and no finding of compliance."
+
+
 def policy_fact(run: Document) -> Fact:
     policy = run["provenance"]["settings"]["policy"]
     which = "all flagged buses"

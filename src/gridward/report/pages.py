@@ -8,6 +8,7 @@ from gridward.report import assumptions, sections, studies
 from gridward.report.columns import cyber_columns, network_columns, side_columns
 from gridward.report.decision import VERDICTS, run_cards, run_headline, score_cards
 from gridward.report.render import report_page
+from gridward.report.risk import risk_values
 
 STATE_TITLES = {
     "opf": "Cheapest dispatch",
@@ -104,6 +105,7 @@ _VALUES: dict[str, Callable[[Document], Document]] = {
     "pf": _state,
     "opf": _state,
     "n1": _n1,
+    "risk": lambda risk: risk_values(risk, STATE_TITLES[risk["state"]]),
     "attack": studies.attack_values,
     "sweep": studies.sweep_values,
     "patches": studies.patches_values,

@@ -44,14 +44,12 @@ def sweep_values(sweep: Document) -> Document:
 
 
 def patches_values(plan: Document) -> Document:
-    exposed = [
-        plan["before"]["exposed_mw"],
-        *(step["exposed_mw_after"] for step in plan["patches"]),
-    ]
-    series = Series("", range(len(exposed)), exposed)
-    return {
-        "charts": [line_chart("Exposed generation, MW", "Steps taken", [series], counts_x=True)]
-    }
+    by_risk = plan.get("by") == "risk"
+    key, title = ("risk_mw", "Load at risk") if by_risk else ("exposed_mw", "Exposed generation")
+    left = [plan["before"][key], *(step[f"{key}_after"] for step in plan["patches"])]
+    series = Series("", range(len(left)), left)
+    chart = line_chart(f"{title}, MW", "Steps taken", [series], counts_x=True)
+    return {"charts": [chart], "by_risk": by_risk, "measure": key}
 
 
 def frontier_values(frontier: Document) -> Document:
@@ -77,6 +75,8 @@ def batch_values(batch: Document) -> Document:
             },
             added: {"": "added_cost"},
         }
+        if "traditional_risk_mwh" in scenario:
+            contents["Load at risk, MW"] = {name: f"{key}_risk_mw" for name, key in exposed.items()}
         charts_of[scenario["scenario"]] = [
             line_chart(title, step, _over_steps(rows, keys), counts_x=True)
             for title, keys in contents.items()

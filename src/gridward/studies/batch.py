@@ -8,9 +8,12 @@ import numpy as np
 
 from gridward.base.errors import NoSolutionError
 from gridward.dispatch.result import Dispatch
+from gridward.grid.state import State
+from gridward.harm.assessment import Assessor
 from gridward.metric.score import BusScores
 from gridward.studies.batch_profile import Spread, Steps
 from gridward.studies.capped_dispatch import CappedRun, capped_dispatch
+from gridward.studies.risk import Risk, assess_risk, figure_assessor
 from gridward.studies.scoring import Baseline, score_study, traditional_baseline
 from gridward.studies.study import Study
 from gridward.studies.threat import Threat
@@ -26,6 +29,7 @@ class Job:
     study: Study
     spread: Spread
     threats: Mapping[str, Threat]  # by scenario
+    follows_risk: bool = False
 
 
 @dataclass(frozen=True)
@@ -48,6 +52,8 @@ class Row:
     flagged_buses_after: tuple[int, ...] | None = None
     restricted_buses: tuple[int, ...] | None = None
     warnings: tuple[str, ...] = ()
+    traditional_risk_mw: float | None = None
+    constrained_risk_mw: float | None = None
 
 
 def steps_in_a_part(job: Job) -> int:
@@ -78,12 +84,30 @@ def _rows(job: Job, steps: Steps) -> Iterator[Row]:
             continue
         assert isinstance(baseline.solution, Dispatch)
         previous = baseline.solution
+        risks = _Risks(study) if job.follows_risk else None
         for name, threat in job.threats.items():
             row = replace(blank, scenario=name, traditional_cost=previous.cost)
-            yield _secured(row, study, baseline, threat)
+            yield _secured(row, study, baseline, threat, risks)
 
 
-def _secured(row: Row, study: Study, baseline: Baseline, threat: Threat) -> Row:
+class _Risks:
+    """Within one step. Scenarios that share a dispatch and the blind buses share the solves."""
+
+    def __init__(self, study: Study) -> None:
+        self._study, self._assessors = study, dict[tuple[State, bytes], Assessor]()
+
+    def at(self, state: State, threat: Threat) -> Risk:
+        if (key := (state, threat.blind.tobytes())) not in self._assessors:
+            self._assessors[key] = figure_assessor(self._study, state, threat.blind)
+        return assess_risk(self._study, self._assessors[key], threat, in_full=False)
+
+
+def _secured(
+    row: Row, study: Study, baseline: Baseline, threat: Threat, risks: _Risks | None
+) -> Row:
+    if risks:
+        before = risks.at(baseline.physical.state, threat)
+        row = replace(row, traditional_risk_mw=before.risk_mw, warnings=before.warnings)
     try:
         run = capped_dispatch(study, baseline, threat)
     except NoSolutionError as error:
@@ -91,6 +115,8 @@ def _secured(row: Row, study: Study, baseline: Baseline, threat: Threat) -> Row:
         return replace(_with_first_scores(row, scores), reason=_why(error))
     # What is said of the inputs is the same in every row, and is said once elsewhere.
     of_inputs = {*study.scoring_warnings, *threat.warnings}
+    after = risks.at(run.constrained.dispatch.state, threat) if risks else None
+    notes = (*run.warnings, *row.warnings, *(after.warnings if after else ()))
     return replace(
         _with_first_scores(row, run.traditional.scores),
         status=run.status,
@@ -99,7 +125,8 @@ def _secured(row: Row, study: Study, baseline: Baseline, threat: Threat) -> Row:
         constrained_exposed_mw=run.constrained.scores.exposed_mw,
         flagged_buses_after=_flagged(run.constrained.scores),
         restricted_buses=tuple(run.restricted_buses),
-        warnings=tuple(note for note in dict.fromkeys(run.warnings) if note not in of_inputs),
+        warnings=tuple(note for note in dict.fromkeys(notes) if note not in of_inputs),
+        constrained_risk_mw=after.risk_mw if after else None,
     )
 
 

@@ -24,6 +24,8 @@ class Totals:
     constrained_cost: float = 0.0
     traditional_exposed_mwh: float = 0.0
     constrained_exposed_mwh: float = 0.0
+    traditional_risk_mwh: float = 0.0
+    constrained_risk_mwh: float = 0.0
 
     @property
     def dispatched_hours(self) -> float:
@@ -40,6 +42,8 @@ class Totals:
             self.constrained_cost += (row.constrained_cost or 0) * hours
             self.traditional_exposed_mwh += (row.traditional_exposed_mw or 0) * hours
             self.constrained_exposed_mwh += (row.constrained_exposed_mw or 0) * hours
+            self.traditional_risk_mwh += (row.traditional_risk_mw or 0) * hours
+            self.constrained_risk_mwh += (row.constrained_risk_mw or 0) * hours
 
 
 @dataclass

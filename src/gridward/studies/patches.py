@@ -1,7 +1,7 @@
-"""What to fix first: patches in order of the exposed MW that each removes, and what each saves."""
+"""What to fix first: patches in order of the MW that each removes, and what each saves."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Literal, TypeAlias
 
 import numpy as np
 
@@ -11,9 +11,13 @@ from gridward.base.wording import listing
 from gridward.cyber.remediation import Grouping, Patch, Remediation
 from gridward.dispatch.policy import Action, Origin, decide, unreliable_buses
 from gridward.studies.capped_dispatch import CappedRun, capped_dispatch
+from gridward.studies.patch_risk import RiskUnderPatches, risk_slopes
 from gridward.studies.scoring import ScoredState, score_study, traditional_baseline
 from gridward.studies.study import Study
 from gridward.studies.threat import threat_on
+
+# What a plan lowers: the exposed generation, or the system's risk.
+Measure: TypeAlias = Literal["exposure", "risk"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +31,7 @@ class Standing:
     restricted: frozenset[int]
     redispatch_cost: float | None  # per hour; None if there is no capped dispatch
     caps_met: bool
+    risk_mw: float | None = None  # at the traditional dispatch, in a plan by risk
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,8 +57,9 @@ class PatchPlan:
     start: Standing
     steps: tuple[Step, ...]
     group: Grouping
-    is_complete: bool  # no further patch would remove any exposure
+    is_complete: bool  # no further patch would gain anything
     warnings: tuple[str, ...]
+    by: Measure
 
 
 def exposure_slopes(scoring: ScoredState) -> list[float]:
@@ -72,21 +78,24 @@ def plan_patches(
     study: Study,
     most_steps: int,
     group: Grouping = "cve",
-    benefit: Callable[[ScoredState], Sequence[float]] = exposure_slopes,
+    by: Measure = "exposure",
 ) -> PatchPlan:
-    """Greedy: each step is the best one given those before it.
-
-    `benefit` gives the derivative of what the plan lowers by each device's probability.
-    """
+    """Greedy: each step is the best one given those before it."""
     baseline = traditional_baseline(study)
     first = scoring = score_study(study, baseline)
     remediation, pricing = Remediation(first.threat.assessment, group), _Pricing()
-    start = standing = pricing.standing(first)
+    risks = RiskUnderPatches(first) if by == "risk" else None
+
+    def standing_at(scoring: ScoredState) -> Standing:
+        risk_mw = risks.at(scoring.threat.assessment).risk_mw if risks else None
+        return replace(pricing.standing(scoring), risk_mw=risk_mw)
+
+    start = standing = standing_at(first)
     steps: list[Step] = []
     actions: list[Patch] = []
     while True:
         with progress.stage("ranking", f"Choosing patch {len(steps) + 1}"):
-            if not actions and (best := remediation.best_patch(benefit(scoring))):
+            if not actions and (best := _best_patch(remediation, scoring, risks)):
                 actions = remediation.actions(best)
             # A plan does not end between an update and the isolation that makes it pay.
             if not actions or (steps and len(steps) + len(actions) > most_steps):
@@ -94,10 +103,25 @@ def plan_patches(
             remediation.apply(patch := actions.pop(0))
             threat = threat_on(study.grid, remediation.assessment, baseline.suspects)
         scoring = score_study(study, baseline, threat)
-        steps.append(Step(patch, standing, pricing.standing(scoring), needs_next=bool(actions)))
+        steps.append(Step(patch, standing, standing_at(scoring), needs_next=bool(actions)))
         standing = steps[-1].after
     warnings = (*first.warnings, *pricing.warnings, *_compromised(first))
-    return PatchPlan(first, start, tuple(steps), group, not actions, tuple(dict.fromkeys(warnings)))
+    warnings = tuple(dict.fromkeys(warnings + (risks.start.warnings if risks else ())))
+    return PatchPlan(first, start, tuple(steps), group, not actions, warnings, by)
+
+
+def _best_patch(
+    remediation: Remediation, scoring: ScoredState, risks: RiskUnderPatches | None
+) -> Patch | None:
+    if risks is None:
+        return remediation.best_patch(exposure_slopes(scoring))
+    now = risks.at(remediation.assessment)
+    slopes = risk_slopes(now, remediation.assessment)
+    best = remediation.best_patch(
+        slopes, lambda patch: now.risk_mw - risks.at(remediation.after(patch)).risk_mw
+    )
+    # Where two attacks on a bus are equally bad, neither patch gains until the other is made.
+    return best or remediation.best_patch(slopes)
 
 
 def _compromised(first: ScoredState) -> list[str]:

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from gridward.base.arrays import Floats
+from gridward.base.arrays import Bools, Floats, Ints
 from gridward.base.progress import stage
 from gridward.base.wording import counted, listing
 from gridward.cyber.openings import find_openings
@@ -36,18 +36,31 @@ class Risk:
     attacks: tuple[AssessedAttack, ...]  # failed solves first, then the highest risk
     warnings: tuple[str, ...]
 
-    @cached_property
+    @property
     def by_bus_mw(self) -> Floats:
         """The risk of each bus's worst attack. One that strikes several is divided among them.
 
         Coordinated attacks are left out. A failed solve counts with the load that it cuts off.
         """
-        worst = np.zeros(len(self.state.grid.buses))
-        for row in self.attacks:
-            if row.attack.kind != "coordinated" and (at := row.attack.positions(self.state.grid)):
-                share = row.attack.probability * row.harm.at_least_mw / len(at)
-                worst[at] = np.maximum(worst[at], share)
-        return worst
+        return self._worst[0]
+
+    @property
+    def worst_attack(self) -> Ints:
+        """By bus: which of `attacks` gives its risk, or −1 where it has none."""
+        return self._worst[1]
+
+    @cached_property
+    def _worst(self) -> tuple[Floats, Ints]:
+        grid = self.state.grid
+        most, which = [0.0] * len(grid.buses), [-1] * len(grid.buses)
+        for number, row in enumerate(self.attacks):
+            risk_mw = row.attack.probability * row.harm.at_least_mw
+            if risk_mw and row.attack.kind != "coordinated":
+                struck = row.attack.positions(grid)
+                for at in struck:
+                    if risk_mw / len(struck) > most[at]:
+                        most[at], which[at] = risk_mw / len(struck), number
+        return np.array(most), np.array(which)
 
     @property
     def risk_mw(self) -> float:
@@ -67,6 +80,17 @@ def emergency_of(study: Study, grid: Grid, threat: Threat) -> Emergency:
 def assessor_of(study: Study, state: State, threat: Threat) -> Assessor:
     """It stays valid when the devices change, as long as the same buses are blind."""
     return Assessor(emergency_of(study, state.grid, threat), state)
+
+
+def figure_assessor(study: Study, state: State, blind: Bools) -> Assessor:
+    """For the load lost alone, from any dispatch: caps in `state` do not outlast an attack."""
+    grid, settings = state.grid.unchecked(generators=study.grid.generators), study.settings
+    emergency = Emergency(grid, blind, settings.harm, settings.outages, settings.opf)
+    return Assessor(emergency, state, unavoidable=False)
+
+
+def system_risk(study: Study, state: State, threat: Threat) -> Risk:
+    return assess_risk(study, figure_assessor(study, state, threat.blind), threat, in_full=False)
 
 
 def attacks_of(
@@ -98,7 +122,8 @@ def assess_risk(study: Study, assessor: Assessor, threat: Threat, in_full: bool 
             assessor.by_ac(solved, cascades=True)
             harms = assessor.screened(lost)
     rows = ranked(map(AssessedAttack, attacks, harms))
-    return Risk(assessor.state, rows, (*notes, *harm_warnings(study.grid, rows)))
+    doubted = [row for row in rows if assessor.finds_unavoidable or row.risk_mw is None]
+    return Risk(assessor.state, rows, (*notes, *harm_warnings(study.grid, doubted)))
 
 
 def ranked(rows: Iterable[AssessedAttack]) -> tuple[AssessedAttack, ...]:

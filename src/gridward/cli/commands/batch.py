@@ -27,11 +27,15 @@ def command(
     workers: Annotated[
         int | None, Option(help="Processes of the local cluster. Default: one a core.")
     ] = None,
+    risk: Annotated[
+        bool, Option("--risk", help="Also find the MW at risk in each step, which takes longer.")
+    ] = False,
     cyber: options.Cyber = None,
     rho: options.Rho = None,
     select: options.Select = None,
     action: options.Action = None,
     factors: options.Factors = None,
+    contingencies: options.Contingencies = None,
     costs: options.Costs = None,
     solver: options.Solver = None,
     assignments: options.Set = None,
@@ -56,12 +60,14 @@ def command(
             timezone=timezone,
             scheduler=scheduler,
             workers=workers,
+            risk=risk,
             rho=rho,
             select=select,
             action=action,
             solver=solver,
             cyber=cyber,
             factors=factors,
+            contingencies=contingencies,
             costs=costs,
             settings=options.settings_from(assignments),
         ),

@@ -17,6 +17,10 @@ def command(
         Literal["cve", "device"],
         Option(help="A step closes a device's worst holes (cve), or all of them (device)."),
     ] = "cve",
+    by: Annotated[
+        Literal["exposure", "risk"],
+        Option(help="Order by the exposed generation, or by the MW of load at risk."),
+    ] = "exposure",
     threat: Annotated[
         Literal["all", "availability", "integrity"] | None,
         Option(help="Count only the vulnerabilities with this impact. Default: all."),
@@ -26,12 +30,13 @@ def command(
     action: options.Action = None,
     measurements: options.Measurements = None,
     factors: options.Factors = None,
+    contingencies: options.Contingencies = None,
     costs: options.Costs = None,
     assignments: options.Set = None,
     as_json: options.Json = False,
     out: options.Out = None,
 ) -> None:
-    """Plan what to patch first, by the exposed generation that each step removes."""
+    """Plan what to patch first, by the exposed generation or the risk that each step removes."""
     from gridward.cli.views.patches import show_patches
 
     execute(
@@ -39,6 +44,7 @@ def command(
             source,
             steps=steps,
             group=group,
+            by=by,
             threat=threat,
             rho=rho,
             select=select,
@@ -46,6 +52,7 @@ def command(
             cyber=cyber,
             measurements=measurements,
             factors=factors,
+            contingencies=contingencies,
             costs=costs,
             settings=options.settings_from(assignments),
         ),

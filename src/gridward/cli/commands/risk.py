@@ -1,5 +1,10 @@
 """gridward risk."""
 
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
 import gridward
 from gridward.cli import options
 from gridward.cli.execute import execute
@@ -17,12 +22,19 @@ def command(
     assignments: options.Set = None,
     as_json: options.Json = False,
     out: options.Out = None,
+    write_contingencies: Annotated[
+        Path | None, Option(metavar="FILE", help="Write the credible attacks as a PSS/E .con file.")
+    ] = None,
 ) -> None:
     """Find how many megawatts each attack would cost."""
+    from gridward.api.attack_list import check_list_target
+    from gridward.cli.terminal import say
     from gridward.cli.views.risk import show_risk
 
-    execute(
-        lambda: gridward.risk(
+    def work() -> "gridward.RiskResult":
+        if write_contingencies:
+            check_list_target(write_contingencies)
+        result = gridward.risk(
             source,
             state=state,
             cyber=cyber,
@@ -32,8 +44,11 @@ def command(
             participation=participation,
             coordinates=coordinates,
             settings=options.settings_from(assignments),
-        ),
-        show_risk,
-        as_json,
-        out,
-    )
+        )
+        if write_contingencies:
+            result.write_contingencies(write_contingencies)
+        return result
+
+    execute(work, show_risk, as_json, out)
+    if write_contingencies:
+        say(f"Wrote the credible attacks to {write_contingencies}.", errors=as_json)

@@ -32,7 +32,11 @@ def command(
     updates: Annotated[
         int | None, Option(min=1, metavar="N", help="Stop after this many updates.")
     ] = None,
+    risk: Annotated[
+        bool, Option("--risk", help="Also follow the MW at risk, by system, area and island.")
+    ] = False,
     factors: options.Factors = None,
+    contingencies: options.Contingencies = None,
     costs: options.Costs = None,
     assignments: options.Set = None,
     as_json: Annotated[
@@ -57,9 +61,11 @@ def command(
                 hysteresis=hysteresis,
                 interval_s=interval,
                 max_age_s=max_age,
+                risk=risk,
                 cyber=cyber,
                 measurements=measurements,
                 factors=factors,
+                contingencies=contingencies,
                 costs=costs,
                 settings=options.settings_from(assignments),
             )

@@ -31,6 +31,11 @@ def show_batch(document: dict[str, Any]) -> None:
         text=["Scenario"],
     )
     say()
+    if rows := [row for row in document["scenarios"] if "traditional_risk_mwh" in row]:
+        keys = ("traditional_risk_mwh", "constrained_risk_mwh")
+        cells = ([row["scenario"], *(number(row[key], 0) for key in keys)] for row in rows)
+        table(["Scenario", "At risk MWh", "After"], cells, text=["Scenario"])
+        say()
     _show_buses(document["flagged_buses"])
     say()
     for row in document["failures"][:_FAILURES_SHOWN]:

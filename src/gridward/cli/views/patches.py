@@ -7,6 +7,10 @@ from gridward.cli.terminal import number, say, table
 from gridward.cli.views.devices import show_statuses
 from gridward.cli.views.findings import vulnerability_name
 
+_MEASURES = {
+    "exposure": ("exposed_mw", "exposed", "exposed generation"),
+    "risk": ("risk_mw", "at risk", "risk (probability x load lost)"),
+}
 _MORE_HOLES = {
     "cve": "+N: that many more holes, as bad, must be closed with it for the step to pay.",
     "device": "+N: the step closes that many more holes of the device.",
@@ -15,12 +19,13 @@ _MORE_HOLES = {
 
 def show_patches(document: dict[str, Any]) -> None:
     steps, before, after = document["patches"], document["before"], document["after"]
-    exposed = f"{document['case']}: {number(before['exposed_mw'])} MW exposed"
+    key, state, what = _MEASURES[document.get("by", "exposure")]
+    exposed = f"{document['case']}: {number(before[key])} MW {state}"
     if not steps:
         say(f"{exposed}. No patch of a known vulnerability would lower that.", "bold")
         show_statuses(document["device_status"])
         return
-    say(f"{exposed}, {number(after['exposed_mw'])} after {counted(len(steps), 'step')}.", "bold")
+    say(f"{exposed}, {number(after[key])} after {counted(len(steps), 'step')}.", "bold")
     show_statuses(document["device_status"])
     say()
     has_versions = any(step["version"] for step in steps)
@@ -42,7 +47,7 @@ def show_patches(document: dict[str, Any]) -> None:
                 step["device"],
                 _holes(step),
                 *[_version(step)] * has_versions,
-                number(step["exposed_mw_removed"], 2),
+                number(step[f"{key}_removed"], 2),
                 number(step["cost_saved"], 0) + ("" if step["caps_met"] else "*"),
                 listing(step["buses_cleared"], 3),
                 "yes" if step["kev"] else "",
@@ -53,7 +58,7 @@ def show_patches(document: dict[str, Any]) -> None:
         text=["Device", "Close", "Update to", "Clears", "KEV"],
     )
     say()
-    say("MW is the exposed generation that a step removes, given the steps before it.", "dim")
+    say(f"MW is the {what} that a step removes, given the steps before it.", "dim")
     if any(len(step["vulnerabilities"]) > 1 for step in steps):
         say(_MORE_HOLES[document["group"]], "dim")
     if any(step["needs_next"] for step in steps):

@@ -4,6 +4,7 @@ from typing import Any
 
 from gridward.base.wording import counted, listing, named_buses
 from gridward.cli.terminal import number, say, say_rest, table
+from gridward.report.attack_words import consequence, opened_by
 
 _ROWS, _COORDINATED_ROWS, _EXPLAINED = 5, 2, 3
 _STATES = {
@@ -17,14 +18,14 @@ def show_risk(document: dict[str, Any]) -> None:
     attacks, failed = document["attacks"], document["failed"]
     credible = sum(row["credible"] for row in attacks)
     say(
-        f"{document['case']}: {'at least ' * bool(failed)}{number(document['risk_mw'])} MW at risk "
+        f"{document['case']}: {at_risk(document)} "
         f"from {_STATES[document['state']]}. {credible:,} of {counted(len(attacks), 'attack')} "
         "credible.",
         "bold",
     )
     if failed:
         say(f"{counted(failed, 'solve')} failed: that loss is unknown, not zero.", "bold red")
-    _show_parts(document)
+    show_parts(document)
     say()
     single = [row for row in attacks if row["kind"] != "coordinated"][:_ROWS]
     together = [row for row in attacks if row["kind"] == "coordinated"][:_COORDINATED_ROWS]
@@ -49,21 +50,7 @@ def show_risk(document: dict[str, Any]) -> None:
 
 
 def explanation(row: dict[str, Any]) -> str:
-    dark = listing((f"{one['bus']} ({number(one['mw'], 0)})" for one in row["dark_loads"]), 3)
-    causes = [cause for cause in row["causes"] if cause["limit"] != "cut_off"][:2]
-    why = " and ".join(cause["text"] for cause in causes)
-    if row["cut_off_mw"] >= 0.05:
-        why = f"{number(row['cut_off_mw'], 0)} MW is cut off" + f", and {why}" * bool(why)
-    noun = "bus" if len(row["dark_loads"]) == 1 else "buses"
-    return f"{row['name']}: MW lost at {noun} {dark}; {why}." if dark else f"{row['name']}: {why}."
-
-
-def opened_by(row: dict[str, Any]) -> str:
-    basis = row["probability_basis"]
-    if row["device"] is None:
-        return {"bad_data": "bad measurements", "listed": "your list"}.get(basis, "assumed")
-    flaw = "compromised" if basis == "compromised" else row["cve"] or basis.replace("_", " ")
-    return f"{row['device']}, {flaw}"
+    return f"{row['name']}: {consequence(row)}."
 
 
 def _cells(row: dict[str, Any]) -> list[str]:
@@ -84,8 +71,18 @@ def _cells(row: dict[str, Any]) -> list[str]:
     ]
 
 
-def _show_parts(document: dict[str, Any]) -> None:
+def at_risk(document: dict[str, Any]) -> str:
+    return f"{'at least ' * bool(document['failed'])}{number(document['risk_mw'])} MW at risk"
+
+
+def show_parts(document: dict[str, Any], indent: str = "") -> None:
     for key, name in (("areas", "area {area}"), ("islands", "the island of bus {first_bus}")):
         if len(parts := sorted(document[key], key=lambda part: -part["risk_mw"])) > 1:
             figures = (f"{number(part['risk_mw'])} in {name.format(**part)}" for part in parts)
-            say(f"Of that, {listing(figures, 4 if key == 'areas' else 2)}.")
+            say(f"{indent}Of that, {listing(figures, 4 if key == 'areas' else 2)}.")
+    if feeders := sorted(document.get("feeder_risks", ()), key=lambda row: -row["risk_mw"]):
+        total, worst = sum(row["risk_mw"] for row in feeders), feeders[0]
+        say(
+            f"{indent}In the feeders, {number(total, 2)}; the most, {number(worst['risk_mw'], 2)}, "
+            f"in {worst['feeder']}."
+        )

@@ -4,6 +4,7 @@ from typing import Any
 
 from gridward.base.wording import counted, listing, named_buses
 from gridward.cli.terminal import number, say
+from gridward.cli.views.risk import at_risk, show_parts
 
 
 def show_update(document: dict[str, Any]) -> None:
@@ -13,9 +14,13 @@ def show_update(document: dict[str, Any]) -> None:
         f"{number(document['exposed_mw'])} MW exposed",
         *(f"{key} {named_buses(document[key])}" for key in ("raised", "cleared") if document[key]),
     ]
+    if risk := document.get("risk"):
+        parts.insert(2, at_risk(risk))
     if suspects := document.get("estimation", {}).get("suspect_buses"):
         parts.append(f"bad data at {listing(suspect['bus'] for suspect in suspects)}")
     say(f"{_clock(document['time'])} {cause}: {'; '.join(parts)}.")
+    if risk:
+        show_parts(risk, "  ")
     if document["stale"]:
         fresh = document["last_fresh"]
         since = f" The last update on good inputs was at {_clock(fresh)}." if fresh else ""

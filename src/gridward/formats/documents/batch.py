@@ -1,7 +1,7 @@
 """The summary of a batch. The rows themselves are in its Parquet files."""
 
 from pathlib import Path
-from typing import Literal, TypedDict
+from typing import Literal, NotRequired, TypedDict
 
 from gridward.base.wording import counted
 from gridward.formats.documents.definition import Part, Table, definition, with_warnings
@@ -26,6 +26,8 @@ class ScenarioRow(TypedDict):
     cost_of_security_percent: float | None
     traditional_exposed_mwh: float | None
     constrained_exposed_mwh: float | None
+    traditional_risk_mwh: NotRequired[float | None]
+    constrained_risk_mwh: NotRequired[float | None]
 
 
 class FlaggedBusRow(TypedDict):
@@ -48,6 +50,8 @@ class PeriodRow(StepName):
     added_cost: float | None
     traditional_exposed_mw: float | None
     constrained_exposed_mw: float | None
+    traditional_risk_mw: NotRequired[float | None]
+    constrained_risk_mw: NotRequired[float | None]
     no_solution_hours: float
 
 
@@ -78,6 +82,7 @@ def batch_document(
     objective: Literal["cost", "losses"],
     folder: Path,
     resumed_steps: int,
+    has_risk: bool = False,
 ) -> Document:
     def when(row: Row) -> StepName:
         time = None if row.time is None else time_text(row.time, profile.is_utc)
@@ -95,7 +100,7 @@ def batch_document(
         steps=len(profile.steps),
         start=None if times is None else time_text(int(times[0]), profile.is_utc),
         end=None if times is None else time_text(int(times[-1]), profile.is_utc),
-        scenarios=[_scenario(totals) for totals in summary.scenarios.values()],
+        scenarios=[_scenario(totals, has_risk) for totals in summary.scenarios.values()],
         flagged_buses=[
             {
                 "scenario": scenario,
@@ -106,7 +111,7 @@ def batch_document(
             }
             for (scenario, bus), hours in buses
         ],
-        series=[_period(when(totals.first), totals) for totals in periods],
+        series=[_period(when(totals.first), totals, has_risk) for totals in periods],
         failures=[
             {**when(row), "load_mw": row.load_mw, "status": row.status, "reason": row.reason}
             for row in summary.failures
@@ -115,12 +120,12 @@ def batch_document(
     return with_warnings(body, _warnings(summary))
 
 
-def _scenario(totals: Totals) -> ScenarioRow:
+def _scenario(totals: Totals, has_risk: bool) -> ScenarioRow:
     def if_known(total: float | None) -> float | None:
         return total if totals.dispatched_hours else None
 
     added, hours = totals.constrained_cost - totals.traditional_cost, totals.hours_by_status
-    return {
+    row: ScenarioRow = {
         "scenario": totals.first.scenario,
         "hours": totals.hours,
         "solved_hours": hours["solved"],
@@ -134,14 +139,20 @@ def _scenario(totals: Totals) -> ScenarioRow:
         "traditional_exposed_mwh": if_known(totals.traditional_exposed_mwh),
         "constrained_exposed_mwh": if_known(totals.constrained_exposed_mwh),
     }
+    if has_risk:
+        row["traditional_risk_mwh"] = if_known(totals.traditional_risk_mwh)
+        row["constrained_risk_mwh"] = if_known(totals.constrained_risk_mwh)
+    return row
 
 
-def _period(start: StepName, totals: Totals) -> PeriodRow:
+def _period(start: StepName, totals: Totals, has_risk: bool) -> PeriodRow:
     def mean(total: float) -> float | None:
         return total / totals.dispatched_hours if totals.dispatched_hours else None
 
-    return {
-        **start,
+    row: PeriodRow = {
+        "scenario": start["scenario"],
+        "step": start["step"],
+        "time": start["time"],
         "hours": totals.hours,
         "load_mw": totals.load_mwh / totals.hours,
         "added_cost": mean(totals.constrained_cost - totals.traditional_cost),
@@ -149,6 +160,10 @@ def _period(start: StepName, totals: Totals) -> PeriodRow:
         "constrained_exposed_mw": mean(totals.constrained_exposed_mwh),
         "no_solution_hours": totals.hours_by_status["no_solution"],
     }
+    if has_risk:
+        row["traditional_risk_mw"] = mean(totals.traditional_risk_mwh)
+        row["constrained_risk_mw"] = mean(totals.constrained_risk_mwh)
+    return row
 
 
 def _warnings(summary: Summary) -> list[str]:

@@ -1,6 +1,6 @@
 """The document of a patch plan."""
 
-from typing import Literal, TypedDict
+from typing import Literal, NotRequired, TypedDict
 
 from gridward.cyber.inventory import Inventory
 from gridward.cyber.remediation import Hole, Patch
@@ -35,6 +35,8 @@ class PatchRow(TypedDict):
     needs_next: bool
     exposed_mw_removed: float
     exposed_mw_after: float
+    risk_mw_removed: NotRequired[float]  # these two in a plan by risk
+    risk_mw_after: NotRequired[float]
     buses_cleared: list[int]
     cost_saved: float | None
     caps_met: bool
@@ -54,6 +56,7 @@ class StandingPart(Part):
     caps_met: bool
     unreliable_buses: list[int]
     restricted_buses: list[int]
+    risk_mw: float | None = None
 
 
 @definition
@@ -62,6 +65,7 @@ class PatchesDocument(Part):
     """The steps, the best single patch first. Each one's figures assume those before it."""
     complete: bool
     group: Literal["cve", "device"]
+    by: Literal["exposure", "risk"]
     before: StandingPart
     after: StandingPart
     threat: Literal["all", "availability", "integrity"]
@@ -75,6 +79,7 @@ def patches_document(plan: PatchPlan) -> Document:
         patches=[_step(rank, step, inventory) for rank, step in enumerate(plan.steps, 1)],
         complete=plan.is_complete,
         group=plan.group,
+        by=plan.by,
         before=_standing(plan.start),
         after=_standing(plan.steps[-1].after if plan.steps else plan.start),
         threat=plan.first.study.settings.attacker.threat,
@@ -91,6 +96,7 @@ def _standing(standing: Standing) -> StandingPart:
         caps_met=standing.caps_met,
         unreliable_buses=sorted(standing.unreliable | standing.restricted),
         restricted_buses=sorted(standing.restricted),
+        risk_mw=standing.risk_mw,
     )
 
 
@@ -99,7 +105,7 @@ def _step(rank: int, step: Step, inventory: Inventory) -> PatchRow:
     device, holes = inventory.devices[patch.device], patch.holes
     cves = [cve for hole in holes if (cve := hole.finding.vulnerability.cve)]
     cleared = (before.unreliable | before.restricted) - after.unreliable - after.restricted
-    return {
+    row: PatchRow = {
         "step": rank,
         "device": device.name,
         "bus": device.bus,
@@ -122,6 +128,9 @@ def _step(rank: int, step: Step, inventory: Inventory) -> PatchRow:
         "advice": _advice(patch),
         "vulnerabilities": [_hole(hole, inventory) for hole in holes],
     }
+    if before.risk_mw is not None and after.risk_mw is not None:
+        row["risk_mw_removed"], row["risk_mw_after"] = before.risk_mw - after.risk_mw, after.risk_mw
+    return row
 
 
 def _hole(hole: Hole, inventory: Inventory) -> HoleRow:

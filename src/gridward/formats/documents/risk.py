@@ -10,6 +10,7 @@ from gridward.formats.documents.definition import Part, Table, definition, rows
 from gridward.formats.documents.records import Document
 from gridward.formats.documents.state import StatePart, state_document
 from gridward.formats.documents.threats import ThreatPart, threat_part
+from gridward.grid.feeders import feeder_of
 from gridward.grid.model import Grid
 from gridward.harm.attacks import AttackKind
 from gridward.harm.causes import LimitKind
@@ -67,6 +68,7 @@ class BusRiskRow(TypedDict):
     area: int
     island: int
     risk_mw: float
+    worst_attack: str | None
     cip_014: bool | None  # null where the case gives no voltage level
 
 
@@ -85,6 +87,11 @@ class IslandRow(TypedDict):
     risk_mw: float
 
 
+class FeederRiskRow(TypedDict):
+    feeder: str
+    risk_mw: float
+
+
 @definition
 class RiskPart(Part):
     risk_mw: float
@@ -92,6 +99,7 @@ class RiskPart(Part):
     failed: int
     areas: Table[AreaRow]
     islands: Table[IslandRow]
+    feeder_risks: Table[FeederRiskRow]
 
 
 @definition
@@ -108,14 +116,17 @@ def risk_document(
     study: Study, risk: Risk, threat: Threat, state: Literal["opf", "pf", "estimate"]
 ) -> Document:
     grid, named = risk.state.grid, ~risk.state.grid.buses.is_auxiliary
-    stations = {
+    attacks = [attack_row(study, row) for row in risk.attacks]
+    stations: Document = {
         "bus": grid.buses.number[named],
         "area": grid.buses.area[named],
         "island": grid.island[named] + 1,
         "risk_mw": risk.by_bus_mw[named],
+        "worst_attack": [
+            attacks[at]["name"] if at >= 0 else None for at in risk.worst_attack[named].tolist()
+        ],
         "cip_014": np.where(grid.buses.base_kv > 0, meets_cip_014(grid), np.array(None))[named],
     }
-    attacks = [attack_row(study, row) for row in risk.attacks]
     opened = {bus for row in attacks if row["credible"] for bus in row["buses"]}
     return RiskDocument(
         status="partly_solved" if risk.failed else "solved",
@@ -141,12 +152,18 @@ def risk_part(risk: Risk) -> RiskPart:
             "risk_mw": np.bincount(group, risk.by_bus_mw),
         }
 
+    feeder = feeder_of(grid.feeders, grid.buses.number)
+    by_feeder = np.bincount(feeder + 1, risk.by_bus_mw, len(grid.feeders) + 1)
     named = {"island": islands + 1, "first_bus": grid.buses.number[first]}
     return RiskPart(
         risk_mw=risk.risk_mw,
         failed=len(risk.failed),
         areas=rows(AreaRow, {"area": areas, **sums(area)}),
         islands=rows(IslandRow, {**named, **sums(grid.island)}),
+        feeder_risks=[
+            {"feeder": one.name, "risk_mw": float(mw)}
+            for one, mw in zip(grid.feeders, by_feeder[1:], strict=True)
+        ],
     )
 
 

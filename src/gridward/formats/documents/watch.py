@@ -8,6 +8,7 @@ from gridward.formats.documents.definition import Part, Table, definition, with_
 from gridward.formats.documents.estimate import EstimationPart, estimation_part
 from gridward.formats.documents.feeders import FeederScoreRow, feeder_score_rows
 from gridward.formats.documents.records import Document
+from gridward.formats.documents.risk import RiskPart, risk_part
 from gridward.formats.documents.scores import ScoreRow, scores_part
 from gridward.studies.watch import Update
 
@@ -25,6 +26,7 @@ class ScoreUpdatePart(Part):
     scores: Table[ScoreRow]
     feeder_scores: Table[FeederScoreRow]
     estimation: EstimationPart | None = None
+    risk: RiskPart | None = None
 
 
 @definition
@@ -52,5 +54,6 @@ def watch_document(update: Update, stale_reasons: Sequence[str]) -> Document:
         cleared=sorted(update.cleared),
         **scores,
         estimation=estimation_part(estimate) if estimate else None,
+        risk=risk_part(update.risk) if update.risk else None,
     )
-    return with_warnings(body, scoring.warnings)
+    return with_warnings(body, (*scoring.warnings, *(update.risk.warnings if update.risk else ())))

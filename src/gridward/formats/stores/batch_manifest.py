@@ -20,16 +20,18 @@ from gridward.grid.elements import Branches, Buses, CapabilityLimits, DcLines, G
 from gridward.grid.model import Grid
 from gridward.grid.settings import OutageSettings
 from gridward.grid.state import State
+from gridward.harm.attacks import Attack
 from gridward.metric.custom import evaluate_custom
 from gridward.metric.settings import ScoreSettings
 from gridward.studies.batch import Job, steps_in_a_part
 from gridward.studies.batch_profile import Profile, Spread, Steps
+from gridward.studies.risk import attacks_of
 
 FORMAT_VERSION = 1
 # Raise it only in a release whose rows must never join those of earlier ones.
 _ROWS_OF_RELEASE = "0.1.0"
 _SECTIONS = ("score", "policy", "opf", "outages")
-# No batch reads these.
+# Only the model of harm reads some of these, and `_harm_inputs` has them where it runs.
 WITHOUT_EFFECT = frozenset(
     {"source", "warnings", "x", "y", "name", "label", "other_names"}
     | {"circuit", "rating_b_mva", "rating_c_mva", "ramp_10_mw", "is_psse"}
@@ -71,6 +73,7 @@ def manifest_of(job: Job, profile: Profile) -> dict[str, Any]:
         "settings": {name: getattr(study.settings, name) for name in _SECTIONS},
         "factors": evaluate_custom(study.factors, own_state)[0],
         "gridward version": _ROWS_OF_RELEASE,
+        **dict(_harm_inputs(job)),
     }
     return {
         "format": "gridward-batch",
@@ -81,6 +84,22 @@ def manifest_of(job: Job, profile: Profile) -> dict[str, Any]:
         "inputs": {name: digest(value) for name, value in inputs.items()},
         "added_inputs": dict(pair for name in inputs for pair in _added(name, inputs[name])),
     }
+
+
+def _harm_inputs(job: Job) -> Iterator[tuple[str, Any]]:
+    """Nothing, unless the rows depend on the load that attacks would cost."""
+    study, grid = job.study, job.study.grid
+    if job.follows_risk:
+        ratings = grid.branches.emergency_mva(study.settings.outages.emergency_rating)
+        yield "harm", (study.settings.harm, grid.generators.ramp_10_mw, ratings)
+    if job.follows_risk:
+        lists = (attacks_of(study, threat, coordinated=False)[0] for threat in job.threats.values())
+        yield "risk", [[_identity(attack) for attack in attacks] for attacks in lists]
+
+
+def _identity(attack: Attack) -> str:
+    lost = attack.contingency
+    return f"{attack.probability:.12g} {lost.branches} {lost.units} {lost.buses}"
 
 
 def as_first_released(manifest: dict[str, Any]) -> dict[str, Any]:

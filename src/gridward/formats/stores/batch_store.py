@@ -26,7 +26,7 @@ class BatchStore:
     def __init__(self, folder: Path, manifest: dict[str, Any], profile: Profile) -> None:
         self.folder, self._profile, self._manifest = folder, profile, manifest
         self.part_count = -(-manifest["steps"] // manifest["steps_in_a_part"])
-        self._schema = _schema(profile.is_utc)
+        self._schema = _schema(profile.is_utc, has_risk="risk" in manifest["inputs"])
         self._is_of_first_release = False
         prepare_folder(folder)
         if (folder / _MANIFEST).exists():
@@ -122,7 +122,7 @@ def read_rows(folder: Path) -> Any:
     return pq.read_table(folder / ROWS_FOLDER).to_pandas()
 
 
-def _schema(is_utc: bool) -> Any:
+def _schema(is_utc: bool, has_risk: bool) -> Any:
     import pyarrow as pa
 
     buses = pa.list_(pa.int64())
@@ -133,5 +133,6 @@ def _schema(is_utc: bool) -> Any:
         **dict.fromkeys(("flagged_buses", "flagged_buses_after", "restricted_buses"), buses),
         "warnings": pa.list_(pa.string()),
     }
-    columns = [(field.name, types.get(field.name, pa.float64())) for field in fields(Row)]
+    names = [one.name for one in fields(Row) if has_risk or not one.name.endswith("_risk_mw")]
+    columns = [(name, types.get(name, pa.float64())) for name in names]
     return pa.schema(columns, {"gridward_batch_version": str(FORMAT_VERSION)})

@@ -17,7 +17,7 @@ def network_files(document: Document) -> Iterator[tuple[str, str]]:
     """Each file's suffix and content. GeoJSON needs longitudes and latitudes."""
     if document["kind"] == "run":
         states = {f"{name}_": document[name] for name in ("traditional", "constrained")}
-    elif document["kind"] in ("score", "pf", "opf"):
+    elif document["kind"] in ("score", "pf", "opf", "risk"):
         states = {"": document}
     else:
         return
@@ -37,6 +37,8 @@ def _nodes(document: Document, states: dict[str, Document]) -> list[Document]:
             node |= _picked(score, _OF_A_SCORE, prefix)
             node |= _picked(score["factors"], tuple(score["parts"]), f"{prefix}factor_")
     node_of = {node["bus"]: node for node in nodes}
+    for station in document.get("stations", ()):
+        node_of[station["bus"]] |= _picked(station, ("risk_mw", "worst_attack", "cip_014"))
     for action in document.get("actions", ()):
         node = node_of[action["bus"]]
         node["action"] = f"{node.get('action', '')} {action['action']}".strip()

@@ -13,6 +13,7 @@ export function showBuses(table, grid, onSelect) {
       value: (node) => bus[node],
       cell: (node) => [open(node), name[node] && element("small", {}, name[node])],
     },
+    ...riskColumns(grid.sides[0].risk),
     ...(grid.sides[0].scores ? scoreColumns(grid) : stateColumns(grid.sides[0].state)),
   ];
   const words = (node) => [bus[node], name[node], ...statusOf(grid, node).map(([word]) => word)];
@@ -63,6 +64,15 @@ function scoreColumns(grid) {
       cell: (node) => statusOf(grid, node).map((pair) => tag(...pair)),
     },
   ].filter(Boolean);
+}
+
+function riskColumns(risk) {
+  if (!risk) return [];
+  const worst = (node) => (risk.unknown[node] ? "unknown: a solve failed" : (risk.worst[node] ?? ""));
+  return [
+    figures("Risk, MW", risk.mw, 1, "Probability × load lost, for the worst attack on the bus"),
+    { label: "Worst attack", isText: true, value: worst, cell: worst },
+  ];
 }
 
 function stateColumns(state) {

@@ -26,7 +26,8 @@ export function drawBuses(context, frame, grid, side, selected) {
   const inView = (node) =>
     x[node] > -9 && x[node] < width + 9 && y[node] > -9 && y[node] < height + 9;
   const nodes = [...grid.network.bus.keys()].filter(inView);
-  const classOf = (node) => (side.scores ? busClass(side.scores, node) : 1);
+  const classOf = (node) =>
+    side.scores ? busClass(side.scores, node) : (side.risk?.level[node] ?? 1);
   const radii = BUSES.map(({ size, least }) =>
     numbersInside ? radius * size ** 0.4 : Math.max(radius * size, least),
   );
@@ -108,15 +109,16 @@ function drawNumbersInside({ context, frame: { x, y }, grid, nodes }) {
 function drawLabels(scene) {
   const { context, frame, grid, side, nodes, radiusOf, selected, numbersInside } = scene;
   const { x, y, room } = frame;
-  const { scores, restricted } = side;
+  const { scores, restricted, risk } = side;
   const { bus } = grid.network;
   const labels = new Labels(context, frame.width, frame.height);
   const isRoomy = room >= ROOM.details || (room >= ROOM.marks && nodes.length <= FEW_BUSES);
   const isUrgent = (node) =>
     node === selected || bus[node] in restricted || scores?.compromised[node];
-  const rank = (node) =>
-    4 * (node === selected) + 2 * Boolean(isUrgent(node)) + (scores?.cq[node] ?? 0);
-  const shown = isRoomy ? nodes : nodes.filter((node) => isUrgent(node) || scores?.flagged[node]);
+  const isHigh = (node) => scores?.flagged[node] || risk?.level[node] === 2;
+  const height = (node) => scores?.cq[node] ?? (risk ? risk.mw[node] / (1 + risk.mw[node]) : 0);
+  const rank = (node) => 4 * (node === selected) + 2 * Boolean(isUrgent(node)) + height(node);
+  const shown = isRoomy ? nodes : nodes.filter((node) => isUrgent(node) || isHigh(node));
   for (const node of shown) labels.reserve(x[node], y[node], radiusOf(node));
 
   const labelled = [];
@@ -125,11 +127,12 @@ function drawLabels(scene) {
     // In a cluster of flags, nobody could tell which label is whose.
     const isNear = (other) => Math.hypot(x[other] - x[node], y[other] - y[node]) < 45;
     if (room < ROOM.marks && !isUrgent(node) && labelled.some(isNear)) continue;
-    const look = isUrgent(node) ? URGENT : scores?.flagged[node] ? STRONG : PLAIN;
-    const score = look !== PLAIN && isRoomy && scores && number(scores.cq[node], 2);
+    const look = isUrgent(node) ? URGENT : isHigh(node) ? STRONG : PLAIN;
+    const figure = scores ? number(scores.cq[node], 2) : risk && `${number(risk.mw[node])} MW`;
+    const score = look !== PLAIN && isRoomy && figure;
     const name = `${bus[node]}`;
     // Of these texts, the first that has room.
-    const texts = numbersInside ? [score] : [score && `${name} · CQ ${score}`, name];
+    const texts = numbersInside ? [score] : [score && `${name} · ${scores ? "CQ " : ""}${score}`, name];
     const gap = radiusOf(node) + (look === URGENT ? 7 : 3);
     const angles = grid.neighbours[node].map((to) => Math.atan2(y[to] - y[node], x[to] - x[node]));
     const place = (text) => labels.place(text, x[node], y[node], look, gap, angles);

@@ -7,7 +7,7 @@ const [WIDTH, HEIGHT, SHARPNESS] = [22, 18, 3];
 const [X, Y] = [WIDTH / 2, HEIGHT / 2];
 
 export function showLegend(host, grid) {
-  const { scores } = grid.sides[0];
+  const { scores, risk } = grid.sides[0];
   const bus = (look, isPlant, label = look.label) =>
     entry(label, (context) => drawBus(context, X, Y, 5 * look.size, look, isPlant));
   const mark = (name, label, size) => entry(label, (context) => MARKS[name](context, X, Y, size));
@@ -18,6 +18,11 @@ export function showLegend(host, grid) {
       group(
         "Score",
         BUSES.map((look) => bus(look, false)),
+      ),
+    risk &&
+      group(
+        "Risk",
+        BUSES.map((look, level) => bus(look, false, risk.levels[level])),
       ),
     group("Bus", [
       bus(BUSES[1], true, "has a plant"),

@@ -19,6 +19,7 @@ export function showBus(host, grid, node, controls = {}) {
       "div",
       { className: "blocks" },
       first.scores && [scoreBlock(first.scores, node), cyberBlock(grid, node, controls)],
+      first.risk && riskBlock(first.risk, node),
       stateBlock(grid, node, controls),
       controls.bus?.(node),
     ),
@@ -27,6 +28,17 @@ export function showBus(host, grid, node, controls = {}) {
 
 export function block(title, ...children) {
   return element("div", {}, element("h4", {}, title), ...children);
+}
+
+function riskBlock({ mw, worst, story, unknown }, node) {
+  if (unknown[node]) return block("Risk", element("p", {}, "Unknown: a solve for this bus failed."));
+  if (!worst[node]) return block("Risk", element("p", {}, "No attack here was found to cost load."));
+  const figure = element("b", {}, `${number(mw[node], 1)} MW`);
+  return block(
+    "Risk",
+    element("p", {}, figure, `, from ${worst[node]}.`),
+    element("p", { className: "note" }, story[worst[node]]),
+  );
 }
 
 function scoreBlock(scores, node) {

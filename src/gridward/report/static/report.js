@@ -18,9 +18,11 @@ const isScored = Boolean(data.cyber);
 const diagram = new Diagram(byId("diagram"), grid, select);
 diagram.refresh();
 if (isScored) select(grid.mostUrgent());
+const { risk } = data.sides[0];
+if (risk) select(risk.mw.indexOf(risk.mw.reduce((one, other) => Math.max(one, other))));
 
 showBuses(
-  new SortableTable(byId("bus-table"), "buses", isScored ? "CQ" : "Load, MW"),
+  new SortableTable(byId("bus-table"), "buses", isScored ? "CQ" : risk ? "Risk, MW" : "Load, MW"),
   grid,
   (node) => {
     select(node, true);
