@@ -8,6 +8,7 @@ from typing import Literal
 import numpy as np
 
 from gridward.base.arrays import Floats, Ints
+from gridward.base.kernels import map_in_threads
 from gridward.base.progress import stage
 from gridward.base.wording import counted, listing
 from gridward.grid.contingency import Contingency
@@ -24,6 +25,8 @@ from gridward.studies.study import Study
 
 # Outages × buses that are confirmed before `run` stops, and before `n1` does: minutes.
 _WORK_OF_A_RUN, _WORK_OF_N1 = 250_000, 500_000_000
+_FEWEST_BUSES_FOR_THREADS = 100
+_CONFIRMING = "confirm_outages", "Confirming the outages by full power flow"
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,7 +79,8 @@ def check_outages(
     if study.settings.outages.check == "worst":
         doubtful = [at for at in np.flatnonzero(screen.voltage_runaway) if at not in branches]
         branches = np.append(branches, doubtful[: study.settings.outages.confirm]).astype(int)
-    check, analysis = _confirm(study, state, screen, branches, units)
+    with stage(*_CONFIRMING):
+        check, analysis = _confirm(study, state, screen, branches, units)
     if not switch:
         return check
     with stage("switching", "Looking for branches to open"):
@@ -89,9 +93,15 @@ def compare_under_outages(run: CappedRun) -> Comparison:
     first, last = run.traditional.scores.physical, run.constrained.scores.physical
     states, screens = [first.state, last.state], [first.outages, last.outages]
     chosen = _chosen(study, states, screens, MOST_BUSES_RUN_WHOLE, _WORK_OF_A_RUN)
-    before = _confirm(study, first.state, first.outages, *chosen)[0]
-    after = before if last is first else _confirm(study, last.state, last.outages, *chosen)[0]
-    return Comparison(before, after)
+
+    def confirm(at: int) -> OutageCheck:
+        return _confirm(study, states[at], screens[at], *chosen)[0]
+
+    # Side by side, since a few hard outages keep one core busy for long.
+    each = map_in_threads if len(first.state.vm_pu) >= _FEWEST_BUSES_FOR_THREADS else map
+    with stage(*_CONFIRMING):
+        checks = list(each(confirm, range(1 if last is first else 2)))
+    return Comparison(checks[0], checks[-1])
 
 
 def warnings_of(study: Study, check: OutageCheck) -> list[str]:
@@ -169,10 +179,21 @@ def _confirm(
     settings, running = study.settings, units[state.grid.is_plant[units]]
     contingencies = [Contingency((at,)) for at in branches.tolist()]
     contingencies += [Contingency(units=(at,)) for at in running.tolist()]
-    with stage("confirm_outages", "Confirming the outages by full power flow"):
-        if not contingencies:
-            return OutageCheck(state, screen, (), ()), None
-        response = Response.of(state.grid, settings.outages, settings.power_flow)
-        analysis = ContingencyAnalysis(state, settings.outages, response)
-        found = tuple(analysis.confirm(contingencies))
-    return OutageCheck(state, screen, found[: len(branches)], found[len(branches) :]), analysis
+    if not contingencies:
+        return OutageCheck(state, screen, (), ()), None
+    response = Response.of(state.grid, settings.outages, settings.power_flow)
+    analysis = ContingencyAnalysis(state, settings.outages, response)
+    found = analysis.confirm(contingencies)
+    of_units = tuple(map(_with_blackout, found[len(branches) :]))
+    return OutageCheck(state, screen, tuple(found[: len(branches)]), of_units), analysis
+
+
+def _with_blackout(outcome: Outcome) -> Outcome:
+    """An island that loses its last source lacks all its load, though no limit is left to pass."""
+    if not outcome.lost_load_mw:
+        return outcome
+    lacking = outcome.lost_load_mw
+    return outcome._replace(
+        shortfall_mw=outcome.shortfall_mw + lacking,
+        load_beyond_capacity_mw=max(lacking, outcome.load_beyond_capacity_mw),
+    )

@@ -11,7 +11,7 @@ from gridward.grid.outages.outcome import MARGIN
 _SHOWN, _FEWEST = 15, 10
 _COUNTED = {
     "diverged": "diverge",
-    "with_overloads": "overload",
+    "with_overloads": "past normal ratings",
     "with_emergency_overloads": "past emergency ratings",
     "with_voltage_violations": "past voltage limits",
     "with_shortfall": "short of power",
@@ -36,7 +36,13 @@ def show_n1(document: dict[str, Any]) -> None:
     unchecked = f", {summary['unchecked']:,} NOT CHECKED" if summary["unchecked"] else ""
     say(f"{summary['confirmed']:,} solved by full AC power flow{cleared}{unchecked}.")
     if summary["confirmed"]:
-        counts = [f"{summary[key]:,} {words}" for key, words in _COUNTED.items() if summary[key]]
+        # An overload is never shown without the count that matters after an outage.
+        told = {"with_emergency_overloads"} if summary["with_overloads"] else set()
+        counts = [
+            f"{summary[key]:,} {words}"
+            for key, words in _COUNTED.items()
+            if summary[key] or key in told
+        ]
         say(("; ".join(counts) or "None passes a rating or an emergency limit") + ".")
     if not outages:
         return

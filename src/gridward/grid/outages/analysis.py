@@ -105,7 +105,7 @@ class ContingencyAnalysis:
         lost_load = removals.total(BUSES, state.consumption_mw)
         lost_generation = removals.total(BUSES, state.generation_mw)
         lost_generation += removals.total(UNIT, state.p_mw.clip(min=0) * is_plant)
-        splits = removals.total(BUSES, np.ones(len(grid.buses))) > 0
+        splits = removals.loses(BUSES)
         status = np.where(summary[:, SOLVED], np.where(splits, "islanding", "solved"), "diverged")
         unbalanced = summary[:, UNBALANCED] * grid.base_mva
         unbalanced[np.abs(unbalanced) < MARGIN_MW] = 0
@@ -139,9 +139,7 @@ class ContingencyAnalysis:
         removals = self._removals(contingencies)
         alone = np.full(len(contingencies), self.response.sharing != "always")
         if self.response.sharing == "if_cut_off":
-            grid = self.state.grid
-            alone &= removals.total(BUSES, np.ones(len(grid.buses))) == 0
-            alone &= removals.total(UNIT, np.ones(len(grid.generators))) == 0
+            alone &= ~removals.loses(BUSES, UNIT)
         pivots = self._usual_pivots
         return removals, solve_all(self._model, self._watch, removals, alone, pivots, keep_states)
 
@@ -150,7 +148,12 @@ class ContingencyAnalysis:
 
     @cached_property
     def _usual_pivots(self) -> int:
-        """Series capacitors make some pivots negative at a sound solution."""
+        """Series capacitors make some pivots negative at a sound solution.
+
+        Too low a figure costs only time: every contingency then gets a second, careful attempt.
+        """
+        if (self.state.grid.branches.x_pu >= 0).all():
+            return 0
         nothing, shared = self._removals([Contingency()]), np.zeros(1, bool)
         findings = solve_all(self._model, self._watch, nothing, shared, len(self.state.vm_pu))
         return int(findings.summary[0, NEGATIVE_PIVOTS])

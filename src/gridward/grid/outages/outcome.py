@@ -66,8 +66,11 @@ class Outcome(NamedTuple):
     @property
     def is_secure(self) -> bool:
         """What lives on has a solution within the emergency limits, and enough generation."""
-        is_short = self.status == "diverged" or self.shortfall_mw
-        return not (is_short or self.emergency_overloads or self.emergency_voltages)
+        if self.status == "diverged" or self.shortfall_mw:
+            return False
+        if self.overloads and self.emergency_overloads:
+            return False
+        return not (self.voltage_violations and self.emergency_voltages)
 
 
 @dataclass(frozen=True, eq=False)

@@ -29,7 +29,7 @@ from gridward.grid.trees import Trees, is_mostly_radial, peel
 _LARGE_PLANT = 1e-3
 _ROOTS_AT_ONCE = 64
 
-Screen = Callable[[State, Schedule, Splits], tuple[Floats, Bools, Floats]]
+Screen = Callable[[State, Schedule, Splits], tuple[Floats, Bools]]
 Shares = Callable[[Schedule], Floats]
 
 
@@ -76,7 +76,7 @@ def radial_indices(
     pi, runaway = np.zeros(len(lines)), np.zeros(len(lines), bool)
     if np.isfinite(core.grid.branches.rating_mva).any():
         seen = _seen_from_the_core(splits, in_core, meshed)
-        pi[meshed], runaway[meshed], _ = screen(core, schedule, seen)
+        pi[meshed], runaway[meshed] = screen(core, schedule, seen)
         roots, which = np.unique(root[bus], return_inverse=True)
         in_the_core = _core_polynomials(
             core, schedule, shares(schedule), (np.cumsum(in_core) - 1)[roots], power

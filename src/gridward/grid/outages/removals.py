@@ -51,6 +51,11 @@ class Removals:
             )
         return np.bincount(owner[chosen], values[one], count).astype(float)
 
+    def loses(self, *kinds: int) -> Bools:
+        """Which contingencies have a row of one of these kinds."""
+        found = np.append(0, np.cumsum((self.rows[:, :1] == kinds).any(axis=1)))
+        return np.diff(found[self.first]) > 0
+
     def load_beyond_capacity_mw(self, grid: Grid) -> Floats:
         """For each contingency that loses a bus or a unit, in the islands where it does."""
         units, load_mw = grid.generators, grid.buses.load_mw

@@ -3,7 +3,6 @@
 import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -21,7 +20,7 @@ from gridward.grid.outages.half_steps import Base, Outages, Tables
 from gridward.grid.outages.margins import ADDED_LOSS, EXCESS, LOADING, VOLTAGE, Bounds, Side
 from gridward.grid.outages.plan import Group, Plan, plan_screen
 from gridward.grid.outages.radial import large_trees, radial_indices
-from gridward.grid.outages.response import PLAIN, Response, roles_of
+from gridward.grid.outages.response import PLAIN, Response, Roles, roles_of
 from gridward.grid.power_flow.explain import require_sources
 from gridward.grid.power_flow.schedule import Schedule, schedule_of_case
 from gridward.grid.settings import OutageSettings
@@ -62,16 +61,25 @@ def screen_outages(
     """
     grid, schedule = state.grid, schedule_of_case(state.grid)
     require_sources(grid, schedule.is_slack)
-    splits, count = find_splits(grid, roles_of(schedule, response)), len(grid.branches)
+    roles = roles_of(schedule, response)
+    splits, count = find_splits(grid, roles), len(grid.branches)
     is_rated = np.isfinite(grid.branches.rating_mva).any()
     pi, runaway, margins = np.zeros(count), np.zeros(count, bool), np.full((4, count), np.nan)
-    indices = partial(_indices, settings=settings, response=response)
     if trees := large_trees(schedule, splits):
         if is_rated:
-            shares = partial(_shares, settings=settings, response=response)
-            pi, runaway = radial_indices(state, splits, trees, settings.exponent, indices, shares)
+
+            def of_core(core: State, schedule: Schedule, splits: Splits) -> tuple[Floats, Bools]:
+                own = roles_of(schedule, response)
+                return _indices(core, schedule, own, splits, settings, response)[:2]
+
+            def shares(schedule: Schedule) -> Floats:
+                return _shares(schedule, roles_of(schedule, response), settings, response)
+
+            pi, runaway = radial_indices(state, splits, trees, settings.exponent, of_core, shares)
     elif is_rated or ratings_mva is not None:
-        pi, runaway, margins = indices(state, schedule, splits, ratings_mva=ratings_mva)
+        pi, runaway, margins = _indices(
+            state, schedule, roles, splits, settings, response, ratings_mva
+        )
     margins[:, np.isnan(pi) | runaway] = np.nan
     pi = pi if is_rated else np.zeros(count)
     return OutageScreen(
@@ -88,15 +96,18 @@ def screen_outages(
     )
 
 
-def _shares(schedule: Schedule, settings: OutageSettings, response: Response) -> Floats:
+def _shares(
+    schedule: Schedule, roles: Roles, settings: OutageSettings, response: Response
+) -> Floats:
     """By bus, its part of the power that an outage cuts off; all 0 if the slack takes that."""
     is_shared = settings.share_lost_power and response.sharing != "never"
-    return schedule.by_bus(roles_of(schedule, response).share) * is_shared
+    return schedule.by_bus(roles.share) * is_shared
 
 
 def _indices(
     state: State,
     schedule: Schedule,
+    roles: Roles,
     splits: Splits,
     settings: OutageSettings,
     response: Response,
@@ -106,7 +117,6 @@ def _indices(
     plan, count = plan_screen(schedule, splits), len(state.grid.branches)
     bounds = sides = None
     if ratings_mva is not None:
-        roles = roles_of(schedule, response)
         bounds = bounds_of(state, roles, response, plan, splits.rank, ratings_mva)
         if bounds and response.reactive_limits:
             sides = sides_of(state, roles, plan, splits)
@@ -117,7 +127,7 @@ def _indices(
         np.full((4, count), np.nan),
     )
     shares, sharing = (
-        _shares(schedule, settings, response),
+        _shares(schedule, roles, settings, response),
         splits.islanding | (response.sharing == "always"),
     )
     for group in plan.groups:
