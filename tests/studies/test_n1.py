@@ -25,6 +25,7 @@ from gridward.grid.power_flow.solve import solve_power_flow
 from gridward.studies import n1, scoring
 from gridward.studies.settings import StudySettings
 from gridward.studies.severity import verdict
+from gridward.studies.study import Study
 
 FIRST, SECOND = Contingency((0,)), Contingency((1,))
 SOUND, DIVERGED = Outcome(FIRST, "solved", 1.0), Outcome(FIRST, "diverged")
@@ -108,6 +109,7 @@ def test_an_outage_that_is_worst_only_under_the_constrained_dispatch_is_confirme
     """Two plants feed a load over two lines each. The second's pair is too weak for all of it."""
     monkeypatch.setattr(n1, "MOST_BUSES_RUN_WHOLE", 0)
     monkeypatch.setattr(n1, "_WORK_OF_A_RUN", 0)
+    monkeypatch.setattr(n1, "_FEWEST_CONFIRMED", 0)
     ends = [(0, 2), (0, 2), (1, 2), (1, 2)]
 
     def dispatch(second_mw):
@@ -132,7 +134,8 @@ def test_an_outage_that_is_worst_only_under_the_constrained_dispatch_is_confirme
 def test_a_run_that_stops_early_says_how_many_suspects_are_left(cli, monkeypatch):
     for module in (n1, scoring):
         monkeypatch.setattr(module, "MOST_BUSES_RUN_WHOLE", 10)
-    monkeypatch.setattr(n1, "_WORK_OF_A_RUN", 24 * 10)
+    monkeypatch.setattr(n1, "_WORK_OF_A_RUN", 0)
+    monkeypatch.setattr(n1, "_FEWEST_CONFIRMED", 10)
     part = gridward.run("rts24", settings={"outages.confirm": 2}).document["n1"]["constrained"]
     summary = part["summary"]
     assert summary["confirmed"] + summary["cleared"] + summary["unchecked"] == 49
@@ -182,6 +185,13 @@ def test_the_swing_does_not_take_a_lost_plant_alone(tmp_path):
         rows = gridward.n1(little, state="pf", settings=settings).document["confirmed"]
         (lost,) = (row for row in rows if row["branch"] == 4)
         assert any(one["branch"] == 5 for one in lost["overloads"]) == overloads
+
+
+def test_the_loss_of_the_only_source_is_no_secure_outage():
+    state = solve_power_flow(small([0, 20], [(0, 1)] * 2, {"bus": [0]}, rating_mva=99)).state
+    check = n1.check_outages(Study(state.grid), state, screen_outages(state))
+    assert [outcome.is_secure for outcome in check.branches + check.units] == [True, True, False]
+    assert check.severity.worst_shortfall_mw == 20
 
 
 def test_each_remedy_is_the_best_that_pypower_finds_among_all_branches(optimum):

@@ -24,7 +24,8 @@ from gridward.studies.severity import Severity, severity, verdict
 from gridward.studies.study import Study
 
 # Outages × buses that are confirmed before `run` stops, and before `n1` does: minutes.
-_WORK_OF_A_RUN, _WORK_OF_N1 = 250_000, 500_000_000
+_WORK_OF_A_RUN, _WORK_OF_N1 = 160_000, 500_000_000
+_FEWEST_CONFIRMED = 24
 _FEWEST_BUSES_FOR_THREADS = 100
 _CONFIRMING = "confirm_outages", "Confirming the outages by full power flow"
 
@@ -154,7 +155,7 @@ def _chosen(
         return by_pi, units
 
     wanted = ~np.all([screen.cleared for screen in screens], axis=0)
-    most = work // len(grid.buses)
+    most = max(work // len(grid.buses), _FEWEST_CONFIRMED)
     if settings.check == "auto" and wanted.sum() + len(units) > most:
         # Each way of being bad gets its turn.
         loading = highest([screen.loading for screen in screens])
@@ -164,6 +165,7 @@ def _chosen(
             *(by_pi[np.argsort(-one[by_pi], kind="stable")] for one in (loading, voltage, lost_mw)),
         )
         turn = np.argsort(orders, axis=1).min(axis=0)
+        turn[by_pi[: settings.confirm]] = -1
         units = units[: max(most // 5, 1)]
         suspects = np.flatnonzero(wanted)
         wanted[suspects[np.argsort(turn[suspects], kind="stable")[max(most - len(units), 0) :]]] = (

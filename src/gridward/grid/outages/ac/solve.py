@@ -18,7 +18,7 @@ from gridward.grid.outages.removals import Removals
 # In buses × rounds: about a fifth of a second between reports of progress.
 _WORK_A_CALL = 250_000
 # In buses × contingencies: less than this is done before a thread has started.
-_LEAST_WORK_FOR_THREADS = 20_000
+_LEAST_WORK_FOR_THREADS = 50_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +65,9 @@ def solve_all(
     summary = np.zeros((count, 6))
     voltage = np.zeros((count, size * keep_states, 3))
     output = np.zeros((count, len(model.unit_at) * keep_states, 2))
-    threads = min(thread_count(), -(-count // WIDTH), 1 + count * size // _LEAST_WORK_FOR_THREADS)
+    threads = min(
+        thread_count(), -(-count // (2 * WIDTH)), 1 + count * size // _LEAST_WORK_FOR_THREADS
+    )
     rounds, calls = 1 + _WORK_A_CALL // size, itertools.count()
     say = progress.counter("Confirming outages by full power flow", count)
 
