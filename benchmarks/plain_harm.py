@@ -145,8 +145,10 @@ class WholeProblem:
     seconds: float  # of Ipopt on the one large problem
 
 
-def secure_dispatch(grid, attacks, probabilities, price_per_mw=1e5, budget=np.inf):
-    """Minimise the cost plus a steep price on Σ probability × avoidable MW."""
+def secure_dispatch(
+    grid, attacks, probabilities, price_per_mw=1e5, budget=np.inf, most_expected_mw=None
+):
+    """Minimise the cost, with a steep price or else a limit on Σ probability × avoidable MW."""
     program = _Program()
     p, _ = _network(program, grid)
     on, cost = grid.generators.in_service, 0
@@ -160,5 +162,8 @@ def secure_dispatch(grid, attacks, probabilities, price_per_mw=1e5, budget=np.in
         shed = _network(program, grid, lost, p + _ramp_pu(grid))[1]
         program.require(-np.inf, shed - avoidable[at], load_lost_mw(grid, lost) + 1e-3)
     expected = casadi.dot(avoidable, np.asarray(probabilities, float))
+    if most_expected_mw is not None:
+        program.require(-np.inf, expected, most_expected_mw)
+        price_per_mw = 0
     found = program.minimise((cost + price_per_mw * expected) / 100, cost, expected)
     return WholeProblem(float(found[0][0]), max(float(found[1][0]), 0.0), program.seconds)

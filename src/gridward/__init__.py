@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from gridward.api.run import RunResult, run
     from gridward.api.schema import schema
     from gridward.api.score import ScoreResult, score
+    from gridward.api.secure import SecureResult, secure
     from gridward.api.watch import WatchUpdate, watch
     from gridward.api.weights import WeightsResult, weights
     from gridward.base.errors import (
@@ -54,6 +55,7 @@ _EXPORTS = {
     "api.run": ("RunResult", "run"),
     "api.schema": ("schema",),
     "api.score": ("ScoreResult", "score"),
+    "api.secure": ("SecureResult", "secure"),
     "api.watch": ("WatchUpdate", "watch"),
     "api.weights": ("WeightsResult", "weights"),
     "base.errors": ("Fault", "GridwardError", "InputError", "MissingExtraError", "NoSolutionError"),
@@ -83,6 +85,7 @@ __all__ = [
     "RunResult",
     "RunningConsole",
     "ScoreResult",
+    "SecureResult",
     "WatchUpdate",
     "WeightsResult",
     "attack",
@@ -101,6 +104,7 @@ __all__ = [
     "run",
     "schema",
     "score",
+    "secure",
     "serve",
     "watch",
     "weights",

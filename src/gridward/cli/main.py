@@ -17,7 +17,7 @@ from gridward.formats.stores.cache_folder import keep_bytecode
 
 # The main job first, as --help lists them.
 _ORDER = (
-    *("risk", "run", "score", "pf", "opf", "n1", "check", "init"),
+    *("risk", "secure", "run", "score", "pf", "opf", "n1", "check", "init"),
     *("findings", "patches", "attack", "frontier", "batch", "watch", "weights", "serve"),
 )
 

@@ -1,0 +1,52 @@
+"""The verb secure."""
+
+from typing import Literal, Unpack
+
+from gridward.api.solved import SolvedResult, compute_solved
+from gridward.api.source import Inputs, Source, open_study
+from gridward.formats.documents.records import Document
+from gridward.formats.documents.secure import SecureDocument, secure_document
+from gridward.grid.state import State
+from gridward.studies.study import Study
+from gridward.studies.three_dispatches import compare_dispatches
+
+
+class SecureResult(SolvedResult, SecureDocument):
+    kind = "secure"
+    _facts = (
+        *("status", "traditional.cost", "capped.cost", "constrained.cost", "added_cost"),
+        *("traditional.avoidable_mw", "capped.avoidable_mw", "constrained.avoidable_mw"),
+        "constrained.failing_outages",
+    )
+    _preview = ("moves", "generator", "bus", "traditional_mw", "constrained_mw", "change_mw")
+
+
+def secure(
+    source: Source,
+    *,
+    n1: bool | None = None,
+    budget_percent: float | None = None,
+    band_hz: float | None = None,
+    coordinated: bool | None = None,
+    solver: Literal["auto", "ipopt"] | None = None,
+    **inputs: Unpack[Inputs],
+) -> SecureResult:
+    """Find the cheapest dispatch that leaves no avoidable loss in any credible attack.
+
+    With `n1` it also withstands the loss of any one branch or unit, or each of `contingencies`,
+    with nobody acting. `budget_percent` bounds what that may add to the cost, and `band_hz` keeps
+    governor reserve for the plant attacks.
+    """
+    flags = {
+        "secure.n1": n1,
+        "secure.budget_percent": budget_percent,
+        "secure.band_hz": band_hz,
+        "secure.coordinated": coordinated,
+        "opf.solver": solver,
+    }
+    return compute_solved(open_study(source, flags, **inputs), source, SecureResult, _compared)
+
+
+def _compared(study: Study) -> tuple[Document, State]:
+    found = compare_dispatches(study)
+    return secure_document(found), found.secure.dispatch.state

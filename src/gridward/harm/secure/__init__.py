@@ -1,0 +1,1 @@
+"""The cheapest dispatch that withstands attacks and outages."""

@@ -1,0 +1,146 @@
+"""The cheapest dispatch that withstands the credible attacks, and how the others compare."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal, TypeAlias
+
+from gridward.base.progress import stage
+from gridward.dispatch.result import Dispatch
+from gridward.dynamics.governor_reserve import GovernorReserve
+from gridward.grid.contingency import Contingency
+from gridward.grid.outages.analysis import single_outages
+from gridward.grid.outages.outcome import Outcome
+from gridward.grid.state import State
+from gridward.harm.assessment import Assessor
+from gridward.harm.attacks import Attack
+from gridward.harm.secure.attack_cuts import AttackCuts
+from gridward.harm.secure.outage_rows import OutageRows
+from gridward.harm.secure.rounds import Secured, secure
+from gridward.studies.operator_limits import obedient_dispatch
+from gridward.studies.risk import AssessedAttack, assessor_of, attacks_of, is_credible, ranked
+from gridward.studies.scoring import ScoredState
+from gridward.studies.study import Study
+
+SecureStatus: TypeAlias = Literal["solved", "partly_secured"]
+
+# An attack that leaves no more than this avoidable is withstood.
+NEGLIGIBLE_MW = 0.05
+
+
+@dataclass(frozen=True, eq=False)
+class Verdict:
+    """How one dispatch stands, by full solutions that owe nothing to the rows that shaped it."""
+
+    attacks: tuple[AssessedAttack, ...]
+    failing: tuple[Outcome, ...] | None  # the outages; None if they were not checked
+    dips_hz: dict[Contingency, float]  # by plant, if a band is asked for
+
+    @property
+    def avoidable_mw(self) -> float | None:
+        """None if a solve failed."""
+        known = [mw for row in self.attacks if (mw := row.harm.avoidable_mw) is not None]
+        return float(sum(known)) if len(known) == len(self.attacks) else None
+
+    @property
+    def open_attacks(self) -> list[AssessedAttack]:
+        """Those with an avoidable loss, or an unknown one."""
+        return [
+            row
+            for row in self.attacks
+            if row.harm.avoidable_mw is None or row.harm.avoidable_mw > NEGLIGIBLE_MW
+        ]
+
+
+class Demands:
+    """What a study asks a dispatch to withstand."""
+
+    def __init__(self, first: ScoredState, assessor: Assessor | None = None) -> None:
+        """`assessor`, of the baseline's state, saves solving its attacks again."""
+        study, state = first.study, first.baseline.solution.state
+        self.study, asked = study, study.settings.secure
+        attacks, self.warnings = attacks_of(study, first.threat, asked.coordinated)
+        # A list is of outages to prevent with n1, and otherwise of attacks to recover from.
+        self.attacks: Sequence[Attack] = [
+            attack
+            for attack in attacks
+            if is_credible(study, attack) and not (asked.n1 and attack.kind == "listed")
+        ]
+        self.cuts = AttackCuts(assessor or assessor_of(study, state, first.threat), self.attacks)
+        self.outages = self.reserve = None
+        if asked.n1:
+            listed = [attack.contingency for attack in study.listed]
+            self.outages = OutageRows(listed or single_outages(state.grid), study.settings.outages)
+        if asked.band_hz:
+            plants = [attack.contingency for attack in self.attacks if attack.kind == "plant"]
+            self.reserve = GovernorReserve(state, plants, asked.band_hz, study.settings.dynamics)
+
+    def judge(self, state: State, cascades: bool = False, outages: bool = True) -> Verdict:
+        with stage("load_lost", "Checking a dispatch against the attacks"):
+            lost = [attack.contingency for attack in self.attacks]
+            harms = self.cuts.assessor(state).by_ac(lost, cascades)
+        failing = None
+        if self.outages and outages:
+            with stage("confirm_outages", "Checking a dispatch against the outages"):
+                failing = tuple(one for one in self.outages.outcomes(state) if not one.is_secure)
+        dips = self.reserve.dips_hz(state) if self.reserve else {}
+        return Verdict(ranked(map(AssessedAttack, self.attacks, harms)), failing, dips)
+
+
+@dataclass(frozen=True, eq=False)
+class SecureDispatch:
+    demands: Demands
+    start: Dispatch  # the cheapest that obeys the operator
+    found: Secured
+    verdict: Verdict
+    budget: float | None
+    warnings: tuple[str, ...]
+
+    @property
+    def dispatch(self) -> Dispatch:
+        return self.found.dispatch
+
+    @property
+    def out_of_band(self) -> dict[Contingency, float]:
+        band_hz = self.demands.study.settings.secure.band_hz or 0.0
+        return {plant: dip for plant, dip in self.verdict.dips_hz.items() if dip > band_hz}
+
+    @property
+    def status(self) -> SecureStatus:
+        is_open = self.verdict.open_attacks or self.verdict.failing or self.out_of_band
+        return "partly_secured" if is_open else "solved"
+
+
+def secure_dispatch(
+    first: ScoredState, demands: Demands | None = None, cascades: bool = False
+) -> SecureDispatch:
+    """`first` is a study scored at its traditional dispatch."""
+    study, cheapest, demands = first.study, first.baseline.solution, demands or Demands(first)
+    if not isinstance(cheapest, Dispatch):
+        raise TypeError("the baseline of a secure dispatch must be an optimal power flow")
+    percent = study.settings.secure.budget_percent
+    budget = None if percent is None else cheapest.cost + abs(cheapest.cost) * percent / 100
+    with stage("secure_opf", "Solving the secure dispatch"):
+        start = obedient_dispatch(first, cheapest)
+        requirements = [one for one in (demands.cuts, demands.outages, demands.reserve) if one]
+        found = secure(start, requirements, study.settings.opf, budget)
+    verdict = demands.judge(found.dispatch.state, cascades)
+    notes = (*demands.warnings, *start.warnings, *found.warnings, *_notes(study, demands))
+    if budget is not None and start.cost > budget:
+        notes += ("The overrides and the cyber-blind buses alone cost more than the budget.",)
+    return SecureDispatch(demands, start, found, verdict, budget, notes)
+
+
+def _notes(study: Study, demands: Demands) -> list[str]:
+    notes, settings = [], study.settings
+    if not demands.attacks and not demands.outages:
+        notes.append(
+            f"No attack is credible (probability {settings.harm.credible:g} or more), so there is "
+            "nothing to secure against. That is not the same as safe: see 'gridward risk'."
+        )
+    if demands.reserve:
+        notes.append(
+            f"The governor reserve is sized on typical machine data, for the "
+            f"{settings.dynamics.kind} attack that dynamics.kind names. Confirm it with "
+            "'gridward attack'."
+        )
+    return notes

@@ -1,0 +1,44 @@
+"""The traditional, the capped and the secure dispatch, judged by the same attacks."""
+
+from dataclasses import dataclass
+
+from gridward.studies.capped_dispatch import CappedRun, ScoredDispatch, _rescored, capped_dispatch
+from gridward.studies.risk import harm_warnings
+from gridward.studies.secure_dispatch import Demands, SecureDispatch, Verdict, secure_dispatch
+from gridward.studies.study import Study
+
+# On a larger grid, a pass over all outages is too slow to spend on the capped dispatch.
+_MOST_BUSES_FOR_EVERY_CHECK = 3000
+
+
+@dataclass(frozen=True, eq=False)
+class ThreeDispatches:
+    rule: CappedRun  # it has the traditional dispatch too
+    secure: SecureDispatch
+    scored: ScoredDispatch  # the secure one
+    traditional: Verdict
+    capped: Verdict
+    warnings: tuple[str, ...]
+
+
+def compare_dispatches(study: Study) -> ThreeDispatches:
+    rule, size = capped_dispatch(study), len(study.grid.buses)
+    demands, cascades = Demands(rule.first), size <= study.settings.harm.ac_buses
+    traditional = capped = demands.judge(rule.traditional.dispatch.state, cascades)
+    secure = secure_dispatch(rule.first, demands, cascades)
+    if rule.constrained is not rule.traditional:
+        state = rule.constrained.dispatch.state
+        capped = demands.judge(state, cascades, outages=size <= _MOST_BUSES_FOR_EVERY_CHECK)
+    scored = rule.traditional
+    if secure.dispatch is not scored.dispatch:
+        scored = _rescored(rule.first, secure.dispatch)
+    notes = [*rule.first.warnings, *secure.warnings]
+    if rule.excesses:
+        notes.append("The paper's caps cannot all be met; the capped dispatch exceeds them least.")
+    for name, verdict in (
+        ("traditional", traditional),
+        ("capped", capped),
+        ("secure", secure.verdict),
+    ):
+        notes += harm_warnings(study.grid, verdict.attacks, f" for the {name} dispatch")
+    return ThreeDispatches(rule, secure, scored, traditional, capped, tuple(notes))
