@@ -12,9 +12,6 @@ import gridward
 from gridward.formats.cases.draft import Draft
 from gridward.formats.cases.psse.read import read_raw
 from gridward.formats.cases.read import read_case
-from gridward.grid.power_flow.controls import settle
-from gridward.grid.power_flow.network import network_of
-from gridward.grid.power_flow.schedule import schedule_of_state
 from gridward.grid.power_flow.solve import solve_power_flow
 from gridward.grid.settings import PowerFlowSettings
 from gridward.grid.switched_shunts import SwitchedShunt
@@ -88,12 +85,9 @@ def test_a_remote_bus_out_of_a_plants_influence():
     )
 
 
-def test_a_remote_voltage_is_held_after_an_outage_and_a_solved_sharing_is_kept():
+def test_the_sharing_of_a_solved_case_is_kept():
     grid = case(**plants(machine(3, 1.02, 2, 75), machine(4, 1.02, 2, 25)))
     before = solved(grid)[0]
-    start, settings = (before.vm_pu, np.radians(before.va_deg)), PowerFlowSettings()
-    after = settle(network_of(grid).without(0), schedule_of_state(before), settings, *start)
-    assert after.outcome.iterate.vm_pu[1] == pytest.approx(1.02, abs=1e-7)
     again = solved(before.as_case().with_generators(reactive_share=50.0))[0]
     assert_allclose(again.q_mvar, before.q_mvar, atol=1e-5)
 

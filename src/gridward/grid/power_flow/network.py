@@ -34,12 +34,6 @@ class AdmittanceModel:
     branch_entries: Ints  # 4 × branches: where ff, ft, tf and tt go
     branch_admittance: Complexes  # 4 × branches; 0 for a branch that is out
 
-    def without(self, branch: int) -> "AdmittanceModel":
-        admittance, by_branch = self.admittance.copy(), self.branch_admittance.copy()
-        admittance[self.branch_entries[:, branch]] -= by_branch[:, branch]
-        by_branch[:, branch] = 0
-        return replace(self, admittance=admittance, branch_admittance=by_branch)
-
     def with_more_shunt(self, susceptance_pu: Floats) -> "AdmittanceModel":
         admittance = self.admittance.copy()
         admittance[: len(susceptance_pu)] += 1j * susceptance_pu

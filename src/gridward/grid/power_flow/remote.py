@@ -84,13 +84,10 @@ def remote_plants(schedule: Schedule) -> RemotePlants:
     is_remote &= grid.island[buses] == grid.island[regulated]
     regulated = np.where(is_remote, regulated, buses)
     target = np.zeros(len(usable))
-    remote_target = (
-        units.remote_vm_pu[leaders] if schedule.origin is None else schedule.origin.vm_pu[regulated]
-    )
     by_row = np.argsort(leaders)  # the last in the file prevails
-    target[regulated[by_row]] = np.where(is_remote, remote_target, schedule.held_vm_pu[buses])[
-        by_row
-    ]
+    target[regulated[by_row]] = np.where(
+        is_remote, units.remote_vm_pu[leaders], schedule.held_vm_pu[buses]
+    )[by_row]
     given = schedule.by_bus(np.where(schedule.regulating, schedule.q_mvar, 0.0)) / grid.base_mva
     return RemotePlants(
         buses,

@@ -10,7 +10,6 @@ from gridward.grid.assemble import slack_buses
 from gridward.grid.elements import UnitKind
 from gridward.grid.model import Grid
 from gridward.grid.power_flow.newton import Iterate, Sharing
-from gridward.grid.state import State
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,7 +23,6 @@ class Schedule:
     in_service: Bools
     slack: Ints  # buses
     live: Bools  # by bus; the others are left as they are
-    origin: State | None = None  # the state whose voltages are held, if not the case's set points
     is_solved: bool = False  # the reactive outputs are those of a solution
 
     @cached_property
@@ -179,18 +177,4 @@ def schedule_of_case(grid: Grid) -> Schedule:
         units.in_service,
         slack_buses(grid),
         live,
-    )
-
-
-def schedule_of_state(state: State) -> Schedule:
-    """The set points that keep the outputs and the regulated voltages of `state`."""
-    held = state.vm_pu[state.grid.generators.bus]
-    case = schedule_of_case(state.grid)
-    return replace(
-        case,
-        p_mw=state.p_mw,
-        q_mvar=state.q_mvar,
-        vm_setpoint_pu=held,
-        origin=state,
-        is_solved=True,
     )

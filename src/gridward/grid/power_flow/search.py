@@ -3,7 +3,6 @@
 Newton's method is tried from the given voltages, then from a DC power flow. If neither leads to
 a root that a grid could run at, the injections are raised step by step from no load. That path
 stays on the upper side of the nose curve, and where it ends short, it shows what gives way.
-After an outage, the path is instead that of opening the branch little by little.
 """
 
 from collections.abc import Callable
@@ -13,15 +12,12 @@ import numpy as np
 
 from gridward.base.arrays import Bools, Floats
 from gridward.grid.power_flow.jacobian import Jacobian
-from gridward.grid.power_flow.network import AdmittanceModel
 from gridward.grid.power_flow.newton import Equations, Iterate, newton, power_at
 from gridward.grid.power_flow.schedule import Schedule
 from gridward.grid.power_flow.starts import dc_angles, no_load_voltages
 
 _LOWEST_PLAUSIBLE_PU = 0.5
 _SMALLEST_STRIDE = 1 / 256
-# A branch that is being opened falls to this part of its admittance before the last step.
-_NEARLY_OPEN = 1e-5
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,45 +60,6 @@ def search(
     roots.sort(key=lambda root: -root.vm_pu.min())
     best = next((root for root in roots if _is_operable(schedule, equations, root, True)), None)
     return Outcome(_with_iterations_of(tried, best or roots[0]), True, doubtful=best is None)
-
-
-def search_after_outage(
-    intact: AdmittanceModel, schedule: Schedule, equations: Equations, vm_pu: Floats, va_rad: Floats
-) -> Outcome:
-    """From the voltages before the outage. Only a root that a grid could run at counts."""
-    root = newton(equations, vm_pu, va_rad)
-    if _is_operable(schedule, equations, root):
-        return Outcome(root, True)
-    if not root.converged:
-        return Outcome(root, False)
-    if is_plausible(schedule, equations, root) and _was_past_a_nose(
-        intact, schedule, equations, root
-    ):
-        return Outcome(root, True)
-    # Newton has found the wrong root, as when the branch was all that drained a capacitive area.
-    rest = equations.network
-
-    def opened(part: float) -> Equations:
-        left = (_NEARLY_OPEN**part - _NEARLY_OPEN) / (1 - _NEARLY_OPEN)
-        admittance = rest.admittance + left * (intact.admittance - rest.admittance)
-        return replace(equations, network=replace(rest, admittance=admittance))
-
-    root, reached = _follow(opened, vm_pu, va_rad)
-    return Outcome(root, reached == 1 and _is_operable(schedule, equations, root, True))
-
-
-def _was_past_a_nose(
-    intact: AdmittanceModel, schedule: Schedule, equations: Equations, root: Iterate
-) -> bool:
-    """Whether the state before the outage lay on the same side of every nose as `root`."""
-    if schedule.origin is None:
-        return False
-    voltage = schedule.origin.voltage
-    free = unknowns(schedule, ~equations.free[:, 0], schedule.holds_voltage)
-    before = Jacobian(intact, free, voltage, power_at(intact, voltage)).negative_pivots
-    closed = intact.branch_admittance[1] != 0
-    bare = _pivots_of_capacitors(schedule, replace(equations, free=free), closed)
-    return bare < before == root.negative_pivots
 
 
 def _with_iterations_of(tried: list[Iterate], chosen: Iterate) -> Iterate:
