@@ -42,7 +42,7 @@ class PowerFlowSettings(Section):
     switched_shunts: Literal["auto", "adjust", "hold"] = Field(
         "auto",
         description="Whether switched shunts move to hold their voltages. With auto they do, "
-        "except in a case that is already solved, and after an outage.",
+        "except in a case that is already solved. After an outage they never do.",
     )
 
     def limits_reactive(self, grid: Grid) -> bool:
