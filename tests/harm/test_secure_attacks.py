@@ -7,9 +7,9 @@ from harm_grids import assessor, tight_grid
 from pytest import approx
 
 from benchmarks import plain_harm
-from gridward.base.errors import NoSolutionError
 from gridward.dispatch.opf import solve_opf
 from gridward.dispatch.settings import OpfSettings
+from gridward.dispatch.solving import Opf
 from gridward.grid.contingency import Contingency
 from gridward.harm.attacks import Attack, plants_of
 from gridward.harm.secure import rounds
@@ -51,6 +51,21 @@ def test_the_cost_is_that_of_the_whole_problem(seed):
     assert sum(found.added_cost.values()) == approx(found.dispatch.cost - base)
 
 
+@pytest.mark.parametrize("seed", [5, 9, 10, 11])
+def test_conflicting_attacks_leave_as_little_as_the_whole_problem(seed):
+    grid = tight_grid(seed)
+    attacks = random_attacks(grid, seed, 5)
+    (found, left, base), peer = secured(grid, attacks), whole_problem(grid, attacks)
+    assert peer.expected_avoidable_mw > 1
+    assert left < peer.expected_avoidable_mw + 0.05
+    # The last tenths of a MW come from raising the losses, where the two find different local
+    # optima. So the costs are compared where the peer leaves as much as we do.
+    if left > peer.expected_avoidable_mw + 0.02:
+        peer = whole_problem(grid, attacks, most_expected_mw=left)
+    if left > peer.expected_avoidable_mw - 0.05:
+        assert found.dispatch.cost - base == approx(peer.cost - base, rel=0.01)
+
+
 @pytest.mark.parametrize("seed", range(3))
 def test_a_budget_buys_what_it_does_in_the_whole_problem(seed):
     grid = tight_grid(seed)
@@ -75,10 +90,14 @@ def test_the_likelier_of_two_conflicting_attacks_is_withstood(first, second, out
 
 
 def test_a_failed_round_keeps_the_last_dispatch_and_says_so(monkeypatch):
-    def failing(*_, **__):
-        raise NoSolutionError("no")
-
-    monkeypatch.setattr(rounds, "solve_opf", failing)
+    solve = Opf._first_checked
+    monkeypatch.setattr(
+        Opf,
+        "_first_checked",
+        lambda opf, found: (
+            None if "avoidable" in opf.problem.names.variables else solve(opf, found)
+        ),
+    )
     found, left, base = secured(pair(), [Attack("plant", Contingency(units=(0,)), 1.0)])
     assert (found.dispatch.cost, left) == (base, approx(60, abs=0.01))
     assert "failed in round 1" in found.warnings[0]

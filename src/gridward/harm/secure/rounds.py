@@ -1,16 +1,19 @@
 """The rounds that lead to a secure dispatch: solve, check, add rows for what fails, solve again."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal, TypeAlias
 
+import numpy as np
+
 from gridward.base import progress
-from gridward.base.errors import NoSolutionError
 from gridward.dispatch.blocks.cost import CostLimit, steep_price
-from gridward.dispatch.model import Block, Model, Objective
-from gridward.dispatch.opf import solve_opf
+from gridward.dispatch.formulation import ordinary_opf
+from gridward.dispatch.interior import solver as interior
+from gridward.dispatch.model import Model, Objective
 from gridward.dispatch.result import Dispatch
 from gridward.dispatch.settings import OpfSettings
+from gridward.dispatch.solving import MOST_BUSES_FOR_SECOND_OPINION, Opf
 from gridward.grid.contingency import Contingency
 from gridward.grid.state import State
 
@@ -21,6 +24,7 @@ _MOST_ROUNDS = 80
 _NO_ROOM = 2e-6
 # Further than this from steeply priced rows, a warm start only delays the cold one.
 _NEAR_PU = 0.02
+_OTHER_STARTS, _MOST_BUSES_FOR_OTHER_STARTS = 8, 300
 
 
 class Requirement(Objective):
@@ -73,33 +77,56 @@ def secure(
         return Secured(start, 0, {}, True, ())
     # Aimed a little under, so that the solver's tolerance cannot carry the answer over.
     limit = [] if budget is None else [CostLimit(budget - _NO_ROOM / 2 * abs(start.cost))]
-    blocks: list[Block] = [*limit, SteepPrice(), *requirements]
-    dispatch, rounds = start, 0
+    blocks = [*ordinary_opf(settings), *limit, SteepPrice(), *requirements]
+    grid, dispatch, rounds, has_looked_around = start.state.grid, start, 0, False
     notes: tuple[str, ...] = ()
     burdens: dict[Demand, float] = {}
-    while _review(requirements, dispatch, thorough=rounds == 0):
-        if rounds == _MOST_ROUNDS:
+    while True:
+        if not _review(requirements, dispatch, thorough=rounds == 0):
+            if has_looked_around or not rounds or len(grid.buses) > _MOST_BUSES_FOR_OTHER_STARTS:
+                break
+            has_looked_around, found = True, _better_optimum(Opf(grid, settings, blocks), dispatch)
+            if found is None:
+                break
+        elif rounds == _MOST_ROUNDS:
             notes = (f"The search stopped after {rounds} rounds; a better dispatch may exist.",)
             break
-        rounds += 1
-        progress.status(f"Solving the secure dispatch: round {rounds}")
-        is_near = all(one.shortfall_pu(dispatch.state) < _NEAR_PU for one in requirements)
-        try:
-            dispatch = solve_opf(
-                start.state.grid,
-                settings,
-                *blocks,
-                warm_start=dispatch if is_near else None,
-                explain=False,
-            )
-        except NoSolutionError:
-            notes = (f"The solvers failed in round {rounds}; a better dispatch may exist.",)
-            break
+        else:
+            progress.status(f"Solving the secure dispatch: round {rounds + 1}")
+            is_near = all(one.shortfall_pu(dispatch.state) < _NEAR_PU for one in requirements)
+            opf = Opf(grid, settings, blocks)
+            found = opf.solve_quickly(dispatch.solution if is_near else None)
+            if not found and len(grid.buses) <= MOST_BUSES_FOR_SECOND_OPINION:
+                found = opf.solve_by_fallback()
+            if not found:
+                notes = (f"The solvers failed in round {rounds + 1}; a better dispatch may exist.",)
+                break
+        dispatch, rounds = found, rounds + 1
         burdens = {k: v for one in requirements for k, v in one.burdens(dispatch, start).items()}
     whole, added = sum(burdens.values()), dispatch.cost - start.cost
     shares = {key: added * burden / whole for key, burden in burdens.items() if burden > 0}
     is_spent = budget is not None and budget - dispatch.cost <= 1e-3 * (budget - start.cost)
     return Secured(dispatch, rounds, shares, is_spent, notes)
+
+
+def _better_optimum(opf: Opf, dispatch: Dispatch) -> Dispatch | None:
+    """Where attacks conflict, higher losses let every unit run higher, and there are many local
+    ways to raise them. Each start here leans a random half of the reactive outputs each way.
+    """
+    problem, rng = opf.problem, np.random.default_rng(0)
+    if "avoidable" not in problem.names.variables or opf.settings.solver == "ipopt":
+        return None
+    if dispatch.solution.values("avoidable").max() * opf.grid.base_mva < 0.05:
+        return None
+    best, least = None, dispatch.solution.objective(problem)
+    for _ in range(_OTHER_STARTS):
+        cost = problem.cost.copy()
+        lean = rng.choice([-1.0, 1.0], problem.q.stop - problem.q.start)
+        cost[1, problem.q] += 0.1 * problem.cost[1, problem.q.stop :].max() * lean
+        found = opf.solve_quickly(interior.solve(replace(problem, cost=cost)))
+        if found and (value := found.solution.objective(problem)) < least - 1e-4 * abs(least):
+            best, least = found, value
+    return best
 
 
 def _review(requirements: Sequence[Requirement], dispatch: Dispatch, thorough: bool) -> bool:
