@@ -59,7 +59,7 @@ class GovernorReserve(Requirement):
         rating, turns = ratings_mva([state], typical), grid.is_plant & units.regulates_voltage
         turbine = np.array(list(map(turbine_mw, units.p_max_mw, rating))).clip(min=0) * turns
         self._gain, self._valve_mw = turbine / typical.droop_pu, typical.valve_limit_pu * turbine
-        self._useful_mw, island = self._gain * band_hz / self.nominal_hz, grid.island[units.bus]
+        self._aim_hz, island = dict.fromkeys(plants, _AIM * band_hz), grid.island[units.bus]
         self._plants, self._rows, self._corrections = {}, dict[Contingency, _Row](), 0
         for plant in plants:
             lost = np.isin(np.arange(len(units)), plant.units)
@@ -83,7 +83,12 @@ class GovernorReserve(Requirement):
             if old is None and dip <= self.band_hz * _AIM:
                 continue
             loss, reserve = _loss_mw(plant, state), np.minimum(room, self._useful_mw)[plant.helpers]
-            row, total = self._row(plant, room, loss), reserve.sum()
+            total, aim = reserve.sum(), self._aim_hz[name]
+            # A band that cannot be held is widened, or the reserve would stop short of its best.
+            if old and loss > 1.02 * (old.bound + old.slope * total) + 1e-3 and dip > 1.1 * aim:
+                self._aim_hz[name], old = np.sqrt(aim * dip), None
+            row = self._row(plant, room, loss, self._aim_hz[name])
+            total = np.minimum(room, self._useful_mw)[plant.helpers].sum()
             bearable = row.bound + row.slope * total
             if old is not None:
                 assumed = old.bound + old.slope * total
@@ -133,17 +138,21 @@ class GovernorReserve(Requirement):
             )
         return burdens
 
+    @property
+    def _useful_mw(self) -> Floats:
+        return self._gain * max(self._aim_hz.values()) / _AIM / self.nominal_hz
+
     def _room(self, state: State) -> Floats:
         return (self._valve_mw - state.p_mw).clip(min=0) * state.grid.generators.in_service
 
-    def _row(self, plant: _Plant, room: Floats, loss_mw: float) -> _Row:
+    def _row(self, plant: _Plant, room: Floats, loss_mw: float, aim_hz: float) -> _Row:
         """The tangent to the bearable loss, as the reserve fills up on every unit alike."""
         now = np.minimum(room, self._useful_mw)
         more = now + _MORE_RESERVE * (self._useful_mw - now)
         less = (1 - _MORE_RESERVE) * now
         losses = _LOSSES * max(loss_mw, 1.0)
         low, here, high = (
-            float(np.interp(self.band_hz * _AIM, self._dips(plant, each, losses), losses))
+            float(np.interp(aim_hz, self._dips(plant, each, losses), losses))
             for each in (less, now, more)
         )
         slope = (high - low) / max((more - less)[plant.helpers].sum(), 1e-9)
