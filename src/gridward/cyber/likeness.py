@@ -51,8 +51,8 @@ def is_round(code: Code) -> bool:
 
 
 def _by_words(ours: Name, theirs: Name) -> Likeness:
-    only_ours, only_theirs = _unshared(ours, theirs), _unshared(theirs, ours)
-    if not ours.codes and not only_ours and ours.words:
+    only_theirs = _unshared(theirs, ours)
+    if not ours.codes and ours.words and not _unshared(ours, theirs):
         if not (theirs.codes or only_theirs):
             return Likeness.SAME
         is_vague = not ours.telling and len(ours.words) < 2
@@ -85,13 +85,13 @@ def _unshared(name: Name, other: Name) -> set[str]:
     left = set(name.telling or name.words) - other.spellings - joined
     if left and not other.spellings.isdisjoint(name.telling):
         # Beside a word in common, 'RC' is 'Remote Connect'.
-        left -= {short for short, _ in _initials(other.words)}
-        left -= {at for short, run in _initials(name.words) if short in other.words for at in run}
+        left -= {short for short, _ in initials(other.words)}
+        left -= {at for short, run in initials(name.words) if short in other.words for at in run}
     return left
 
 
 @lru_cache(maxsize=2**16)
-def _initials(words: tuple[str, ...]) -> list[tuple[str, tuple[str, ...]]]:
+def initials(words: tuple[str, ...]) -> list[tuple[str, tuple[str, ...]]]:
     runs = (words[at : at + size] for size in (2, 3, 4) for at in range(len(words) - size + 1))
     return [("".join(word[0] for word in run), run) for run in runs if min(map(len, run)) > 2]
 
@@ -140,9 +140,11 @@ def _aligned(ours: Name, theirs: Name) -> list[tuple[int, int, Likeness]]:
     for at, code in enumerate(ours.codes):
         start = pairs[-1][1] + 1 if pairs else 0
         best, place = Likeness.NONE, 0
-        for other in range(start, len(theirs.codes)):
-            if (found := _agreement(code, theirs.codes[other], ours, theirs)) > best:
-                best, place = found, other
+        for index, other in enumerate(theirs.codes[start:], start):
+            if code.number and other.number and code.number[0] != other.number[0]:
+                continue
+            if (found := _agreement(code, other, ours, theirs)) > best:
+                best, place = found, index
         if best:
             pairs.append((at, place, best))
     return pairs
@@ -171,10 +173,10 @@ def _agreement(own: Code, other: Code, ours: Name, theirs: Name) -> Likeness:
 
 def _is_inside(model: Code, code: Code) -> bool:
     """An order number may hold the model: the 'TM221CE24R' is an 'M221'."""
+    if model.number != code.number or len(model.number) < _SHORTEST_MODEL or model.suffix:
+        return False
     has_its_start = model.tie == "tight" and model.prefix and code.prefix.endswith(model.prefix)
-    is_longer = not model.suffix and any(sign.isdecimal() for sign in code.suffix)
-    is_its_number = model.number == code.number and len(model.number) >= _SHORTEST_MODEL
-    return bool(has_its_start and is_longer and is_its_number)
+    return bool(has_its_start) and any(map(str.isdecimal, code.suffix))
 
 
 def _covers(wide: Code, code: Code, is_series: bool) -> bool:
@@ -188,19 +190,21 @@ def _covers(wide: Code, code: Code, is_series: bool) -> bool:
         rest = code.suffix[len(wide.suffix) :] if code.suffix.startswith(wide.suffix) else ""
         is_type = bool(wide.prefix) and wide.tie == "tight" and not rest.isalpha()
         return rest[:1].isalpha() and (is_series or is_type)
+    if not is_series:
+        return False
     # The 'RTU560' is of the 'RTU500 series', and the 'GT2710' of the 'GT27' one.
     if is_round(wide):
         stem, length = wide.number.rstrip("0"), len(wide.number)
     else:
         stem, length = wide.number, 4 * (len(wide.number) == 2 and wide.tie == "tight")
     is_within = len(code.number) == length and code.number.startswith(stem)
-    return is_series and is_within and code.suffix.startswith(wide.suffix)
+    return is_within and code.suffix.startswith(wide.suffix)
 
 
 @lru_cache(maxsize=2**16)
 def _pattern(start: str, suffix: str) -> re.Pattern[str] | None:
     """In '67x' and 'L8z' a letter stands for a digit; '?' is any one sign, and '*' any run."""
-    is_placeholder = start[-1:].isdecimal() and re.fullmatch(r"[xz]+(?:[a-z]\d?)?", suffix)
+    is_placeholder = start[-1:].isdecimal() and re.fullmatch(r"[xz]+[a-z]?\d?", suffix)
     digits = len(suffix) - len(suffix.lstrip("xz")) if is_placeholder else 0
     if not (digits or "*" in suffix or "?" in suffix) or not start or suffix.count("*") > 2:
         return None

@@ -33,6 +33,7 @@ _RELEASE = re.compile(
     r"((?: (?:sp|update|upd) ?\d+)*(?: (?:and|or) (?:earlier|prior|before|later|newer))?)"
 )
 _TOKEN = re.compile(r"(?:[^\W_]|[*?])+")
+_DIGIT = re.compile(r"[\d*]")
 _CODE = re.compile(r"([^\d*?]*)(\d*)(.*)")
 _LIST = re.compile(r"( ?/ ?|,? (?:and|or|&) |[,;] ?)")
 
@@ -77,6 +78,7 @@ class Listing(NamedTuple):
     asides: tuple[Name, ...]  # what stands in brackets, which may be an order number or acronym
 
 
+@lru_cache(maxsize=2**16)
 def flattened(name: str) -> str:
     return "".join(_TOKEN.findall(folded(name)))
 
@@ -168,17 +170,19 @@ def _alternatives(core: str) -> list[str]:
 
 
 def _has_digit(text: str) -> bool:
-    return bool(re.search(r"[\d*]", text))
+    return not text.isalpha() and bool(_DIGIT.search(text))
 
 
 def _are_siblings(one: str, other: str) -> bool:
+    if len(one) < 3 or one[-1] == "," or not (_has_digit(one) and _has_digit(other)):
+        return False
     shapes = [re.sub(r"[a-z]", "a", re.sub(r"\d", "9", at.rstrip(","))) for at in (one, other)]
     stems = [re.match(r"[a-z]{2,}-?(?=\d)", at) for at in (one, other)]
     has_same_stem = stems[0] and stems[1] and stems[0][0] == stems[1][0]
-    is_code = len(one) > 2 and "9" in shapes[0] and one[-1] != ","
-    return is_code and bool(shapes[0] == shapes[1] or has_same_stem)
+    return bool(shapes[0] == shapes[1] or has_same_stem)
 
 
+@lru_cache(maxsize=2**16)
 def _name(vendor: str, text: str, qualifiers: tuple[Code, ...], is_series: bool) -> Name:
     maker = vendor_words(vendor)
     of_maker = {*maker, "".join(word[0] for word in maker) if len(maker) > 1 else ""} - GENERIC
@@ -187,10 +191,10 @@ def _name(vendor: str, text: str, qualifiers: tuple[Code, ...], is_series: bool)
     trailing, flat, before, end = set(), "", "", 0
     for match in _TOKEN.finditer(text):
         token, gap, end = match[0], text[end : match.start()], match.end()
-        if not token.strip("*?"):
-            continue
-        if not re.search(r"[\d*?]", token):
-            is_prefix = bool(re.match(r"-\d", text[end : end + 2]))
+        if not token.strip("*?") or (token[1:] == "x" and token[0].isdecimal()):
+            continue  # a bare wildcard, or the '2x' of '2x 24V'
+        if token.isalpha():
+            is_prefix = text[end : end + 1] == "-" and text[end + 1 : end + 2].isdecimal()
             is_kept = is_prefix or (token not in _FILLER and token not in of_maker)
             if is_kept:
                 words.append(_singular(token))
@@ -225,5 +229,6 @@ def _name(vendor: str, text: str, qualifiers: tuple[Code, ...], is_series: bool)
     )
 
 
+@lru_cache(maxsize=2**14)
 def _singular(word: str) -> str:
     return next((at for at in (word[:-1], word[:-2]) if at in GENERIC and word[-1] == "s"), word)

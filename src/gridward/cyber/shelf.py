@@ -3,10 +3,11 @@
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
 from functools import cached_property
+from itertools import pairwise
 from typing import NamedTuple
 
 from gridward.cyber.findings import EVERY_PRODUCT
-from gridward.cyber.likeness import is_round, is_wildcard
+from gridward.cyber.likeness import initials, is_round, is_wildcard
 from gridward.cyber.names import Code, Listing, Name, as_series, flattened, listed_names
 
 _COMMON_TRIPLE = 200  # three letters that more names share are no help in finding the nearest
@@ -35,7 +36,15 @@ class Shelf:
 
     def candidates(self, ours: Name) -> set[Entry]:
         """Every entry that may have a likeness to the name."""
-        return set().union(*(self._index.get(key, ()) for key in _sought_under(ours)))
+        found = self._under(_sought_under(ours))
+        if keys := list(map(_key, ours.codes)):
+            # Names that are no siblings share the first code of one of them, and the last of one.
+            opening = self._under([("code", keys[0]), *(("first", key) for key in keys)])
+            found |= opening & self._under([("code", keys[-1]), *(("last", key) for key in keys)])
+        return found
+
+    def _under(self, keys: Iterable[tuple[str, str]]) -> set[Entry]:
+        return set().union(*(self._index.get(key, ()) for key in keys))
 
     def nearest(self, written: str) -> Iterator[tuple[float, Entry]]:
         """Some names, each with the share of our three-letter runs that it has; shorter first."""
@@ -88,50 +97,64 @@ def _is_wide(code: Code, name: Name) -> bool:
     return is_wildcard(code) or (name.is_series and (is_round(code) or len(code.number) == 2))
 
 
-def _number(code: Code) -> str:
-    """A short number counts only with the letters around it."""
-    return (
-        code.number
-        if len(code.number) > 2
-        else code.prefix[-1:] * (code.tie == "tight") + code.number
-    )
+def _key(code: Code) -> str:
+    """What two codes that agree have in common. A short number needs the letters around it."""
+    if len(code.number) > 2:
+        return code.number
+    if code.tie == "tight" or (code.prefix and not any(map(str.isdecimal, code.suffix))):
+        return code.prefix[-1:] + code.number
+    return code.number + code.suffix
 
 
 def _filed_under(name: Name) -> Iterator[tuple[str, str]]:
     yield "flat", name.flat
-    for word in name.spellings:
-        yield "word", word
+    yield from (("word", word) for word in _forms(name))
     for code in name.codes:
-        yield "code", _number(code)
+        yield "code", _key(code)
         yield "start", code.number[:1]
-        if _is_wide(code, name):
-            yield "wide", code.number[:2].rstrip("0") or code.prefix[:1]
+        if is_wildcard(code):
+            yield "wildcard", code.number or code.prefix[:1]
+        elif _is_wide(code, name):
+            yield "series", code.number.rstrip("0").ljust(len(code.number), "x")[:2] + _size(code)
     if name.codes:
-        yield "last", _number(name.codes[-1])
-    elif words := name.telling or name.words:
-        yield from (("named", word) for word in words)
-        yield "line", words[0]
-        yield "line", "".join(words[:2])
+        yield "first", _key(name.codes[0])
+        yield "last", _key(name.codes[-1])
+    else:
+        yield from (("line", word) for word in _closing_forms(name))
+        yield from (("letters", word) for word in name.telling)
 
 
 def _sought_under(name: Name) -> Iterator[tuple[str, str]]:
-    """Names that are no siblings agree in the last code of the one or the other."""
+    """The keys of all that may be alike other than by equal codes."""
     yield "flat", name.flat
-    for word in name.spellings:
-        yield "line", word
+    yield from (("line", word) for word in _forms(name))
     for code in name.codes:
-        yield "last", _number(code)
-        yield "named", code.prefix
-        for start in (code.number[:1], code.number[:2], code.prefix[:1]):
-            yield "wide", start
+        number = code.number
+        starts = (number[:end] for end in range(1, len(number) + 1))
+        yield from (("wildcard", start) for start in (*starts, code.prefix[:1]))
+        yield from (("series", stem + _size(code)) for stem in (number[:1] + "x", number[:2]))
         if _is_wide(code, name):
-            yield ("start", code.number[:1]) if code.number else ("word", code.prefix)
+            yield ("start", number[:1]) if number else ("word", code.prefix)
     if name.codes:
-        yield "code", _number(name.codes[-1])
-    elif words := name.telling or name.words:
-        yield "word", words[0]
-        yield "word", words[-1]
-        yield "word", "".join(words[-2:])
+        yield "letters", name.codes[0].prefix
+    else:
+        yield from (("word", word) for word in _closing_forms(name))
+
+
+def _size(code: Code) -> str:
+    """The digits of a series' members: 'GT27' has four."""
+    return str(4 if len(code.number) == 2 else len(code.number))
+
+
+def _forms(name: Name) -> set[str]:
+    return {*name.spellings, *(short for short, _ in initials(name.words))}
+
+
+def _closing_forms(name: Name) -> set[str]:
+    """A name within another has its last word there, which tells more than its first."""
+    last = (name.telling or name.words or ("",))[-1]
+    joined = ("".join(pair) for pair in pairwise(name.words) if last in pair)
+    return {last, *joined, *(short for short, run in initials(name.words) if last in run)}
 
 
 def _triples(written: str) -> set[str]:

@@ -47,6 +47,8 @@ _SHORTEST_STEM = 5
 
 def folded(name: str) -> str:
     """Without case, accents, trade marks and typographic dashes."""
+    if name.isascii() and "(" not in name:
+        return name.lower()
     plain = unicodedata.normalize("NFKD", re.sub(r"[™®©]|\((?:R|TM)\)", "", name)).casefold()
     return re.sub("[‐-―−]", "-", re.sub("[\u0300-\u036f]", "", plain))
 
@@ -77,6 +79,7 @@ class Vendors:
         return [other for name, other in self._pairs if _is_called(words, name)]
 
 
+@lru_cache(maxsize=2**18)
 def _is_called(words: tuple[str, ...], name: tuple[str, ...]) -> bool:
     """Whether a vendor is the table's: it holds the whole name, or is short for it."""
     holds_it = set(name) <= set(words) or "".join(words) == "".join(name)
@@ -87,6 +90,8 @@ def _is_called(words: tuple[str, ...], name: tuple[str, ...]) -> bool:
 @lru_cache(maxsize=2**18)
 def _alike(one: tuple[str, ...], other: tuple[str, ...]) -> bool:
     """'Hitachi ABB' is 'Hitachi Energy', and 'SEL' is 'Schweitzer Engineering Laboratories'."""
+    if one[0][0] != other[0][0] and one[0] not in other and other[0] not in one:
+        return False
     return any(
         (ours[0] in theirs and ours[0] not in _TRADES and len(ours[0]) > 1)
         or ours == theirs[: len(ours)]
