@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from functools import cache
+from functools import cache, lru_cache
 from typing import NamedTuple, TypeAlias
 
 from gridward.cyber.catalogue import Catalogue
@@ -285,6 +285,7 @@ def _version_of(product: Product) -> str:
     return version or (release.number + release.rest if release.is_plain else "")
 
 
+@lru_cache(maxsize=2**16)
 def _next(fixes: tuple[str, ...], version: str) -> str:
     """The first of the fixed releases after the version."""
     return (

@@ -129,6 +129,9 @@ def _by_codes(ours: Name, theirs: Name) -> Likeness:
         for code in theirs.qualifiers
     )
     our_words = ours.trailing - theirs.spellings
+    goes_on = any(code.tie == "hung" for code in theirs.codes[their_last + 1 : their_last + 2])
+    if goes_on and ours.hung & our_words:
+        return Likeness.NONE  # the 'FX3U-ENET' is no 'FX3U-32MR'
     if is_narrower or their_words & _ACCESSORIES or (our_words and agreement == Likeness.SAME):
         return Likeness.VARIANT
     return min(agreement, Likeness.DESCRIBED if their_words else Likeness.SAME)
@@ -182,7 +185,7 @@ def _is_inside(model: Code, code: Code) -> bool:
 def _covers(wide: Code, code: Code, is_series: bool) -> bool:
     if not wide.number:
         pattern = _pattern(wide.prefix, wide.suffix)
-        return bool(pattern and pattern.fullmatch(code.text))
+        return bool(pattern and len(wide.prefix) > 1 and pattern.fullmatch(code.text))
     if pattern := _pattern(wide.number, wide.suffix):
         return bool(pattern.fullmatch(code.number + code.suffix))
     if wide.number == code.number:
@@ -204,7 +207,7 @@ def _covers(wide: Code, code: Code, is_series: bool) -> bool:
 @lru_cache(maxsize=2**16)
 def _pattern(start: str, suffix: str) -> re.Pattern[str] | None:
     """In '67x' and 'L8z' a letter stands for a digit; '?' is any one sign, and '*' any run."""
-    is_placeholder = start[-1:].isdecimal() and re.fullmatch(r"[xz]+[a-z]?\d?", suffix)
+    is_placeholder = start[-1:].isdecimal() and re.fullmatch(r"x+[a-z\d]?|z(?:[a-z]\d?)?", suffix)
     digits = len(suffix) - len(suffix.lstrip("xz")) if is_placeholder else 0
     if not (digits or "*" in suffix or "?" in suffix) or not start or suffix.count("*") > 2:
         return None
@@ -241,7 +244,7 @@ def _same_line(own: Code, other: Code, ours: Name, theirs: Name) -> Likeness:
     if any(is_bare):
         # '750' may be the 'SR750', but the '1200' of 'S7-1200' is not the 'KTP1200'.
         code, name, full = (own, ours, theirs) if is_bare[0] else (other, theirs, ours)
-        stands_alone = code == name.codes[0] and set(name.telling) <= full.spellings | name.trailing
+        stands_alone = name.codes == (code,) and set(name.telling) <= full.spellings | name.trailing
         return Likeness.VARIANT if stands_alone else Likeness.NONE
     short, long = sorted((own, other), key=lambda code: len(code.prefix))
     is_short_for = long.tie == "loose" and _abbreviates(short.prefix, long.prefix)

@@ -65,6 +65,7 @@ class Name:
     flat: str  # the whole, without spaces and punctuation
     qualifiers: tuple[Code, ...] = ()  # 'CP300' in '7SJ85 (CP300)' and in 'relays with CP300'
     is_series: bool = False
+    hung: frozenset[str] = frozenset()  # the words that hang on a code by a hyphen
 
     @property
     def telling(self) -> list[str]:
@@ -188,6 +189,7 @@ def _name(vendor: str, text: str, qualifiers: tuple[Code, ...], is_series: bool)
     of_maker = {*maker, "".join(word[0] for word in maker) if len(maker) > 1 else ""} - GENERIC
     codes: list[Code] = []
     words: list[str] = []
+    hung = set()
     trailing, flat, before, end = set(), "", "", 0
     for match in _TOKEN.finditer(text):
         token, gap, end = match[0], text[end : match.start()], match.end()
@@ -199,6 +201,8 @@ def _name(vendor: str, text: str, qualifiers: tuple[Code, ...], is_series: bool)
             if is_kept:
                 words.append(_singular(token))
                 trailing |= {words[-1]} - GENERIC if codes else set()
+            if gap == "-" and _has_digit(before) and len(token) > 2:
+                hung.add(token)
             flat += token * is_kept
             before = token if is_kept or token in of_maker else ""
             continue
@@ -226,6 +230,7 @@ def _name(vendor: str, text: str, qualifiers: tuple[Code, ...], is_series: bool)
         flat,
         qualifiers,
         is_series,
+        frozenset(hung),
     )
 
 

@@ -35,6 +35,7 @@ def parts_of(version: str) -> Parts | None:
     )
 
 
+@lru_cache(maxsize=2**18)
 def compare(version: str, bound: str) -> int | None:
     """The sign of version − bound, or None where they follow different schemes."""
     ours, theirs = parts_of(version), parts_of(bound)

@@ -93,8 +93,8 @@ def _listing(entry: Entry) -> Listing:
     return Listing(own.names, tuple(dict.fromkeys((*own.asides, *aliases))))
 
 
-def _is_wide(code: Code, name: Name) -> bool:
-    return is_wildcard(code) or (name.is_series and (is_round(code) or len(code.number) == 2))
+def _is_series(code: Code, name: Name) -> bool:
+    return name.is_series and (is_round(code) or (len(code.number) == 2 and code.tie == "tight"))
 
 
 def _key(code: Code) -> str:
@@ -111,11 +111,12 @@ def _filed_under(name: Name) -> Iterator[tuple[str, str]]:
     yield from (("word", word) for word in _forms(name))
     for code in name.codes:
         yield "code", _key(code)
-        yield "start", code.number[:1]
+        yield from (("start", code.number[:end]) for end in (1, 2))
+        yield from (("member", stem) for stem in _stems(code))
         if is_wildcard(code):
             yield "wildcard", code.number or code.prefix[:1]
-        elif _is_wide(code, name):
-            yield "series", code.number.rstrip("0").ljust(len(code.number), "x")[:2] + _size(code)
+        elif _is_series(code, name):
+            yield "series", _series(code)
     if name.codes:
         yield "first", _key(name.codes[0])
         yield "last", _key(name.codes[-1])
@@ -132,18 +133,27 @@ def _sought_under(name: Name) -> Iterator[tuple[str, str]]:
         number = code.number
         starts = (number[:end] for end in range(1, len(number) + 1))
         yield from (("wildcard", start) for start in (*starts, code.prefix[:1]))
-        yield from (("series", stem + _size(code)) for stem in (number[:1] + "x", number[:2]))
-        if _is_wide(code, name):
-            yield ("start", number[:1]) if number else ("word", code.prefix)
+        yield from (("series", stem) for stem in _stems(code))
+        if is_wildcard(code):
+            yield ("start", number[:2]) if number else ("word", code.prefix)
+        elif _is_series(code, name):
+            yield "member", _series(code)
     if name.codes:
         yield "letters", name.codes[0].prefix
     else:
         yield from (("word", word) for word in _closing_forms(name))
 
 
-def _size(code: Code) -> str:
-    """The digits of a series' members: 'GT27' has four."""
-    return str(4 if len(code.number) == 2 else len(code.number))
+def _series(code: Code) -> str:
+    """The start of its members' numbers, and their length: '5x3' for 500, '274' for 'GT27'."""
+    if not is_round(code):
+        return f"{code.number}4"
+    return f"{code.number.rstrip('0').ljust(2, 'x')[:2]}{len(code.number)}"
+
+
+def _stems(code: Code) -> tuple[str, str]:
+    """The series that it may be a member of."""
+    return f"{code.number[:1]}x{len(code.number)}", f"{code.number[:2]}{len(code.number)}"
 
 
 def _forms(name: Name) -> set[str]:

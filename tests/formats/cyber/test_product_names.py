@@ -74,6 +74,8 @@ NAMES = [
     ("Linkit Remote Connect Server", ["Linkit RC Server"], [], ["Linkit RC Client"]),
     ("Acme Guard Appliance (GA) Software", ["Guard"], ["GA 5506-X"], ["GB 5506-X"]),
     ("Modus Drive Controller family", [], [], ["Modus M221"]),
+    ("ZR324-4M (100-240VAC) (6XY5324-0XA0)", ["ZR324-4M"], [], ["Q100", "6XY5324-02A0"]),
+    ("ZX3U-32MR/ES-A*", ["ZX3U-32MR"], ["ZX3U"], ["ZX3U-ENET", "AE-200E"]),
     ("Z340 Communication Modules", [], ["Z340"], []),
 ]
 
