@@ -65,9 +65,10 @@ class Advisories:
         self._ranges = cache(self._ranges_of)
         self._answers = cache(self._test)
         self._verdicts = cache(self._judge)
+        self.verdict = cache(self._verdict_on)
         self._findings: dict[tuple[int, int, bool, str, Product], Finding] = {}
 
-    def verdict(self, products: Sequence[Product]) -> Verdict:
+    def _verdict_on(self, products: tuple[Product, ...]) -> Verdict:
         return self._verdicts(tuple((Product(*at[:2]), self._answers(at)) for at in products))
 
     def _read_model(self, model: Product) -> _Model:

@@ -144,6 +144,7 @@ def _prepared(written: str) -> str:
 def _alternatives(core: str) -> list[str]:
     """'Relion 670/650' is itself, 'Relion 670' and 'Relion 650'."""
     chunks = core.split()
+    core = " ".join(chunks)
     # Some feeds drop the commas of a list: 'RT430 RT431 and RT434'.
     marked = [a + "," * _are_siblings(a, b) for a, b in pairwise([*chunks, ""])]
     first, *rest = _LIST.split(" ".join(marked))
