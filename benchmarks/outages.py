@@ -92,7 +92,10 @@ def _against_the_peer(report: Report, name: str, state: State, every: int = 1) -
         report.agree(f"{name}, cleared overloads", highest[missed].max(initial=1) - 1, within=3e-3)
     else:
         report.check(f"{name}: every outage that overloads is named", not missed.any())
-    solved = [at for at in outcomes if np.isfinite(full_pi[at])]
+    # Where a voltage runs away there are several roots, and the two may take different ones.
+    solved = [
+        at for at in outcomes if np.isfinite(full_pi[at]) and not screen.value.voltage_runaway[at]
+    ]
     pi = np.array([outcomes[at].pi for at in solved], float)
     within = 1e-4 if check.cleared else 1e-6
     report.agree(f"{name}, PI by full AC", np.abs(pi / full_pi[solved] - 1).max(), within=within)

@@ -43,8 +43,9 @@ from gridward.grid.state import State
 
 # Up to here, a full AC power flow of every outage takes about a second.
 MOST_BUSES_UNSCREENED = 3000
-# Above, a looser tolerance saves a quarter of the steps, and is still far inside `MARGIN`.
-_TOLERANCE_PU = 1e-7, 1e-5
+# Above, a looser tolerance saves a quarter of the steps, and moves no voltage by 1e-5 pu. The
+# last steps with reactive limits only switch units that pass theirs by next to nothing.
+_TOLERANCE_PU, _LARGE_TOLERANCE_PU = 1e-7, {False: 1e-5, True: 1e-4}
 # So few branch outages are solved before all of them are screened.
 _FEWEST_SCREENED = 500
 
@@ -72,7 +73,8 @@ class ContingencyAnalysis:
         self.emergency_mva = grid.branches.emergency_mva(settings.emergency_rating)
         self._roles = roles_of(schedule, response)
         self._splits = find_splits(grid, self._roles)
-        tolerance_pu = _TOLERANCE_PU[len(grid.buses) > MOST_BUSES_UNSCREENED]
+        is_large = len(grid.buses) > MOST_BUSES_UNSCREENED
+        tolerance_pu = _LARGE_TOLERANCE_PU[response.reactive_limits] if is_large else _TOLERANCE_PU
         self._model = model_of(state, self._roles, response.reactive_limits, tolerance_pu)
         slack = np.where(grid.buses.is_auxiliary, np.inf, MARGIN)
         limits = Limits(

@@ -23,6 +23,10 @@ from gridward.grid.outages.ac.tables import Point, Status, Work
 
 # A quantity is held by adding this to its diagonal, so that every lane has the same pattern.
 STIFF = 1e20
+# Passing a reactive limit, or the set point, by less than this switches nothing.
+_Q_MARGIN_PU, _V_MARGIN_PU = 1e-7, 1e-8
+# A voltage that is off its set point counts like this many times as much power.
+_DRIFT_WEIGHT = 10.0
 
 
 @inner_kernel
@@ -81,8 +85,6 @@ def mismatches(
     Buses may reach or leave a reactive limit in the lanes `switching`; in `singly`, only one.
     """
     voltage, zero, one = point.voltage, everywhere(0.0), everywhere(1.0)
-    # Passing a reactive limit, or the set point, by less than this switches nothing.
-    q_margin, v_margin = 10 * nodes.tolerance_pu, nodes.tolerance_pu
     error, remaining = zero, load(point.remaining, 0)
     for bus in range(len(nodes.vm_pu)):
         e, f = load(voltage, 2 * bus), load(voltage, 2 * bus + 1)
@@ -119,10 +121,10 @@ def mismatches(
             holds = regulated & ~(at_high | at_low)
             limited = switching & ~alone if nodes.is_slack[bus] else switching
             ranged = above(high, low)
-            to_high = limited & holds & above(zero, q + high + q_margin)
-            to_low = limited & holds & above(q + low - q_margin, zero)
-            from_high = limited & ranged & at_high & above(zero, drift + v_margin)
-            from_low = limited & ranged & at_low & above(drift - v_margin, zero)
+            to_high = limited & holds & above(zero, q + high + _Q_MARGIN_PU)
+            to_low = limited & holds & above(q + low - _Q_MARGIN_PU, zero)
+            from_high = limited & ranged & at_high & above(zero, drift + _V_MARGIN_PU)
+            from_low = limited & ranged & at_low & above(drift - _V_MARGIN_PU, zero)
             switching &= ~(singly & (to_high | to_low | from_high | from_low))
             at_high, at_low = at_high ^ to_high ^ from_high, at_low ^ to_low ^ from_low
             status.at_high[bus], status.at_low[bus] = at_high, at_low
@@ -130,10 +132,10 @@ def mismatches(
             q += only(at_high, high) + only(at_low, low)
         status.holds[bus] = holds
         balanced = status.live[bus] & ~status.pinned[bus]
-        p, q = only(balanced, p), pick(holds, drift, only(status.live[bus], q))
+        p, q = only(balanced, p), pick(holds, drift * _DRIFT_WEIGHT, only(status.live[bus], q))
         error += (p * p + q * q) * nodes.weight[bus]
         store(work.step, 2 * bus, p)
-        store(work.step, 2 * bus + 1, pick(holds, q * STIFF, q))
+        store(work.step, 2 * bus + 1, pick(holds, drift * STIFF, q))
         store(work.response, 2 * bus, only(balanced, part))
         store(work.response, 2 * bus + 1, zero)
     return error
