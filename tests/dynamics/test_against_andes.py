@@ -44,6 +44,7 @@ def run_andes(raw, dyr, bus):
 def test_a_trip_agrees_with_andes_run_directly(raw, dyr, bus):
     raw, dyr = andes.get_case(raw), andes.get_case(dyr)
     settings = {"dynamics.follow_s": END_S - 1, "dynamics.step_s": 1 / 30}
+    settings["power_flow.reactive_limits"] = False  # as in ANDES
     result = gridward.attack(raw, bus, dyr=dyr, kind="trip", start_s=1, settings=settings)
     assert (result.document["assumed"], result.constrained) == (False, None)
 

@@ -5,10 +5,12 @@ forked processes, which is slow and unsafe in a threaded server. Here each model
 the calling thread when first needed, and kept in a cache folder.
 """
 
+import hashlib
 import logging
 import os
 import tempfile
 import threading
+from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 from types import SimpleNamespace
@@ -52,20 +54,45 @@ def new_system() -> System:
         return andes.System(default_config=True, no_output=True, no_undill=True)
 
 
+def correct_models(system: System, names: Iterable[str]) -> None:
+    """Put the corrected models in place of ANDES's own, before they are given devices."""
+    from gridward.dynamics.corrections import corrected
+
+    for name in names:
+        original = system.models[name]
+        own: type = type(original)
+        if (kind := corrected(own)) is not own:
+            with _lock:
+                model = kind(system=system, config=system._config_object)
+            system.__dict__[name] = system.models[name] = model
+            system.groups[model.group].models[name] = model
+
+
 def load_code(system: System) -> None:
     """Give every model that has devices its numerical code. Call this before `system.setup()`."""
     names = [name for name, model in system.models.items() if model.n]
     if system.PSS.n:
         names.append("BusFreq")  # stabilisers add these meters during the setup
     with _lock:
-        missing = [name for name in names if not _is_cached(name)]
+        keys = {name: _key(system.models[name]) for name in names}
+        missing = [name for name in names if not _is_cached(keys[name])]
         if missing:
             progress.notice(
                 "Generating the simulator's code. This happens once for each kind of model."
             )
         for name in missing:
             _generate(system.models[name])
-        system.codegen._expand_pycode(SimpleNamespace(**{name: _loaded[name] for name in names}))
+        system.codegen._expand_pycode(
+            SimpleNamespace(**{name: _loaded[keys[name]] for name in names})
+        )
+
+
+def _key(model: Any) -> str:
+    """Corrected equations are kept apart from ANDES's own, and from earlier corrections."""
+    if not getattr(model, "has_own_equations", False):
+        return model.class_name
+    source = Path(__file__).with_name("corrections.py").read_bytes()
+    return f"{model.class_name}-{hashlib.sha256(source).hexdigest()[:12]}"
 
 
 def _is_cached(name: str) -> bool:
@@ -78,10 +105,10 @@ def _is_cached(name: str) -> bool:
 
 
 def _generate(model: Any) -> None:
-    name = model.class_name
+    name = _key(model)
     with tempfile.TemporaryDirectory(prefix="gridward-") as folder:
         type(model)(system=None, config=None).prepare(quick=True, pycode_path=folder)
-        generated = Path(folder, f"{name}.py")
+        generated = Path(folder, f"{model.class_name}.py")
         _loaded[name] = SimpleNamespace(**_run(generated))
         if _cache:
             # If the cache cannot be written, the next process generates the code again.
@@ -89,7 +116,7 @@ def _generate(model: Any) -> None:
                 _cache.mkdir(parents=True, exist_ok=True)
                 partial = _cache / f"{name}.{os.getpid()}.partial"
                 partial.write_bytes(generated.read_bytes())
-                partial.replace(_cache / generated.name)
+                partial.replace(_cache / f"{name}.py")
 
 
 def _run(path: Path) -> dict[str, Any]:

@@ -11,6 +11,7 @@ from gridward.dynamics.matching import match_records
 from gridward.dynamics.models import SUPPORTED, DynamicData, Record, Role, is_converter, role_of
 from gridward.dynamics.settings import DynamicsSettings, TypicalData
 from gridward.dynamics.typical import ratings_mva, turbine_mw, typical_model
+from gridward.dynamics.values import translate
 from gridward.grid.elements import UnitKind
 from gridward.grid.model import Grid
 from gridward.grid.state import State
@@ -153,9 +154,8 @@ class _Builder:
             self._note(f"{record.model} is simulated {model.approximation}", generator)
         if model.role == Role.MACHINE:
             self._complete_machine(generator, values)
-        # ANDES takes these on the system base, but PSS/E gives them on the machine's.
-        for name in {"IEEEG1": ("UO", "UC"), "IEESGO": ("K1",)}.get(record.model, ()):
-            values[name] *= rating_mva / self.grid.base_mva
+        for note in translate(record.model, model, values, rating_mva / self.grid.base_mva):
+            self._note(note, generator)
         used = {name: value for name, value in values.items() if not name.startswith("_")}
         return Device(model.simulated_as, used, assumed=False)
 
@@ -167,7 +167,8 @@ class _Builder:
         values["ra"] = float(units.source_r_pu[generator])
         if "xd2" in values:
             values["xq2"] = values["xd2"]
-            values.setdefault("xq1", values["xd1"])
+            # A salient pole has no transient winding on its q axis.
+            values.setdefault("xq1", values["xq"])
             values.setdefault("Tq10", values["Td10"])
         elif units.source_x_pu[generator] > 0:
             values["xd1"] = float(units.source_x_pu[generator])

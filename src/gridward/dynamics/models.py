@@ -75,6 +75,7 @@ _EXCITERS = {
 }
 _GOVERNORS = {
     "GAST": "R T1 T2 T3 AT KT VMAX VMIN Dt",
+    "HYGOV": "R r Tr Tf Tg VELM GMAX GMIN Tw At Dt qNL",
     "IEEEG1": "_BUS2 _ID2 K T1 T2 T3 UO UC PMAX PMIN T4 K1 _K2 T5 K3 _K4 T6 K5 _K6 T7 K7 _K8",
     "IEESGO": "T1 T2 T3 T4 T5 T6 K1 K2 K3 PMAX PMIN",
     "TGOV1": "R T1 VMAX VMIN T2 T3 Dt",
@@ -91,22 +92,14 @@ SUPPORTED: dict[str, Model] = {
     "GENSAL": Model(Role.MACHINE, "GENROU", _SALIENT, _AS_ROUND),
     "GENSAE": Model(Role.MACHINE, "GENROU", _SALIENT, _AS_ROUND),
     **{name: Model(Role.GOVERNOR, name, values) for name, values in _GOVERNORS.items()},
-    "HYGOV": Model(
-        Role.GOVERNOR,
-        "HYGOV",
-        "R r Tr Tf Tg VELM GMAX GMIN Tw At Dt qNL",
-        "in ANDES's form, whose integral gain does not follow the reset time Tr",
-    ),
     **{name: Model(Role.EXCITER, name, values) for name, values in _EXCITERS.items()},
-    # ANDES 2.0's own ESDC1A fails to initialise.
-    "ESDC1A": Model(
-        Role.EXCITER, "ESDC2A", _DC_1992, "as ESDC2A, whose regulator limits follow the voltage"
-    ),
+    # ANDES 2.0's own ESDC1A fails to initialise. Without a limiter, IEEEX1 is the same.
+    "ESDC1A": Model(Role.EXCITER, "IEEEX1", _DC),
     "SCRX": Model(
         Role.EXCITER,
         "SEXS",
         "TATB TB K TE EMIN EMAX _CSWITCH _RC",
-        "as SEXS, without bus feeding and negative field current",
+        "as SEXS, without bus feeding (CSWITCH) and negative field current (RC)",
     ),
     **{name: Model(Role.STABILISER, name, values) for name, values in _STABILISERS.items()},
 }

@@ -14,7 +14,7 @@ import numpy as np
 from gridward.base.arrays import Bools, Complexes, Ints, phasors
 from gridward.base.errors import Fault, InputError, NoSolutionError
 from gridward.base.wording import listing, named_buses
-from gridward.dynamics.engine import System, load_code, new_system
+from gridward.dynamics.engine import System, correct_models, load_code, new_system
 from gridward.dynamics.fleet import Fleet, Machine
 from gridward.dynamics.models import Role
 from gridward.dynamics.settings import DynamicsSettings
@@ -63,6 +63,9 @@ def build_network(
     holding[list(machines)] = False
 
     system = new_system()
+    correct_models(
+        system, {d.model for machine in machines.values() for d in machine.devices.values()}
+    )
     system.config.mva, system.config.freq = grid.base_mva, fleet.frequency_hz
     _add_buses_and_branches(system, state, inside)
     _add_loads(system, state, inside, settings)
@@ -196,11 +199,17 @@ def _initialise(system: System, grid: Grid, machines: Mapping[int, Machine]) -> 
     if not system.PFlow.run():
         raise NoSolutionError("ANDES does not find the dispatch to be a solved power flow.")
 
-    given = [(m, name, value.v.copy()) for m in models for name, value in m.num_params.items()]
-    _widen_gate_limits(system)
+    given = [
+        (model, name, value.v.copy())
+        for model in models
+        for name, value in model.num_params.items()
+        if name != "KE"  # no limit; worked out where it is 0
+    ]
     system.TDS.init()
     if not system.TDS.test_ok:
         raise NoSolutionError(_NOT_AT_REST, _restless(system, grid))
+    if system.EXAC2.n:
+        system.EXAC2.VLR.v[:] = system.EXAC2.VLR0.v
     notes = []
     for model, name, before in given:
         if len(moved := np.flatnonzero(np.abs(model.params[name].v - before) > 1e-4)):
@@ -210,19 +219,6 @@ def _initialise(system: System, grid: Grid, machines: Mapping[int, Machine]) -> 
                 "limit was moved to the dispatch."
             )
     return notes
-
-
-def _widen_gate_limits(system: System) -> None:
-    """ANDES moves the other models' limits to the dispatch, but not HYGOV's."""
-    hydro = system.HYGOV
-    for row, unit in enumerate(hydro.idx.v):
-        p, q, vm = (system.PV.get(name, unit) for name in ("p0", "q0", "v0"))
-        turbine = p + system.SynGen.get("ra", unit) * (p**2 + q**2) / vm**2
-        gate = turbine / hydro.At.v[row] + hydro.qNL.v[row]
-        hydro.GMIN.v[row], hydro.GMAX.v[row] = (
-            min(hydro.GMIN.v[row], gate),
-            max(hydro.GMAX.v[row], gate),
-        )
 
 
 def _restless(system: System, grid: Grid) -> list[str]:

@@ -28,6 +28,7 @@ _SHORTEST_STEP_S = 1e-5
 _MOST_HALVINGS = 2000  # in one simulation, so that one that only crawls is given up
 _TOLERANCE = 1e-5
 _LAST_SECONDS = 5.0
+_LARGEST_DRIFT_PU = 1e-4
 
 
 class _Stop(Exception):
@@ -55,7 +56,13 @@ def simulate(state: State, fleet: Fleet, bus: int, settings: DynamicsSettings) -
     grid, frequency_hz = state.grid, speed_pu * fleet.frequency_hz
     named = {n: at for n, at in grid.position_of.items() if grid.island[at] == grid.island[bus]}
     columns = np.searchsorted(network.buses, list(named.values()))
-    notes = [] if reason else _unsettled(time_s, frequency_hz, unrest_pu, settings)
+    notes = [] if reason else [*_unsettled(time_s, frequency_hz, unrest_pu, settings)]
+    before = np.array(run.voltages)[time_s <= settings.start_s]
+    if (drift_pu := np.abs(before - before[0]).max()) > _LARGEST_DRIFT_PU:
+        notes.append(
+            f"A voltage moved by {drift_pu:.2g} pu before the attack, so these models do not rest "
+            "at this dispatch, and the figures are not the attack's alone."
+        )
     return Response(
         outcome=outcome,
         reason=reason,
@@ -174,6 +181,8 @@ def _reserves_mw(network: SimulatedIsland, attacker: Attacker) -> Floats:
             most = governor.params[VALVE_LIMITS[governor.class_name][1]].v[row]
             if governor.class_name == "HYGOV":
                 most = governor.At.v[row] * (most - governor.qNL.v[row])
+            elif governor.class_name == "GAST":
+                most = min(most, governor.AT.v[row])
             reserves_pu.append(max(most - governor.tm0.v[row], 0.0))
     return np.array(reserves_pu) * network.state.grid.base_mva
 

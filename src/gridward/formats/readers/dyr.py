@@ -16,6 +16,7 @@ _COMMENT_MARKS = ("@!", "#")
 # A user-written model gives its own name after the machine id.
 _USER_MODEL = "USRMDL"
 _MOST_FAULTS = 50
+_DIVISORS = {"HYGOV": ("r", "Tr", "Tf", "At"), "IEEEG1": ("T3",), "EXAC2": ("KB", "KL")}
 
 
 class _BadRecord(Exception):
@@ -111,14 +112,16 @@ def _values(model: str, words: list[str]) -> dict[str, float]:
 
 def _check_values(model: str, values: dict[str, float]) -> None:
     """Refuse what no plant has and the equations would divide by."""
-    positive = ["R"] if "R" in values else []
+    positive = [name for name in ("R", "KA", "KM", *_DIVISORS.get(model, ())) if name in values]
     if SUPPORTED[model].role == Role.MACHINE and (model != "GENCLS" or values["H"]):
         positive = [name for name in values if name not in ("D", "xl", "S10", "S12")]
     if wrong := [name for name in positive if values[name] <= 0]:
         raise _BadRecord(
             f"{model}'s {wrong[0]} is {values[wrong[0]]:g}", "Give it a value above zero."
         )
-    if "xl" in values and values["xl"] >= values["xd1"]:
-        raise _BadRecord(
-            f"{model}'s leakage reactance is not below X'd", "Check the order of the values."
-        )
+    for name, shown in (("xd1", "X'd"), ("xq1", "X'q"), ("xq", "Xq")):
+        if "xl" in values and values["xl"] >= values.get(name, math.inf):
+            problem = f"{model}'s leakage reactance is not below {shown}"
+            raise _BadRecord(problem, "Check the order of the values.")
+    if model == "IEEEG1" and sum(values[f"K{stage}"] for stage in (1, 3, 5, 7)) <= 0:
+        raise _BadRecord("IEEEG1's K1, K3, K5 and K7 give no power", "Give the stages' fractions.")
