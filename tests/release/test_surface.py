@@ -8,12 +8,21 @@ from release.released_surface import FACTS, python_facts
 import gridward
 
 RELEASED = (Path(__file__).parent / "surface-0.1.0.txt").read_text(encoding="utf-8").splitlines()
+# Defaults that changed on purpose, as docs/upgrade.md tells. None leaves the choice to the case.
+CHANGED = {
+    fact
+    for verb in ("score", "watch", "weights")
+    for fact in (
+        f"command {verb} --state has the default 'opf'",
+        f"python {verb}() has the default state='opf'",
+    )
+}
 
 
 def lost(area):
     released = {fact for fact in RELEASED if fact.startswith(area)}
     assert len(released) > 50
-    return sorted(released - set(FACTS[area]()))
+    return sorted(released - CHANGED - set(FACTS[area]()))
 
 
 @pytest.mark.parametrize("area", FACTS)

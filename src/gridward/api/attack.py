@@ -123,7 +123,8 @@ def attack(
 ) -> AttackResult:
     """Simulate an attack on the plant at `bus`, in the traditional and in the capped dispatch.
 
-    With `state="pf"`, or if the case has no costs or no optimum, its own dispatch is attacked.
+    With `state="pf"`, or if the case has no costs or no optimum, the first is its own dispatch,
+    and the second the least redispatch from it, if any plant is restricted.
     """
     opened, data = _open(source, dyr, inputs, bus)
     done: list[Attack] = []

@@ -90,6 +90,10 @@ def batch(
         store = BatchStore(folder, manifest, loads)
     if opened.study.measurements:
         notes.append("The measurements are not used: the profile gives the loads.")
+    if opened.study.settings.opf.start == "pf":
+        notes.append(
+            "opf.start is not used: the case's own dispatch is not for the profile's loads."
+        )
 
     def work(study: Study) -> Document:
         computed, damaged = _fill(store, job, scheduler, workers)

@@ -8,6 +8,7 @@ from gridward.api.source import Inputs, Source, open_study
 from gridward.base.errors import Fault, raise_faults
 from gridward.formats.documents.frontier import FrontierDocument, frontier_document
 from gridward.studies.frontier import trace_frontier
+from gridward.studies.scoring import StateKind
 
 _MOST_POINTS = 500
 
@@ -24,6 +25,7 @@ class FrontierResult(Result, FrontierDocument):
 def frontier(
     source: Source,
     *,
+    state: StateKind | None = None,
     points: int = 15,
     budget_percent: float | None = None,
     max_exposed_mw: float | None = None,
@@ -36,7 +38,8 @@ def frontier(
     """Trace cost against exposed MW, and place the threshold rule against the curve.
 
     `budget_percent` also asks for the safest dispatch that costs that much more than the cheapest,
-    and `max_exposed_mw` for the cheapest that exposes no more than that.
+    and `max_exposed_mw` for the cheapest that exposes no more than that. With `state="pf"`, the
+    cost is the MW moved from the case's own dispatch, and the budget is a part of the load.
     """
     faults = [
         Fault("options", name, f"it is {value}", "Give a number, 0 or more.")
@@ -50,6 +53,7 @@ def frontier(
         "score.rho": rho,
         "policy.select": select,
         "policy.action": action,
+        "opf.start": state,
         "opf.solver": solver,
     }
     return open_study(source, flags, **inputs).compute(

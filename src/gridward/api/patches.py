@@ -7,6 +7,7 @@ from gridward.api.source import Inputs, Source, open_study
 from gridward.base.errors import Fault, InputError
 from gridward.formats.documents.patches import PatchesDocument, patches_document
 from gridward.studies.patches import plan_patches
+from gridward.studies.scoring import StateKind
 
 
 class PatchesResult(Result, PatchesDocument):
@@ -22,6 +23,7 @@ class PatchesResult(Result, PatchesDocument):
 def patches(
     source: Source,
     *,
+    state: StateKind | None = None,
     steps: int = 25,
     group: Literal["cve", "device"] = "cve",
     by: Literal["exposure", "risk"] = "exposure",
@@ -44,6 +46,7 @@ def patches(
         raise InputError(Fault("options", "by", f"it is {by!r}", "Use 'exposure' or 'risk'."))
     flags = {
         "attacker.threat": threat,
+        "opf.start": state,
         "score.rho": rho,
         "policy.select": select,
         "policy.action": action,

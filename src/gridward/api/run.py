@@ -10,6 +10,7 @@ from gridward.formats.documents.run import RunDocument, run_document
 from gridward.grid.state import State
 from gridward.studies.capped_dispatch import capped_dispatch
 from gridward.studies.n1 import compare_under_outages
+from gridward.studies.scoring import StateKind
 from gridward.studies.study import Study
 
 
@@ -31,6 +32,7 @@ class RunResult(SolvedResult, RunDocument):
 def run(
     source: Source,
     *,
+    state: StateKind | None = None,
     rho: float | None = None,
     weights: Mapping[str, float] | None = None,
     select: Literal["cyber", "all"] | None = None,
@@ -41,7 +43,9 @@ def run(
 ) -> RunResult:
     """Score the cheapest dispatch, restrict the unreliable generators, and dispatch again.
 
-    `weights` names every factor of the score. `alpha` alone implies `action="fixed"`.
+    `weights` names every factor of the score. `alpha` alone implies `action="fixed"`. With
+    `state="pf"`, the default for a case with no costs, the start is the case's own dispatch (or
+    the estimated one), and the answer moves the fewest MW from it.
     """
     flags = {
         "score.rho": rho,
@@ -49,6 +53,7 @@ def run(
         "policy.select": select,
         "policy.action": action or ("fixed" if alpha is not None else None),
         "policy.alpha": alpha,
+        "opf.start": state,
         "opf.solver": solver,
     }
     return compute_solved(open_study(source, flags, **inputs), source, RunResult, _whole_loop)

@@ -27,19 +27,19 @@ class ScoreResult(Result, ScoreDocument):
 def score(
     source: Source,
     *,
-    state: StateKind = "opf",
+    state: StateKind | None = None,
     rho: float | None = None,
     weights: Mapping[str, float] | None = None,
     **inputs: Unpack[Inputs],
 ) -> ScoreResult:
     """Score every bus at the cheapest dispatch, or with `state="pf"` at the case's own.
 
-    With measurements, the estimated state is scored instead. `weights` names every factor of the
-    score.
+    That is the default for a case with no costs. With measurements, the estimated state is scored
+    instead. `weights` names every factor of the score.
     """
 
     def work(study: Study) -> Document:
-        return score_document(score_study(study, present_baseline(study, state)))
+        return score_document(score_study(study, present_baseline(study)))
 
-    flags = {"score.rho": rho, "score.weights": weights}
+    flags = {"score.rho": rho, "score.weights": weights, "opf.start": state}
     return open_study(source, flags, **inputs).compute(ScoreResult, work)

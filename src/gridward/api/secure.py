@@ -7,6 +7,7 @@ from gridward.api.source import Inputs, Source, open_study
 from gridward.formats.documents.records import Document
 from gridward.formats.documents.secure import SecureDocument, secure_document
 from gridward.grid.state import State
+from gridward.studies.scoring import StateKind
 from gridward.studies.study import Study
 from gridward.studies.three_dispatches import compare_dispatches
 
@@ -24,6 +25,7 @@ class SecureResult(SolvedResult, SecureDocument):
 def secure(
     source: Source,
     *,
+    state: StateKind | None = None,
     n1: bool | None = None,
     budget_percent: float | None = None,
     band_hz: float | None = None,
@@ -35,13 +37,15 @@ def secure(
 
     With `n1` it also withstands the loss of any one branch or unit, or each of `contingencies`,
     with nobody acting. `budget_percent` bounds what that may add to the cost, and `band_hz` keeps
-    governor reserve for the plant attacks.
+    governor reserve for the plant attacks. With `state="pf"`, the default for a case with no costs,
+    the cost is the MW moved from the case's own dispatch, and the budget is a part of the load.
     """
     flags = {
         "secure.n1": n1,
         "secure.budget_percent": budget_percent,
         "secure.band_hz": band_hz,
         "secure.coordinated": coordinated,
+        "opf.start": state,
         "opf.solver": solver,
     }
     return compute_solved(open_study(source, flags, **inputs), source, SecureResult, _compared)

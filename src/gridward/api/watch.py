@@ -31,7 +31,7 @@ class WatchUpdate(Result, ScoreUpdatePart, UpdateStampPart):
 def watch(
     source: Source,
     *,
-    state: StateKind = "opf",
+    state: StateKind | None = None,
     rho: float | None = None,
     hysteresis: float = 0.02,
     interval_s: float = 0.1,

@@ -52,7 +52,7 @@ def weights(
     *,
     examples: Examples | None = None,
     spread: float = 0.2,
-    state: StateKind = "opf",
+    state: StateKind | None = None,
     rho: float | None = None,
     weights: Mapping[str, float] | None = None,
     **inputs: Unpack[Inputs],
@@ -62,12 +62,13 @@ def weights(
     With `examples`, also fit the weights to those scores.
     """
     check_spread(spread)
-    opened = open_study(source, {"score.rho": rho, "score.weights": weights}, **inputs)
+    flags = {"score.rho": rho, "score.weights": weights, "opf.start": state}
+    opened = open_study(source, flags, **inputs)
     with opened.explaining_errors():
         wanted = read_examples(opened.study, examples)
 
     def work(study: Study) -> Document:
-        return weigh(score_study(study, present_baseline(study, state)), spread, wanted)
+        return weigh(score_study(study, present_baseline(study)), spread, wanted)
 
     return opened.compute(WeightsResult, work)
 

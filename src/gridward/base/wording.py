@@ -28,6 +28,42 @@ def constrained_name(document: Mapping[str, Any]) -> str:
     return {"caps": "capped", "secure": "secure"}[document.get("method", "caps")]
 
 
+def traditional_name(document: Mapping[str, Any]) -> str:
+    """What the dispatch that a document's study starts from is called."""
+    names = {"opf": "traditional", "pf": "own", "estimate": "estimated"}
+    return names[document.get("state", "opf")]
+
+
+def standing_name(document: Mapping[str, Any]) -> str:
+    """The same where it stands alone, and not beside another: 'the ... dispatch stands'."""
+    names = {"opf": "cheapest", "pf": "case's own", "estimate": "estimated"}
+    return names[document.get("state", "opf")]
+
+
+def attacked_names(document: Mapping[str, Any]) -> dict[str, str]:
+    """By its key, the name of each dispatch that an attack or a sweep has simulated."""
+    names = {"traditional": traditional_name(document), "constrained": constrained_name(document)}
+    rows = document.get("plants", [document])
+    return {key: name for key, name in names.items() if any(row[key] for row in rows)}
+
+
+def cost_unit(document: Mapping[str, Any]) -> str:
+    units = {"cost": "$/h", "losses": "MW generated", "redispatch": "MW moved"}
+    return units[document.get("objective", "cost")]
+
+
+def unmet_cap(cap: Mapping[str, Any]) -> str:
+    """What a row of `unmet_caps` says of its unit. A small unit's excess never reads as 0.00."""
+    if cap["quantity"] == "disconnect":
+        if round(cap["value"], 2) == 0:
+            return "it cannot be disconnected, as the grid needs its reactive power"
+        return f"it cannot be disconnected, and runs at {cap['value']:,.2f} MW"
+    unit = "MVAr" if cap["quantity"].startswith("q") else "MW"
+    form = "z,.2f" if round(cap["excess"], 2) else "z,.5f"
+    value, excess, limit = (format(cap[key], form) for key in ("value", "excess", "cap"))
+    return f"{value} {unit}, {excess} beyond its cap of {limit}"
+
+
 def suggestion(word: str, known: Iterable[str]) -> str:
     """The cure for a misspelt name: the nearest known one, or else the choices."""
     choices = list(known)

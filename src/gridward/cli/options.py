@@ -50,6 +50,18 @@ Action = Annotated[
 State = Annotated[
     Literal["opf", "pf"], Option(help="opf: the cheapest dispatch. pf: the case's own.")
 ]
+Start = Annotated[
+    Literal["opf", "pf"] | None,
+    Option(
+        "--state",
+        help="Start from the cheapest dispatch (opf) or the case's own (pf), and then move the "
+        "fewest MW. Default: pf if the case has no costs.",
+    ),
+]
+PresentState = Annotated[
+    Literal["opf", "pf"] | None,
+    Option(help="opf: the cheapest dispatch. pf: the case's own, the default if it has no costs."),
+]
 Solver = Annotated[
     Literal["auto", "ipopt"] | None, Option(help="auto: the built-in solver, then Ipopt.")
 ]

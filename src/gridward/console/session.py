@@ -31,7 +31,7 @@ from gridward.formats.writers.output import write_atomically
 from gridward.studies.baseline_keeper import BaselineKeeper
 from gridward.studies.capped_dispatch import CappedRun, capped_dispatch
 from gridward.studies.n1 import compare_under_outages
-from gridward.studies.scoring import Baseline, traditional_baseline
+from gridward.studies.scoring import Baseline, StateKind, traditional_baseline
 from gridward.studies.study import Study
 from gridward.studies.weights import check_spread
 
@@ -59,9 +59,11 @@ class _Activity:
 class Console:
     """Use it in a `with` block. `folder` gets the saved study and the decision log."""
 
-    def __init__(self, source: Source, folder: Path, **inputs: Unpack[Inputs]) -> None:
+    def __init__(
+        self, source: Source, folder: Path, state: StateKind | None = None, **inputs: Unpack[Inputs]
+    ) -> None:
         self.folder, self.state = folder.resolve(), ConsoleState()
-        self._follower = Follower(source, **inputs)
+        self._follower = Follower(source, {"opf.start": state}, **inputs)
         has_case = self._follower.opened.files.case is not None
         self._is_in_files = has_case and not isinstance(inputs.get("factors"), Mapping)
         self._changed, self._closed, self._look_again = Condition(), Event(), Event()

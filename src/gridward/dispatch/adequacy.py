@@ -8,11 +8,13 @@ from gridward.base.arrays import Bools, Floats, Ints
 from gridward.base.errors import NoSolutionError
 from gridward.base.wording import named_buses
 from gridward.dispatch.verify import TOLERANCE_PU
+from gridward.dispatch.widening import widened
 from gridward.grid.model import Grid
 
 
 def require_adequacy(grid: Grid) -> None:
     """Raise NoSolutionError if the power of an island provably cannot balance."""
+    grid = widened(grid)
     if grid.unsupplied_mw:
         raise _unsupplied(grid)
     found = [*_shortages(grid), *_surpluses(grid)]

@@ -13,13 +13,13 @@ from gridward.base.arrays import Bools, Columns, Floats, every_row
 from gridward.base.errors import NoSolutionError
 from gridward.dispatch.adequacy import require_adequacy
 from gridward.dispatch.blocks.cost import steep_price
-from gridward.dispatch.formulation import ordinary_opf
 from gridward.dispatch.model import Model, Objective
+from gridward.dispatch.opf import opf_of
 from gridward.dispatch.problem import Solution
 from gridward.dispatch.result import Dispatch
 from gridward.dispatch.settings import OpfSettings
-from gridward.dispatch.solving import Opf
 from gridward.dispatch.verify import TOLERANCE_PU
+from gridward.dispatch.widening import widened
 from gridward.grid.model import Grid
 from gridward.grid.state import State
 
@@ -27,6 +27,10 @@ Quantity = Literal["p_min_mw", "p_max_mw", "q_max_mvar", "disconnect"]
 
 # How much worse it is to exceed a firm cap, and to use a unit that should be off.
 _FIRM, _RECONNECTION = 30.0, 5.0
+# The same for a compromised unit, for each step up in probability, and for all steps together.
+_COMPROMISED, _LIKELIER, _LIKELIEST = 5.0, 4.0, 16.0
+# A cap is met within this many MW, which prints as 0.00, and within this part of a small unit.
+_MET_MW, _MET_PART = 0.005, 1e-3
 # An excess under this many pu may only mean that the penalty is too low, so a steeper one is tried.
 _SLIGHT_EXCESS_PU, _STEEPER = 0.01, 100.0
 
@@ -45,10 +49,29 @@ class Caps(Columns):
     q_max_mvar: Floats = every_row(np.inf)
     disconnect: Bools = every_row(False)
     firm: Bools = every_row(False)  # when not all can be met, these give way last
+    probability: Floats = every_row(0.0)  # of a takeover; the likelier gives way later
 
     @classmethod
     def none(cls, grid: Grid) -> "Caps":
         return cls(np.full(len(grid.generators), -np.inf))
+
+    def weights(self, grid: Grid) -> Floats:
+        """What exceeding each unit's cap weighs, from 1 for the first to give way.
+
+        They go by rank, since a small lead in probability would be lost among the network's losses.
+        """
+        units = widened(grid).generators
+        is_capped = self.disconnect | (self.p_min_mw > units.p_min_mw)
+        is_capped |= (self.p_max_mw < units.p_max_mw) | (self.q_max_mvar < units.q_max_mvar)
+        certain = is_capped & ~self.firm & (self.probability == 1)
+        likely = is_capped & ~self.firm & ~certain
+        weights = np.ones(len(units))
+        if likely.any():
+            rank = np.unique(self.probability[likely].round(3), return_inverse=True)[1]
+            weights[likely] = min(_LIKELIER, _LIKELIEST ** (1 / max(rank.max(), 1))) ** rank
+            weights[certain] = _COMPROMISED * weights.max()
+        weights[self.firm] = _FIRM * weights.max(initial=1.0)
+        return weights
 
 
 @dataclass(frozen=True)
@@ -81,7 +104,7 @@ class CapPenalties(Objective):
     def add_to(self, model: Model) -> None:
         caps, on, zero = self.caps, model.grid.generators.in_service, self.caps.disconnect
         penalty = self.steepness * steep_price(model)
-        price = penalty * np.where(caps.firm, _FIRM, 1.0)
+        price = penalty * caps.weights(model.grid)
         q_min, q_max = np.full(len(on), -np.inf), caps.q_max_mvar
         if (off := self.nearly_off) is not None:
             price[off] *= _RECONNECTION
@@ -114,10 +137,10 @@ def solve_capped(
     dispatch = _with_all_off(grid, caps, off, settings, warm) if off.any() else None
     if dispatch is None:
         reduced = _without(grid, _can_be_off(grid, caps, off, settings))
-        dispatch = _capped_opf(reduced, CapPenalties(caps), settings).solve(warm)
+        dispatch = opf_of(reduced, settings, CapPenalties(caps)).solve(warm)
+    if _excesses(dispatch.state, caps, exactly=True):
+        dispatch = _with_steeper_penalty(dispatch, caps, settings) or dispatch
     excesses = _excesses(dispatch.state, caps)
-    if excesses and (within_caps := _with_steeper_penalty(dispatch, caps, settings)):
-        return CappedDispatch(within_caps, ())
     if excesses:
         dispatch = replace(dispatch, warnings=(*dispatch.warnings, _PRICE_WARNING))
     return CappedDispatch(dispatch, excesses)
@@ -126,17 +149,18 @@ def solve_capped(
 def _with_all_off(
     grid: Grid, caps: Caps, off: Bools, settings: OpfSettings, warm: Solution | None
 ) -> Dispatch | None:
-    """The usual case: every disconnection is possible, and none costs a firm cap."""
+    """The usual case: every disconnection is possible, and none costs a weightier cap."""
     reduced = _without(grid, off)
     try:
         require_adequacy(reduced)
     except NoSolutionError:
         return None
-    dispatch = _capped_opf(reduced, CapPenalties(caps), settings).solve_quickly(warm)
-    if dispatch and (off & ~caps.firm).any():
-        exceeded = [excess.generator for excess in _excesses(dispatch.state, caps)]
-        return None if caps.firm[exceeded].any() else dispatch
-    return dispatch
+    dispatch = opf_of(reduced, settings, CapPenalties(caps)).solve_quickly(warm)
+    if dispatch is None:
+        return None
+    weights = caps.weights(grid)
+    exceeded = [excess.generator for excess in _excesses(dispatch.state, caps)]
+    return None if (weights[exceeded] > weights[off].min()).any() else dispatch
 
 
 def _can_be_off(grid: Grid, caps: Caps, off: Bools, settings: OpfSettings) -> Bools:
@@ -146,7 +170,7 @@ def _can_be_off(grid: Grid, caps: Caps, off: Bools, settings: OpfSettings) -> Bo
     """
     off, reconnected, solution = off.copy(), 0, None
     while off.any():
-        opf = _capped_opf(grid, CapPenalties(caps, nearly_off=off), settings)
+        opf = opf_of(grid, settings, CapPenalties(caps, nearly_off=off))
         solution = next(opf.unchecked(solution), None)
         if solution is None:
             return np.zeros_like(off)
@@ -166,10 +190,10 @@ def _with_steeper_penalty(dispatch: Dispatch, caps: Caps, settings: OpfSettings)
     if any(
         excess.quantity == "disconnect"
         or abs(excess.value - excess.cap) > _SLIGHT_EXCESS_PU * grid.base_mva
-        for excess in _excesses(dispatch.state, caps)
+        for excess in _excesses(dispatch.state, caps, exactly=True)
     ):
         return None
-    opf = _capped_opf(grid, CapPenalties(caps, steepness=_STEEPER), settings)
+    opf = opf_of(grid, settings, CapPenalties(caps, steepness=_STEEPER))
     steeper = opf.solve_quickly(dispatch.solution)
     return steeper if steeper and not _excesses(steeper.state, caps) else None
 
@@ -178,13 +202,11 @@ def _without(grid: Grid, off: Bools) -> Grid:
     return grid.with_generators(in_service=grid.generators.in_service & ~off) if off.any() else grid
 
 
-def _capped_opf(grid: Grid, penalties: CapPenalties, settings: OpfSettings) -> Opf:
-    return Opf(grid, settings, [*ordinary_opf(settings), penalties])
-
-
-def _excesses(state: State, caps: Caps) -> tuple[Excess, ...]:
-    on, margin = state.grid.generators.in_service, TOLERANCE_PU * state.grid.base_mva
-    p, q, capped = state.p_mw, state.q_mvar, ~caps.disconnect
+def _excesses(state: State, caps: Caps, exactly: bool = False) -> tuple[Excess, ...]:
+    units, p, q, capped = state.grid.generators, state.p_mw, state.q_mvar, ~caps.disconnect
+    on, size = units.in_service, np.maximum(np.abs(units.p_min_mw), np.abs(units.p_max_mw))
+    unseen = 0.0 if exactly else np.minimum(_MET_MW, _MET_PART * size)
+    margin = np.maximum(TOLERANCE_PU * state.grid.base_mva, unseen)
     kinds: list[tuple[Quantity, Bools, Floats, Floats]] = [
         ("disconnect", caps.disconnect, np.zeros(len(p)), p),
         ("p_min_mw", capped & (p < caps.p_min_mw - margin), caps.p_min_mw, p),

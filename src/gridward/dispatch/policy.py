@@ -6,15 +6,18 @@ from enum import Enum, StrEnum, auto
 
 import numpy as np
 
-from gridward.base.arrays import Bools, Ints
+from gridward.base.arrays import Bools, Floats, Ints
 from gridward.base.errors import Fault
 from gridward.base.wording import listing
 from gridward.dispatch.caps import Caps
 from gridward.dispatch.policy_settings import Override, PolicySettings
+from gridward.dispatch.widening import widened
 from gridward.grid.elements import UnitKind
 from gridward.grid.model import Grid
 from gridward.grid.numbering import unit_ids
 from gridward.metric.score import BusScores
+
+_NO_ROOM_MW = 1e-9  # rounding, in the range of a DC line with a fixed schedule
 
 
 class Action(StrEnum):
@@ -66,10 +69,11 @@ def decide(
     state, rho = scores.physical.state, scores.settings.rho
     grid, units = state.grid, state.grid.generators
     at_risk = unreliable_buses(scores, compromised, settings)[units.bus]
-    eligible = grid.is_plant | (settings.cap_loads & _is_load(grid) & units.in_service)
-    decisions = {}
+    eligible = grid.is_source | (settings.cap_loads & _is_load(grid) & units.in_service)
+    decisions: dict[int, Decision] = {}
     for unit in np.flatnonzero(at_risk & eligible).tolist():
-        if unit in decided:
+        # One cap settles a DC line. Two would differ by its losses.
+        if any(one in decided or one in decisions for one in (unit, other_end(grid, unit))):
             continue
         bus = units.bus[unit]
         action, cq = Action(settings.action), float(scores.cq[bus])
@@ -80,13 +84,15 @@ def decide(
         else:
             cyber = scores.cyber_contribution[bus]
             reason = f"CQ is {cq:.3f}, {cyber:.3f} of it cyber risk"
+        if action is Action.DISCONNECT and units.kind[unit] == UnitKind.DC_TERMINAL:
+            action = Action.MINIMUM  # the far end may need the line's least transfer
         shares = {Action.FIXED: settings.alpha, Action.CONTINUOUS: rho / cq if cq else 1.0}
         alpha = shares.get(action, 0.0)
         least, most = output_range(grid, unit)
         # With no upper limit to scale, the present output stands in for it.
         full = most if np.isfinite(most) else abs(float(state.p_mw[unit]))
         limit = 0.0 if action is Action.DISCONNECT else max(alpha * full, least)
-        if action is Action.DISCONNECT or limit < most:
+        if action is Action.DISCONNECT or limit < most - _NO_ROOM_MW:
             decisions[unit] = Decision(unit, action, reason, limit, Origin.POLICY, round)
     return decisions
 
@@ -146,9 +152,14 @@ def unused_settings(settings: PolicySettings) -> Iterator[str]:
         yield f"policy.alpha has no effect, since the action is '{settings.action}', not 'fixed'."
 
 
-def caps_of(grid: Grid, decisions: Iterable[Decision], settings: PolicySettings) -> Caps:
-    """The bounds of the cyber-constrained OPF."""
-    units, is_load = grid.generators, _is_load(grid)
+def caps_of(
+    grid: Grid,
+    decisions: Iterable[Decision],
+    settings: PolicySettings,
+    probability: Floats | None = None,
+) -> Caps:
+    """The bounds of the cyber-constrained OPF. `probability` is by bus, and ranks them."""
+    units, is_load = widened(grid).generators, _is_load(grid)
     p_min, p_max, q_max = units.p_min_mw.copy(), units.p_max_mw.copy(), units.q_max_mvar.copy()
     disconnect, firm = np.zeros((2, len(units)), bool)
     for decision in decisions:
@@ -160,22 +171,47 @@ def caps_of(grid: Grid, decisions: Iterable[Decision], settings: PolicySettings)
             disconnect[unit] = True
         elif is_load[unit]:
             p_min[unit] = -limit
+        elif units.kind[unit] == UnitKind.DC_TERMINAL:
+            p_min[unit], p_max[unit] = max(-limit, p_min[unit]), min(limit, p_max[unit])
         else:
             if settings.scale_q and 0 < p_max[unit] < np.inf and 0 < q_max[unit] < np.inf:
                 q_max[unit] = max(q_max[unit] * limit / p_max[unit], units.q_min_mvar[unit])
             p_max[unit] = min(limit, p_max[unit])
-    return Caps(p_min, p_max, q_max, disconnect=disconnect, firm=firm)
+    likely = np.zeros(len(units)) if probability is None else probability[units.bus]
+    return Caps(p_min, p_max, q_max, disconnect=disconnect, firm=firm, probability=likely)
 
 
 def output_range(grid: Grid, unit: int) -> tuple[float, float]:
     """The least and most that a plant can give, or a controllable load can take.
 
-    The least is never negative: a cap must not force a store or an import to draw power.
+    The least is never negative: a cap must not force a store or an import to draw power. For a
+    DC terminal they are of the power that passes it, either way.
     """
+    if grid.generators.kind[unit] == UnitKind.DC_TERMINAL:
+        low, high = _terminal_range(grid, unit)
+        return max(0.0, low, -high), max(high, -low)
     low, high = float(grid.generators.p_min_mw[unit]), float(grid.generators.p_max_mw[unit])
     if grid.generators.kind[unit] == UnitKind.CONTROLLABLE_LOAD:
         low, high = -high, -low
     return max(0.0, low), max(0.0, high)
+
+
+def other_end(grid: Grid, unit: int) -> int:
+    """The far terminal of a DC terminal's line. For any other unit, itself."""
+    if grid.generators.kind[unit] != UnitKind.DC_TERMINAL:
+        return unit
+    ends = np.column_stack([grid.dc_lines.from_terminal, grid.dc_lines.to_terminal])
+    return int(ends[:, ::-1][ends == unit][0])
+
+
+def _terminal_range(grid: Grid, unit: int) -> tuple[float, float]:
+    """A terminal's injection lies within its own limits, and within what the far end's allow."""
+    units, lines, far = grid.generators, grid.dc_lines, other_end(grid, unit)
+    (line,) = np.flatnonzero((lines.from_terminal == unit) | (lines.to_terminal == unit))
+    kept, loss = 1 - lines.loss_fraction[line], lines.loss_mw[line]
+    there = np.array([units.p_max_mw[far], units.p_min_mw[far]])
+    low, high = -kept * there - loss if lines.to_terminal[line] == unit else -(there + loss) / kept
+    return float(max(low, units.p_min_mw[unit])), float(min(high, units.p_max_mw[unit]))
 
 
 def _is_load(grid: Grid) -> Bools:
@@ -190,4 +226,6 @@ def named_units(grid: Grid, override: Override) -> Ints:
         named = grid.generator_buses == override.bus
     if override.id is not None:
         named &= [text.upper() == str(override.id).strip().upper() for text in unit_ids(grid)]
-    return np.flatnonzero(named & units.in_service & (units.kind != UnitKind.DC_TERMINAL))
+    if override.action != "keep" or override.is_for_one_unit:
+        named &= units.kind != UnitKind.DC_TERMINAL
+    return np.flatnonzero(named & units.in_service)

@@ -7,6 +7,7 @@ import numpy as np
 from gridward.base.arrays import Bools
 from gridward.base.wording import named_buses
 from gridward.dispatch.policy import Action, Decision, Origin
+from gridward.dispatch.widening import widened
 from gridward.grid.elements import UnitKind
 from gridward.grid.model import Grid
 
@@ -26,9 +27,11 @@ def hold_set_points(grid: Grid, blind: Bools) -> HeldSetPoints:
         return HeldSetPoints(grid, {})
     regulating = held & units.regulates_voltage
     fixed_q = held & ~regulating & (units.kind == UnitKind.GENERATOR)
-    p_mw = units.p_mw.clip(units.p_min_mw, units.p_max_mw)
-    q_mvar = units.q_mvar.clip(units.q_min_mvar, units.q_max_mvar)
-    vm_pu = units.vm_setpoint_pu.clip(buses.vm_min_pu[units.bus], buses.vm_max_pu[units.bus])
+    room = widened(grid)
+    p_mw = units.p_mw.clip(room.generators.p_min_mw, room.generators.p_max_mw)
+    q_mvar = units.q_mvar.clip(room.generators.q_min_mvar, room.generators.q_max_mvar)
+    lowest, highest = room.buses.vm_min_pu[units.bus], room.buses.vm_max_pu[units.bus]
+    vm_pu = units.vm_setpoint_pu.clip(lowest, highest)
     vm_min, vm_max = buses.vm_min_pu.copy(), buses.vm_max_pu.copy()
     vm_min[units.bus[regulating]] = vm_max[units.bus[regulating]] = vm_pu[regulating]
 

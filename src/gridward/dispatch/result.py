@@ -2,19 +2,22 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Literal, TypeAlias
 
 from gridward.base.arrays import Floats
 from gridward.dispatch.problem import Solution
+from gridward.dispatch.relaxation import Breach
 from gridward.grid.state import State
+
+Aim: TypeAlias = Literal["cost", "losses", "redispatch"]
 
 
 @dataclass(frozen=True, eq=False)
 class Dispatch:
     state: State
-    cost: float  # $/h by the grid's costs; MW generated if the objective is "losses"
-    objective: Literal["cost", "losses"]
-    solver: str  # who answered: "gridward" or "ipopt"
+    cost: float  # by the objective: $/h, MW generated, or MW moved from the grid's snapshot
+    objective: Aim
+    solver: str  # who answered: "gridward" or "ipopt"; for a snapshot, "power_flow" or "estimate"
     iterations: int
     max_violation: float  # pu, by a check that is independent of the solver
     price_per_mwh: Floats  # by bus: what one more MW of load there adds to the objective
@@ -23,3 +26,5 @@ class Dispatch:
     constraint_prices: Mapping[str, float]
     warnings: tuple[str, ...]
     solution: Solution = field(repr=False)  # what a warm start needs
+    # Only a redispatch has any: those that its snapshot broke, and that are still not met.
+    broken_limits: tuple[Breach, ...] = ()

@@ -56,6 +56,7 @@ def part_of(grid: Grid, keep: Bools) -> Grid:
         aliases={alias: bus for alias, bus in grid.aliases.items() if alias not in lost},
         other_names={**grid.other_names, **{bus: name for bus, name in names if name}},
         dead_buses=(*grid.dead_buses, *sorted(lost)),
+        snapshot=None,
     )
 
 

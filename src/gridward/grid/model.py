@@ -19,6 +19,17 @@ from gridward.grid.switched_shunts import SwitchedShunt
 
 
 @dataclass(frozen=True, eq=False)
+class Snapshot:
+    """The operating point that a redispatch starts from. `dispatch.redispatch` makes one."""
+
+    vm_pu: Floats
+    p_mw: Floats
+    q_mvar: Floats
+    case: "Grid"  # as it was then
+    room: "Grid"  # the same, with its limits widened to hold this point
+
+
+@dataclass(frozen=True, eq=False)
 class Grid:
     """A network that has passed its checks. Readers make one with `grid.assemble.assemble`.
 
@@ -54,6 +65,7 @@ class Grid:
     feeders: tuple[Feeder, ...] = ()
     switched_shunts: tuple[SwitchedShunt, ...] = ()
     is_psse: bool = False  # its power flow takes PSS/E's defaults
+    snapshot: Snapshot | None = None  # with one, an OPF minimises the MW moved from it
 
     def __post_init__(self) -> None:
         raise_faults(find_faults(self))
@@ -107,6 +119,11 @@ class Grid:
     def is_plant(self) -> Bools:
         """Which units are generators or condensers in service, not loads or DC terminals."""
         return self.generators.in_service & (self.generators.kind == UnitKind.GENERATOR)
+
+    @property
+    def is_source(self) -> Bools:
+        """The plants and the DC terminals in service: all that can feed power in."""
+        return self.generators.in_service & (self.generators.kind != UnitKind.CONTROLLABLE_LOAD)
 
     def sum_by_bus(self, by_generator: Floats) -> Floats:
         """Add up a value of the generators in service at each bus."""

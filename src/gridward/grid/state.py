@@ -58,6 +58,11 @@ class State:
         return self.grid.sum_by_bus(np.where(self.grid.is_plant, self.p_mw.clip(min=0), 0.0))
 
     @property
+    def infeed_mw(self) -> Floats:
+        """The same, with what DC lines deliver."""
+        return self.grid.sum_by_bus(np.where(self.grid.is_source, self.p_mw.clip(min=0), 0.0))
+
+    @property
     def consumption_mw(self) -> Floats:
         """Fixed and controllable load at each bus; a negative load counts as 0."""
         grid = self.grid

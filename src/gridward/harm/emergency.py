@@ -88,4 +88,5 @@ class Emergency:
             ),
             branches=grid.branches.changed(rating_mva=self.rating_mva),
             constraints=(),
+            snapshot=None,
         )

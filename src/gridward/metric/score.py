@@ -32,8 +32,8 @@ class BusScores:
 
     @property
     def exposed_mw(self) -> float:
-        """Σ probability × generation: the output that an attacker can expect to reach."""
-        return float(self.probability @ self.physical.state.generation_mw)
+        """Σ probability × infeed: the output that an attacker can expect to reach."""
+        return float(self.probability @ self.physical.state.infeed_mw)
 
     @cached_property
     def parts(self) -> dict[str, Floats]:

@@ -19,6 +19,7 @@ _BASES = {
     "bad_data": "raised because of bad measurements",
     "assumed": "wholly or partly assumed, for want of information on a device",
 }
+_AIMS = {"cost": "cost", "losses": "losses, as the case has no costs", "redispatch": "MW moved"}
 _ACTIONS = {
     "minimum": "capped at their minimum output",
     "fixed": "capped at {alpha:g} of their capacity",
@@ -98,19 +99,22 @@ def policy_fact(run: Document) -> Fact:
 
 
 def solution_fact(title: str, state: Document) -> Fact:
-    if "solver" in state:
-        aim = "cost" if state["objective"] == "cost" else "losses, as the case has no costs"
+    solver, broken = state.get("solver"), len(state.get("broken_limits", ()))
+    if solver not in (None, "power_flow", "estimate"):
+        aim = _AIMS[state["objective"]]
         text = (
             f"A local optimum of the AC optimal power flow for the least {aim}, by the solver "
             f"'{state['solver']}'. It meets the power-flow equations and limits within "
             f"{state['max_violation']:.1e} pu."
         )
-    elif "max_mismatch_pu" in state:
-        text = (
-            f"The case's own dispatch, by AC power flow, within {state['max_mismatch_pu']:.1e} pu."
-        )
+    elif "max_mismatch_pu" in state or solver == "power_flow":
+        error = state.get("max_mismatch_pu", state.get("max_violation"))
+        text = f"The case's own dispatch, by AC power flow, within {error:.1e} pu."
     else:
         text = "The state estimated from the measurements."
+    if broken:
+        text += f" It breaks {counted(broken, 'limit')} of the case"
+        text += "." if state["cost"] == 0 else ", each by no more than the start did."
     if state["dead_buses"]:
         text += f" Left out, without supply or out of service: {named_buses(state['dead_buses'])}."
     return title, text

@@ -51,8 +51,11 @@ def network_columns(state: Document) -> Document:
 def state_columns(state: Document) -> Document:
     buses = state["buses"]
     switches = sum(bus["joined_to"] is not None for bus in buses)
+    keys = [key for key in _OF_A_BUS if key in buses[0]]
+    if state.get("objective") == "redispatch":
+        keys.remove("price_per_mwh")  # MW moved for each MW of load, and no price of power
     return {
-        **{key: _figures(buses, key) for key in _OF_A_BUS if key in buses[0]},
+        **{key: _figures(buses, key) for key in keys},
         "p_mw": _figures(state["generators"], "p_mw"),
         "loading": _figures(state["branches"], "loading") + [None] * switches,
     }
@@ -137,7 +140,7 @@ def _restrictions(run: Document) -> dict[int, str]:
 
 
 def subtitle(state: Document, scores: Document | None) -> str:
-    facts = [cost_of(state)] if "cost" in state else []
+    facts = [cost_of(state)] if state.get("cost") else []
     if scores is None:
         return " · ".join([*facts, f"{number(state['losses_mw'])} MW of losses"])
     flagged = sum(scores["flagged"])

@@ -3,16 +3,24 @@
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-from gridward.base.wording import constrained_name, counted, listing, named_buses
+from gridward.base.wording import (
+    constrained_name,
+    cost_unit,
+    counted,
+    listing,
+    named_buses,
+    standing_name,
+    traditional_name,
+)
 from gridward.formats.documents.records import Document
 from gridward.report.sections import dispatch_changes
-from gridward.report.words import cost_of, cost_unit, number, percent
+from gridward.report.words import cost_of, number, percent
 
 _ACTIONS_SPELT_OUT = 3
 VERDICTS = {
-    "same": "Under the worst outages it is no worse than the traditional dispatch.",
-    "better": "Under the worst outages it is better than the traditional dispatch.",
-    "worse": "Under the worst outages it is worse than the traditional dispatch.",
+    "same": "Under the worst outages it is no worse than the {} dispatch.",
+    "better": "Under the worst outages it is better than the {} dispatch.",
+    "worse": "Under the worst outages it is worse than the {} dispatch.",
     "mixed": "Under the worst outages it is better in some ways and worse in others.",
 }
 
@@ -28,10 +36,16 @@ def run_headline(run: Document) -> str:
     if run["unmet_caps"]:
         return f"The caps at {_places(run['unmet_caps'])} cannot all be met"
     if not actions:
-        return "No generator is restricted: the cheapest dispatch stands"
+        return f"No generator is restricted: the {standing_name(run)} dispatch stands"
+    if run.get("poor_value"):
+        return f"The caps at {_places(actions)} do little or no good"
     verbs = {_verb(action) for action in actions}
     verb = verbs.pop() if len(verbs) == 1 else "Restrict"
     return f"{verb} {_subject(actions)} at {_places(actions)}"
+
+
+def verdict_of(run: Document) -> str:
+    return VERDICTS[run["n1"]["verdict"]].format(traditional_name(run))
 
 
 def run_cards(run: Document) -> list[Card]:
@@ -88,7 +102,10 @@ def _doubts(estimation: Document) -> list[str]:
 
 def _remedy(run: Document) -> Card:
     actions, unmet = run["actions"], {cap["generator"] for cap in run["unmet_caps"]}
-    sentences = [_instruction(action, unmet) for action in actions[:_ACTIONS_SPELT_OUT]]
+    sentences = [
+        _instruction(action, unmet, traditional_name(run))
+        for action in actions[:_ACTIONS_SPELT_OUT]
+    ]
     if rest := len(actions) - len(sentences):
         sentences = [" ".join([*sentences, f"{rest:,} more are in the table of actions."])]
     for reason in dict.fromkeys(entry["reason"] for entry in run["left_alone"]):
@@ -105,13 +122,15 @@ def _remedy(run: Document) -> Card:
     return Card("What to do", f"Redispatch {number(moved, 0)} MW", sentences)
 
 
-def _instruction(action: Document, unmet: set[int]) -> str:
+def _instruction(action: Document, unmet: set[int], start: str) -> str:
     limit = "" if action["action"] == "disconnect" else f" at {number(action['limit_mw'])} MW"
     subject = "the load of bus" if action["controllable_load"] else "bus"
     if action["action"] == "disconnect" and subject == "bus":
         subject = f"{counted(len(action['generators']), 'generator')} at bus"
     sign = -1 if action["controllable_load"] else 1
-    now = f"traditional: {number(sign * action['traditional_mw'])} MW"
+    if action.get("dc_terminal"):
+        subject, sign = "the DC terminal at bus", -1 if action["traditional_mw"] < 0 else 1
+    now = f"{start}: {number(sign * action['traditional_mw'])} MW"
     if unmet.intersection(action["generators"]):
         nearest = number(sign * action["constrained_mw"])
         return f"Run bus {action['bus']} at {nearest} MW ({now}): its cap cannot be met."
@@ -122,10 +141,13 @@ def _price(run: Document) -> Card:
     before, after = run["traditional"], run["constrained"]
     exposed = number(before["exposed_mw"])
     if not run["actions"]:
-        sentence = f"The dispatch stays at {cost_of(before)}, with {exposed} MW exposed to attack."
+        stays = "as it is" if before["objective"] == "redispatch" else f"at {cost_of(before)}"
+        sentence = f"The dispatch stays {stays}, with {exposed} MW exposed to attack."
         return Card("What it costs", "Nothing", [sentence])
     figure = f"{number(run['added_cost'], 0, signed=True)} {cost_unit(before)}"
-    if before["cost"]:
+    if before["objective"] == "redispatch":
+        figure = f"{cost_of(after)}, up and down"
+    elif before["cost"]:
         figure += f" ({percent(run['added_cost'] / abs(before['cost']), 1, signed=True)})"
     moves = (
         "falls"
@@ -139,8 +161,13 @@ def _price(run: Document) -> Card:
         f"Generation exposed to attack {moves} from {exposed} to {number(after['exposed_mw'])} MW. "
         f"The {constrained_name(run)} dispatch has {_buses(flagged)} flagged."
     ]
+    if "generation_cost" in before:
+        added = number(after["generation_cost"] - before["generation_cost"], 0, signed=True)
+        sentences.insert(0, f"The cost of generation changes by {added} $/h.")
+    if run.get("poor_value"):
+        sentences.append("That is poor value: gridward secure weighs what each attack would do.")
     if run["n1"]["traditional"]["confirmed"]:
-        sentences.append(VERDICTS[run["n1"]["verdict"]])
+        sentences.append(verdict_of(run))
     return Card("What it costs", figure, sentences)
 
 

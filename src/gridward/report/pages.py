@@ -6,16 +6,16 @@ from gridward.formats.documents.outages import worst_outages
 from gridward.formats.documents.records import Document
 from gridward.report import assumptions, sections, studies
 from gridward.report.columns import cyber_columns, network_columns, side_columns
-from gridward.report.decision import VERDICTS, run_cards, run_headline, score_cards
+from gridward.report.decision import run_cards, run_headline, score_cards, verdict_of
 from gridward.report.render import report_page
 from gridward.report.risk import risk_values
+from gridward.report.words import constrained_title, traditional_title
 
 STATE_TITLES = {
     "opf": "Cheapest dispatch",
     "pf": "The case's own dispatch",
     "estimate": "Estimated state",
 }
-TRADITIONAL, SECURE = "Traditional dispatch", "Secure dispatch"
 
 
 def page(document: Document) -> str | None:
@@ -35,13 +35,13 @@ def run_values(run: Document) -> Document:
         "cards": run_cards(run),
         "changes": sections.dispatch_changes(run),
         "outages": sections.outage_pairs(run),
-        "verdict": VERDICTS[run["n1"]["verdict"]],
+        "verdict": verdict_of(run),
         "paths": sections.attack_paths(run, before["scores"]),
         "facts": [
             *assumptions.scoring_facts(run, before["scores"]),
             assumptions.policy_fact(run),
-            assumptions.solution_fact(TRADITIONAL, before),
-            assumptions.solution_fact(SECURE, run["constrained"]),
+            assumptions.solution_fact(traditional_title(run), before),
+            assumptions.solution_fact(constrained_title(run), run["constrained"]),
         ],
     }
 
@@ -51,8 +51,8 @@ def _run(run: Document) -> Document:
         "network": network_columns(run["traditional"]),
         "cyber": cyber_columns(run["cyber"]),
         "sides": [
-            side_columns(TRADITIONAL, run["traditional"], run),
-            side_columns(SECURE, run["constrained"], run, is_restricted=True),
+            side_columns(traditional_title(run), run["traditional"], run),
+            side_columns(constrained_title(run), run["constrained"], run, is_restricted=True),
         ],
     }
     return run_values(run) | {"data": data}

@@ -5,7 +5,16 @@ from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from gridward.base.wording import constrained_name, counted, listing, named_buses
+from gridward.base.wording import (
+    constrained_name,
+    cost_unit,
+    counted,
+    listing,
+    named_buses,
+    standing_name,
+    traditional_name,
+    unmet_cap,
+)
 from gridward.report import words
 from gridward.report.assets import content_policy, script, styles
 
@@ -40,8 +49,11 @@ def environment() -> Environment:
         "number": words.number,
         "percent": words.percent,
         "restriction": words.restriction,
-        "cost_unit": words.cost_unit,
+        "cost_unit": cost_unit,
         "constrained_name": constrained_name,
+        "traditional_name": traditional_name,
+        "standing_name": standing_name,
+        "unmet_cap": unmet_cap,
         "counted": counted,
         "listing": listing,
         "named_buses": named_buses,

@@ -1,18 +1,17 @@
 """What the pages of attacks, patch plans, frontiers, batches and weights are filled with."""
 
+from gridward.base.wording import attacked_names, cost_unit
 from gridward.formats.documents.records import Document
 from gridward.report.charts import Chart, Series, line_chart
 from gridward.report.sections import doubtful_and_firm, weights_headline
-from gridward.report.words import constrained_title, cost_unit
+from gridward.report.words import constrained_title
 
 _SCENARIOS_CHARTED = 12
 
 
 def attacked_sides(document: Document) -> dict[str, str]:
     """The title and the key of each dispatch that was attacked."""
-    if document["state"] == "pf":
-        return {"Own dispatch": "traditional"}
-    return {"Traditional dispatch": "traditional", constrained_title(document): "constrained"}
+    return {f"{name.capitalize()} dispatch": key for key, name in attacked_names(document).items()}
 
 
 def attack_values(attack: Document) -> Document:

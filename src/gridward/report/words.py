@@ -1,6 +1,6 @@
 """Numbers and terms as the pages word them."""
 
-from gridward.base.wording import constrained_name
+from gridward.base.wording import constrained_name, cost_unit, traditional_name
 from gridward.formats.documents.records import Document
 
 
@@ -15,13 +15,12 @@ def percent(fraction: float | None, decimals: int = 0, signed: bool = False) -> 
     return "–" if fraction is None else number(100 * fraction, decimals, signed) + "%"
 
 
-def cost_unit(dispatch: Document) -> str:
-    """A case without costs is dispatched for the least generation."""
-    return "$/h" if dispatch["objective"] == "cost" else "MW generated"
-
-
 def cost_of(dispatch: Document) -> str:
     return f"{number(dispatch['cost'], 0)} {cost_unit(dispatch)}"
+
+
+def traditional_title(document: Document) -> str:
+    return f"{traditional_name(document).capitalize()} dispatch"
 
 
 def constrained_title(document: Document) -> str:

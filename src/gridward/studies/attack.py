@@ -2,13 +2,13 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from gridward.base import progress
 from gridward.base.errors import Fault, InputError, NoSolutionError
-from gridward.base.wording import constrained_name, listing, named_buses
+from gridward.base.wording import constrained_name, listing, named_buses, traditional_name
 from gridward.dynamics.fleet import Fleet, assemble_fleet
 from gridward.dynamics.models import DynamicData
 from gridward.dynamics.response import Response
@@ -20,8 +20,7 @@ from gridward.studies.capped_dispatch import CappedRun, capped_dispatch
 from gridward.studies.scoring import (
     Baseline,
     StateKind,
-    estimated,
-    solve_state,
+    start_of,
     traditional_baseline,
 )
 from gridward.studies.study import Study
@@ -31,7 +30,7 @@ _NO_POWER_MW = 1e-3
 
 @dataclass(frozen=True, eq=False)
 class Dispatches:
-    """What is attacked: both optimal dispatches, or the case's own alone."""
+    """What is attacked: the starting dispatch and the constrained one, or the first alone."""
 
     traditional: State
     constrained: State | None = None
@@ -41,7 +40,7 @@ class Dispatches:
 
     @property
     def kind(self) -> StateKind:
-        return "pf" if self.constrained is None else "opf"
+        return "opf" if self.constrained and not self.traditional.grid.snapshot else "pf"
 
     @property
     def states(self) -> dict[str, State]:
@@ -60,20 +59,22 @@ class Attack:
 
 
 def choose_dispatches(study: Study, kind: StateKind | None = None) -> Dispatches:
-    """With no `kind`: the optimal dispatches if the case has costs and an optimum, else its own."""
-    if kind is None and study.grid.active_costs is None:
-        return _own_dispatch(study, f"{study.grid.source} has no costs")
-    if kind not in (None, "opf"):
-        return _own_dispatch(study, kind=kind)
+    """Left to the case: from the cheapest dispatch if it has costs and an optimum, else its own."""
+    is_chosen = kind is not None or study.settings.opf.start != "auto"
+    if start_of(study, kind) == "pf":
+        return _from_own(study, "" if is_chosen else f"{study.grid.source} has no costs")
     try:
-        baseline = traditional_baseline(study)
+        baseline = traditional_baseline(study, kind="opf")
     except NoSolutionError as error:
-        if kind:
+        if is_chosen:
             raise
-        # Further sentences lead up to reasons that are not given here.
-        why = error.summary.removeprefix(f"{study.grid.source}: ").split(". ")[0].rstrip(".:")
-        return _own_dispatch(study, f"There is no optimal dispatch ({why})")
+        return _from_own(study, f"There is no optimal dispatch ({_gist(study, error)})")
     return dispatches_of(capped_dispatch(study, baseline))
+
+
+def _gist(study: Study, error: NoSolutionError) -> str:
+    """Further sentences lead up to reasons that are not given here."""
+    return error.summary.removeprefix(f"{study.grid.source}: ").split(". ")[0].rstrip(".:")
 
 
 def dispatches_of(run: CappedRun) -> Dispatches:
@@ -86,10 +87,21 @@ def dispatches_of(run: CappedRun) -> Dispatches:
     return Dispatches(before, after, run.first.baseline, tuple(notes))
 
 
-def _own_dispatch(study: Study, why: str = "", kind: StateKind = "pf") -> Dispatches:
-    solution = estimated(study) or solve_state(study, kind)
-    notes = [f"{why}, so the case is attacked at its own dispatch alone."] if why else []
-    return Dispatches(solution.state, warnings=(*notes, *solution.warnings))
+def _from_own(study: Study, why: str) -> Dispatches:
+    """The case's own dispatch, and the least redispatch from it if the policy calls for one."""
+    baseline = traditional_baseline(study, kind="pf")
+    own = baseline.solution.state
+    try:
+        run = capped_dispatch(study, baseline)
+    except NoSolutionError as error:
+        note = f"No redispatch was found ({_gist(study, error)}), so only the start is attacked."
+        return Dispatches(own, None, baseline, (note, *baseline.warnings))
+    if run.constrained is run.traditional:
+        notes = [f"{why}, so the case is attacked at its own dispatch alone."] if why else []
+        return Dispatches(own, None, baseline, (*notes, *baseline.warnings))
+    both = dispatches_of(run)
+    notes = [f"{why}, so the start is the case's own dispatch."] if why else []
+    return replace(both, warnings=(*notes, *both.warnings))
 
 
 def attack_dispatches(
@@ -105,8 +117,9 @@ def attack_dispatches(
     for name, state in states.items():
         for note in (*_idle_notes(state, fleet, at, settings), *_outcome_notes(responses[name])):
             notes[note].append(name)
+    first = traditional_name({"state": dispatches.kind})
     word = constrained_name({"method": dispatches.method})
-    labels = {"traditional": "Traditional", "constrained": word.capitalize()}
+    labels = {"traditional": first.capitalize(), "constrained": word.capitalize()}
     labelled = [
         note if len(names) == len(states) else f"{labels[names[0]]} dispatch: {note}"
         for note, names in notes.items()

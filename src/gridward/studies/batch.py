@@ -78,7 +78,7 @@ def _rows(job: Job, steps: Steps) -> Iterator[Row]:
             load_mw=float(study.grid.buses.load_mw.sum()),
         )
         try:
-            baseline = traditional_baseline(study, previous)
+            baseline = traditional_baseline(study, previous, "opf")
         except NoSolutionError as error:
             yield from (replace(blank, scenario=name, reason=_why(error)) for name in job.threats)
             continue

@@ -71,7 +71,7 @@ def capped_dispatch(
     first = score_study(study, baseline or traditional_baseline(study), threat)
     cheapest, policy = first.baseline.solution, study.settings.policy
     if not isinstance(cheapest, Dispatch):
-        raise TypeError("the baseline of a capped dispatch must be an optimal power flow")
+        raise TypeError("the baseline of a capped dispatch must be a dispatch")
     traditional = current = ScoredDispatch(cheapest, first.scores)
     held = held_units(first, cheapest)
     overrides = override_decisions(held.grid, policy)
@@ -86,11 +86,11 @@ def capped_dispatch(
             break
         rounds += 1
         try:
-            capped = _solve(study, held, decisions, current.dispatch)
+            capped = _solve(first, held, decisions, current.dispatch)
         except NoSolutionError as error:
             error.warnings += first.baseline.warnings
             raise
-        current, excesses = _rescored(first, capped.dispatch), capped.excesses
+        current, excesses = rescored(first, capped.dispatch), capped.excesses
 
     warnings = (
         *first.warnings,
@@ -106,17 +106,18 @@ def capped_dispatch(
 def held_units(first: ScoredState, cheapest: Dispatch) -> HeldSetPoints:
     """The grid of the constrained dispatch before any cap: its cyber-blind units are held."""
     blind, state = first.threat.blind, cheapest.state
-    at_traditional = first.study.settings.policy.hold_at == "traditional" and blind.any()
-    return hold_set_points(state.as_case() if at_traditional else state.grid, blind)
+    as_found = first.study.settings.policy.hold_at == "traditional" or state.grid.snapshot
+    return hold_set_points(state.as_case() if as_found and blind.any() else state.grid, blind)
 
 
 def _solve(
-    study: Study, held: HeldSetPoints, decisions: Mapping[int, Decision], previous: Dispatch
+    first: ScoredState, held: HeldSetPoints, decisions: Mapping[int, Decision], previous: Dispatch
 ) -> CappedDispatch:
-    caps = caps_of(held.grid, decisions.values(), study.settings.policy)
+    settings = first.study.settings
+    caps = caps_of(held.grid, decisions.values(), settings.policy, first.threat.probability)
     with stage("constrained_opf", "Solving the cyber-constrained optimal power flow"):
         try:
-            return solve_capped(held.grid, caps, study.settings.opf, previous)
+            return solve_capped(held.grid, caps, settings.opf, previous)
         except NoSolutionError as error:
             if not held.decisions:
                 raise
@@ -125,7 +126,7 @@ def _solve(
             raise NoSolutionError(summary, error.reasons, error.details) from error
 
 
-def _rescored(first: ScoredState, dispatch: Dispatch) -> ScoredDispatch:
+def rescored(first: ScoredState, dispatch: Dispatch) -> ScoredDispatch:
     physical = factors_at(first.study, dispatch.state, first.baseline.physical.scales)
     with stage("score", "Scoring the buses"):
         scores = score_buses(physical, first.threat.probability, first.study.settings.score)

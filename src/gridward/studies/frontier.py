@@ -15,6 +15,7 @@ from gridward.base import progress
 from gridward.base.errors import NoSolutionError
 from gridward.base.wording import counted
 from gridward.dispatch.blocks.sums import OutputLimit, OutputPrice
+from gridward.dispatch.budget import cost_ceiling
 from gridward.dispatch.opf import solve_opf
 from gridward.dispatch.policy import Action, Origin, caps_of
 from gridward.dispatch.result import Dispatch
@@ -68,8 +69,7 @@ def trace_frontier(
         if max_exposed_mw is not None and not (for_cap := curve.within(max_exposed_mw)):
             raise _beyond_reach(max_exposed_mw, curve.points[-1])
         if budget_percent is not None:
-            base = rule.traditional.dispatch.cost
-            for_budget = curve.afforded(base + abs(base) * budget_percent / 100)
+            for_budget = curve.afforded(cost_ceiling(rule.traditional.dispatch, budget_percent))
     warnings = (*rule.warnings, *_notes(rule, curve, at_rule))
     return Frontier(
         curve.points, rule, at_rule, budget_percent, for_budget, max_exposed_mw, for_cap, warnings
@@ -86,7 +86,7 @@ class _Curve:
         )
         traditional = rule.traditional.dispatch
         self._grid = grid = _within_operators_limits(rule)
-        self._weights = self._probability[grid.generators.bus] * grid.is_plant
+        self._weights = self._probability[grid.generators.bus] * grid.is_source
         self.is_constrained, self.failures = grid is not traditional.state.grid, 0
         if self.is_constrained:
             try:
@@ -188,7 +188,7 @@ class _Curve:
         return self._point(dispatch, None)
 
     def _point(self, dispatch: Dispatch, price: float | None) -> Point:
-        return Point(dispatch, float(self._probability @ dispatch.state.generation_mw), price)
+        return Point(dispatch, float(self._probability @ dispatch.state.infeed_mw), price)
 
     def _add(self, new: Point) -> None:
         """Keep what no other point beats. The first point always stays, as the yardstick."""
@@ -243,7 +243,7 @@ def _beyond_reach(max_exposed_mw: float, safest: Point) -> NoSolutionError:
 
 def _notes(rule: CappedRun, curve: _Curve, at_rule: Point | None) -> Iterable[str]:
     first, *others = curve.points
-    if curve.is_constrained:
+    if curve.is_constrained and first.cost != rule.traditional.dispatch.cost:
         yield (
             "The frontier obeys the operator's overrides and holds the cyber-blind buses, so it "
             "starts at the cheapest dispatch that does, not at the traditional one."

@@ -68,7 +68,7 @@ def exposure_slopes(scoring: ScoredState) -> list[float]:
     if assessment.graph is None:
         return []
     # Bad measurements overrule the devices.
-    generation = np.where(scoring.threat.suspect, 0.0, state.generation_mw)
+    generation = np.where(scoring.threat.suspect, 0.0, state.infeed_mw)
     weights = dict(zip(scoring.study.grid.buses.number.tolist(), generation.tolist(), strict=True))
     falls = [device.probability for device in assessment.devices]
     return assessment.graph.sensitivity(falls, weights, assessment.settings)
@@ -162,7 +162,7 @@ class _Pricing:
         try:
             run = capped_dispatch(scoring.study, scoring.baseline, scoring.threat)
         except NoSolutionError as error:
-            self.warnings.append(f"Some steps have no saving in $/h. {error.summary}")
+            self.warnings.append(f"Some steps have no saving. {error.summary}")
             return None
         self.warnings += run.warnings
         if run.excesses:

@@ -1,6 +1,6 @@
 """Scoring one state of a study's grid."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Literal, TypeAlias, get_args
 
 import numpy as np
@@ -8,6 +8,7 @@ import numpy as np
 from gridward.base.errors import Fault, InputError, NoSolutionError
 from gridward.base.progress import stage
 from gridward.dispatch.opf import solve_opf
+from gridward.dispatch.redispatch import broken_limits_warning, start_from
 from gridward.dispatch.result import Dispatch
 from gridward.grid.model import Grid
 from gridward.grid.outages.response import Response
@@ -26,6 +27,10 @@ if TYPE_CHECKING:
 MOST_BUSES_RUN_WHOLE = 600
 
 StateKind: TypeAlias = Literal["opf", "pf"]
+StateOrigin: TypeAlias = Literal["opf", "pf", "estimate"]
+
+_ORIGINS: dict[str, StateOrigin] = {"power_flow": "pf", "estimate": "estimate"}
+_TRY_OWN = "The case's own dispatch needs no optimum: try --state pf."
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +41,7 @@ class Baseline:
     policy change.
     """
 
-    solution: "Dispatch | PowerFlow | Estimate"
+    solution: "Dispatch | Estimate"
     physical: PhysicalFactors
     estimate: "Estimate | None" = None
 
@@ -70,35 +75,107 @@ def score_study(study: Study, baseline: Baseline, threat: Threat | None = None) 
     return ScoredState(study, baseline, threat, scores)
 
 
-def present_baseline(study: Study, kind: StateKind) -> Baseline:
-    """The estimated state if the study has measurements; otherwise its OPF or its power flow."""
-    estimate = estimated(study)
-    solution = estimate or solve_state(study, kind)
+def present_baseline(study: Study, kind: StateKind | None = None) -> Baseline:
+    """The estimated state if the study has measurements; otherwise the dispatch it starts from."""
+    solution, estimate = present_solution(study, kind)
     return Baseline(solution, factors_at(study, solution.state), estimate)
 
 
-def traditional_baseline(study: Study, warm_start: Dispatch | None = None) -> Baseline:
-    """The cheapest dispatch, for the estimated loads if the study has measurements."""
-    estimate = estimated(study)
-    grid = estimate.state.grid if estimate else study.grid
+def present_solution(
+    study: Study, kind: StateKind | None = None
+) -> "tuple[Dispatch | Estimate, Estimate | None]":
+    if estimate := estimated(study):
+        return estimate, estimate
     try:
-        dispatch = cheapest_dispatch(study, grid, warm_start)
+        return starting_dispatch(study, None, kind), None
+    except NoSolutionError as error:
+        if start_of(study, kind) == "opf":
+            error.warnings += (_TRY_OWN,)
+        raise
+
+
+def traditional_baseline(
+    study: Study, warm_start: Dispatch | None = None, kind: StateKind | None = None
+) -> Baseline:
+    """The dispatch that a study starts from, and that every constrained one is compared with.
+
+    `solve_opf` and `solve_capped` on its state's grid minimise what its `objective` names.
+    """
+    estimate = estimated(study)
+    try:
+        dispatch = starting_dispatch(study, estimate, kind, warm_start)
     except NoSolutionError as error:
         # Wrong measurements, more often than the case, are the cause.
         error.warnings += estimate.warnings if estimate else ()
         raise
+    dispatch = replace(dispatch, warnings=(*dispatch.warnings, *broken_limits_warning(dispatch)))
     return Baseline(dispatch, factors_at(study, dispatch.state), estimate)
 
 
-def solve_state(study: Study, kind: StateKind) -> Dispatch | PowerFlow:
+def start_of(study: Study, kind: StateKind | None = None) -> StateKind:
+    """`kind` if it is given, or else what the setting `opf.start` means for this case."""
+    if kind is not None:
+        return _known(kind)
+    if (start := study.settings.opf.start) != "auto":
+        return start
+    return "pf" if study.grid.active_costs is None else "opf"
+
+
+def starting_dispatch(
+    study: Study,
+    estimate: "Estimate | None",
+    kind: StateKind | None = None,
+    warm_start: Dispatch | None = None,
+) -> Dispatch:
+    """The cheapest dispatch or the case's own; with an estimate, for its loads or its own."""
+    settings = study.settings.opf
+    if start_of(study, kind) == "opf":
+        return cheapest_dispatch(study, estimate.state.grid if estimate else study.grid, warm_start)
+    if estimate:
+        return start_from(estimate.state, settings, "estimate")
+    try:
+        flow = own_dispatch(study)
+    except NoSolutionError as error:
+        if kind or settings.start != "auto":
+            raise
+        note = (
+            "The case's own dispatch has no power flow, so the study starts from the dispatch "
+            f"with the least losses, which may be far from it. {error.summary}"
+        )
+        return _instead_of_own(study, note)
+    start = start_from(flow.state, settings, "power_flow", flow.iterations)
+    return replace(start, warnings=flow.warnings)
+
+
+def _instead_of_own(study: Study, note: str) -> Dispatch:
+    try:
+        dispatch = cheapest_dispatch(study, study.grid)
+    except NoSolutionError as error:
+        error.warnings += (note,)
+        raise
+    return replace(dispatch, warnings=(note, *dispatch.warnings))
+
+
+def kind_of(solution: "Dispatch | Estimate") -> StateOrigin:
+    """Where a first state came from, as documents name it."""
+    if not isinstance(solution, Dispatch):
+        return "estimate"
+    return _ORIGINS.get(solution.solver, "opf")
+
+
+def _known(kind: StateKind) -> StateKind:
     if kind not in get_args(StateKind):
         raise InputError(Fault("options", "state", f"{kind!r} is not known", "Use 'opf' or 'pf'."))
-    if kind == "pf":
+    return kind
+
+
+def solve_state(study: Study, kind: StateKind) -> Dispatch | PowerFlow:
+    if _known(kind) == "pf":
         return own_dispatch(study)
     try:
         return cheapest_dispatch(study, study.grid)
     except NoSolutionError as error:
-        error.warnings += ("The case's own dispatch needs no optimum: try --state pf.",)
+        error.warnings += (_TRY_OWN,)
         raise
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
 from gridward.base.progress import stage
+from gridward.dispatch.budget import cost_ceiling
 from gridward.dispatch.result import Dispatch
 from gridward.dynamics.governor_reserve import GovernorReserve
 from gridward.grid.contingency import Contingency
@@ -116,9 +117,9 @@ def secure_dispatch(
     """`first` is a study scored at its traditional dispatch."""
     study, cheapest, demands = first.study, first.baseline.solution, demands or Demands(first)
     if not isinstance(cheapest, Dispatch):
-        raise TypeError("the baseline of a secure dispatch must be an optimal power flow")
+        raise TypeError("the baseline of a secure dispatch must be a dispatch")
     percent = study.settings.secure.budget_percent
-    budget = None if percent is None else cheapest.cost + abs(cheapest.cost) * percent / 100
+    budget = None if percent is None else cost_ceiling(cheapest, percent)
     with stage("secure_opf", "Solving the secure dispatch"):
         start = obedient_dispatch(first, cheapest)
         requirements = [one for one in (demands.cuts, demands.outages, demands.reserve) if one]

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from gridward.studies.capped_dispatch import CappedRun, ScoredDispatch, _rescored, capped_dispatch
+from gridward.studies.capped_dispatch import CappedRun, ScoredDispatch, capped_dispatch, rescored
 from gridward.studies.risk import harm_warnings
 from gridward.studies.secure_dispatch import Demands, SecureDispatch, Verdict, secure_dispatch
 from gridward.studies.study import Study
@@ -31,7 +31,7 @@ def compare_dispatches(study: Study) -> ThreeDispatches:
         capped = demands.judge(state, cascades, outages=size <= _MOST_BUSES_FOR_EVERY_CHECK)
     scored = rule.traditional
     if secure.dispatch is not scored.dispatch:
-        scored = _rescored(rule.first, secure.dispatch)
+        scored = rescored(rule.first, secure.dispatch)
     notes = [*rule.first.warnings, *secure.warnings]
     if rule.excesses:
         notes.append("The paper's caps cannot all be met; the capped dispatch exceeds them least.")

@@ -25,7 +25,9 @@ class Update:
 class Monitor:
     """A bus is flagged when its CQ reaches ρ, and stays so until CQ falls below ρ − hysteresis."""
 
-    def __init__(self, state: StateKind, hysteresis: float, follows_risk: bool = False) -> None:
+    def __init__(
+        self, state: StateKind | None, hysteresis: float, follows_risk: bool = False
+    ) -> None:
         self._keeper = BaselineKeeper(lambda study: present_baseline(study, state))
         self._hysteresis = hysteresis
         self._follows_risk = follows_risk

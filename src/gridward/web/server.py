@@ -16,6 +16,7 @@ from gridward.api.source import File, Inputs, Source
 from gridward.base.errors import Fault, InputError, MissingExtraError
 from gridward.console.session import Console
 from gridward.formats.writers.output import prepare_folder
+from gridward.studies.scoring import StateKind
 
 _USUAL_PORT = 8765
 _USUAL_FOLDER = Path("gridward-console")
@@ -37,12 +38,13 @@ def serve(
     host: str = "127.0.0.1",
     port: int | None = None,
     out: File | None = None,
+    state: StateKind | None = None,
     **inputs: Unpack[Inputs],
 ) -> Iterator[RunningConsole]:
     """Serve the operator's console for as long as a `with` block lasts.
 
     `port=0` takes any free port; by default it is 8765 if that is free. The saved study and the
-    decision log go into the folder `out`, by default ./gridward-console.
+    decision log go into the folder `out`, by default ./gridward-console. `state` is as for `run`.
     """
     if not (find_spec("fastapi") and find_spec("uvicorn")):
         raise MissingExtraError("web", "The console")
@@ -51,7 +53,7 @@ def serve(
     from gridward.web.app import console_app
     from gridward.web.guard import Guard
 
-    console = Console(source, Path(out or _USUAL_FOLDER), **inputs)
+    console = Console(source, Path(out or _USUAL_FOLDER), state, **inputs)
     if out:
         prepare_folder(Path(out))
     with _listen(host, port) as listener, console:

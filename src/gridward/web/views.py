@@ -13,10 +13,11 @@ from gridward.formats.documents.records import Document
 from gridward.report import columns
 from gridward.report.assets import content_policy, script, styles
 from gridward.report.assumptions import setting_facts
-from gridward.report.pages import TRADITIONAL, run_values
+from gridward.report.pages import run_values
 from gridward.report.render import COMMON_STYLES, environment
 from gridward.report.studies import attack_values, weights_values
-from gridward.report.words import constrained_title
+from gridward.report.words import constrained_title, traditional_title
+from gridward.studies.scoring import kind_of
 from gridward.web.models import WeightsRequest, status_of
 from gridward.web.routes import json_response
 
@@ -95,7 +96,8 @@ def _cyber(scored: AppliedChoices) -> Document:
 def _scores(scored: AppliedChoices) -> Document:
     part = scored.weighted_part()
     scores = columns.weighted_columns(part)
-    return {"title": TRADITIONAL, "subtitle": columns.subtitle(part, scores), "scores": scores}
+    title = traditional_title({"state": kind_of(scored.dispatch)})
+    return {"title": title, "subtitle": columns.subtitle(part, scores), "scores": scores}
 
 
 def _dispatch(dispatched: Dispatched, history: tuple[Document, ...]) -> Document:

@@ -39,10 +39,7 @@ def command(
     frequency: Annotated[
         float | None, Option(metavar="HZ", help="Default: the case's own, or else 60.")
     ] = None,
-    state: Annotated[
-        Literal["opf", "pf"] | None,
-        Option(help="opf: both dispatches. pf: the case's own, the default if it has no costs."),
-    ] = None,
+    state: options.Start = None,
     cyber: options.Cyber = None,
     costs: options.Costs = None,
     assignments: options.Set = None,

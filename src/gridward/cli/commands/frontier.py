@@ -12,8 +12,13 @@ from gridward.cli.execute import execute
 def command(
     source: options.Source,
     cyber: options.Cyber = None,
+    state: options.Start = None,
     budget_percent: Annotated[
-        float | None, Option(help="Also find the safest dispatch that costs this much more.")
+        float | None,
+        Option(
+            help="Also find the safest dispatch that costs this much more; with "
+            "--state pf, that moves this part of the load."
+        ),
     ] = None,
     max_exposed_mw: Annotated[
         float | None, Option(help="Also find the cheapest dispatch that exposes at most this.")
@@ -43,6 +48,7 @@ def command(
             select=select,
             action=action,
             solver=solver,
+            state=state,
             cyber=cyber,
             measurements=measurements,
             factors=factors,

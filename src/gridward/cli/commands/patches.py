@@ -12,6 +12,7 @@ from gridward.cli.execute import execute
 def command(
     source: options.Source,
     cyber: options.Cyber = None,
+    state: options.Start = None,
     steps: Annotated[int, Option(help="The most steps to plan.")] = 25,
     group: Annotated[
         Literal["cve", "device"],
@@ -49,6 +50,7 @@ def command(
             rho=rho,
             select=select,
             action=action,
+            state=state,
             cyber=cyber,
             measurements=measurements,
             factors=factors,

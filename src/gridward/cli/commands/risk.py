@@ -13,7 +13,7 @@ from gridward.cli.execute import execute
 def command(
     source: options.Source,
     cyber: options.Cyber = None,
-    state: options.State = "opf",
+    state: options.PresentState = None,
     measurements: options.Measurements = None,
     contingencies: options.Contingencies = None,
     costs: options.Costs = None,

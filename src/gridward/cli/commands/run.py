@@ -12,6 +12,7 @@ from gridward.cli.execute import execute
 def command(
     source: options.Source,
     cyber: options.Cyber = None,
+    state: options.Start = None,
     rho: options.Rho = None,
     select: options.Select = None,
     action: options.Action = None,
@@ -40,6 +41,7 @@ def command(
             action=action,
             alpha=alpha,
             solver=solver,
+            state=state,
             cyber=cyber,
             measurements=measurements,
             factors=factors,

@@ -8,7 +8,7 @@ from gridward.cli.execute import execute
 def command(
     source: options.Source,
     cyber: options.Cyber = None,
-    state: options.State = "opf",
+    state: options.PresentState = None,
     rho: options.Rho = None,
     measurements: options.Measurements = None,
     factors: options.Factors = None,

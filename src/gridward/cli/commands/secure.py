@@ -12,13 +12,18 @@ from gridward.cli.execute import execute
 def command(
     source: options.Source,
     cyber: options.Cyber = None,
+    state: options.Start = None,
     contingencies: options.Contingencies = None,
     n1: Annotated[
         bool,
         Option("--n1", help="Also withstand any one outage, or each listed, with nobody acting."),
     ] = False,
     budget_percent: Annotated[
-        float | None, Option(help="Find the safest dispatch that adds at most this to the cost.")
+        float | None,
+        Option(
+            help="Find the safest dispatch that adds at most this to the cost; with "
+            "--state pf, that moves at most this part of the load."
+        ),
     ] = None,
     band_hz: Annotated[
         float | None, Option(help="Keep governor reserve to hold the frequency within this.")
@@ -42,6 +47,7 @@ def command(
     execute(
         lambda: gridward.secure(
             source,
+            state=state,
             n1=n1 or None,
             budget_percent=budget_percent,
             band_hz=band_hz,

@@ -16,6 +16,7 @@ from gridward.cli.execute import print_warnings
 def command(
     source: options.Source,
     cyber: options.Cyber = None,
+    state: options.Start = None,
     host: Annotated[str, Option(metavar="ADDRESS", help="The address to listen on.")] = "127.0.0.1",
     port: Annotated[
         int | None, Option(metavar="N", help="0 for any. Default: 8765 if it is free.")
@@ -42,6 +43,7 @@ def command(
         host=host,
         port=port,
         out=out,
+        state=state,
         cyber=cyber,
         measurements=measurements,
         factors=factors,

@@ -17,7 +17,7 @@ def command(
     source: options.Source,
     cyber: options.Cyber = None,
     measurements: options.Measurements = None,
-    state: options.State = "opf",
+    state: options.PresentState = None,
     rho: options.Rho = None,
     hysteresis: Annotated[
         float, Option(help="A flagged bus is cleared once its CQ is this far below rho.")

@@ -20,7 +20,7 @@ def command(
     spread: Annotated[
         float, Option(help="The fraction by which each weight and rho may be off.")
     ] = 0.2,
-    state: options.State = "opf",
+    state: options.PresentState = None,
     rho: options.Rho = None,
     measurements: options.Measurements = None,
     factors: options.Factors = None,

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from gridward.base.wording import constrained_name
+from gridward.base.wording import attacked_names
 from gridward.cli.terminal import number, say, say_rest, table
 
 _PLANTS_SHOWN = 15
@@ -105,6 +105,4 @@ def _show_heading(document: dict[str, Any], target: str) -> None:
 
 
 def _dispatches(document: dict[str, Any]) -> dict[str, str]:
-    if document["state"] == "pf":
-        return {"Own": "traditional"}
-    return {"Traditional": "traditional", constrained_name(document).capitalize(): "constrained"}
+    return {name.capitalize(): key for key, name in attacked_names(document).items()}

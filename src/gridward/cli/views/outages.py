@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from gridward.base.wording import counted
+from gridward.base.wording import constrained_name, counted, traditional_name
 from gridward.cli.terminal import number, say, say_rest, table
 from gridward.cli.views.state import branch_label
 from gridward.formats.documents.outages import worst_outages
@@ -17,9 +17,9 @@ _COUNTED = {
     "with_shortfall": "short of power",
 }
 _VERDICTS = {
-    "same": "no worse than the traditional one",
-    "better": "better than the traditional one",
-    "worse": "WORSE than the traditional one",
+    "same": "no worse than the {} one",
+    "better": "better than the {} one",
+    "worse": "WORSE than the {} one",
     "mixed": "better in some ways, WORSE in others",
 }
 
@@ -121,14 +121,16 @@ def _consequences(outage: dict[str, Any], briefly: bool = False) -> str:
     return "; ".join(found)
 
 
-def show_verdict(n1: dict[str, Any]) -> None:
+def show_verdict(run: dict[str, Any]) -> None:
+    n1 = run["n1"]
     parts = n1["traditional"], n1["constrained"]
     old, new = (part["summary"] for part in parts)
     if not new["confirmed"]:
         return
     has_flows = old["worst_pi"] or new["worst_pi"]
     if has_flows or n1["verdict"] != "same":
-        say(f"Under N-1 the secure dispatch is {_VERDICTS[n1['verdict']]}.")
+        verdict = _VERDICTS[n1["verdict"]].format(traditional_name(run))
+        say(f"Under N-1 the {constrained_name(run)} dispatch is {verdict}.")
     if not has_flows:
         say("Flows cannot be compared under N-1: PI is 0 after every outage.")
     worst = worst_outages(parts[1])

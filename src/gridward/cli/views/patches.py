@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from gridward.base.wording import counted, listing, named_buses
+from gridward.base.wording import cost_unit, counted, listing, named_buses
 from gridward.cli.terminal import number, say, table
 from gridward.cli.views.devices import show_statuses
 from gridward.cli.views.findings import vulnerability_name
@@ -36,7 +36,7 @@ def show_patches(document: dict[str, Any]) -> None:
             "Close",
             *["Update to"] * has_versions,
             "MW",
-            "Saves $/h",
+            f"Saves {cost_unit(document)}",
             "Clears",
             "KEV",
             "EPSS",
@@ -77,7 +77,8 @@ def show_patches(document: dict[str, Any]) -> None:
     if before["redispatch_cost"] or after["redispatch_cost"]:
         still = after["restricted_buses"]
         say(
-            f"Redispatch costs {number(before['redispatch_cost'], 0)} $/h now, and "
+            f"Redispatch costs {number(before['redispatch_cost'], 0)} {cost_unit(document)} "
+            "now, and "
             f"{number(after['redispatch_cost'], 0)} after these steps"
             + (f", with {named_buses(still)} still restricted." if still else ".")
         )

@@ -2,7 +2,14 @@
 
 from typing import Any
 
-from gridward.base.wording import counted, named_buses
+from gridward.base.wording import (
+    constrained_name,
+    counted,
+    named_buses,
+    standing_name,
+    traditional_name,
+    unmet_cap,
+)
 from gridward.cli.terminal import number, say, say_rest, table
 from gridward.cli.views.outages import show_verdict
 from gridward.cli.views.scores import largest_parts, probability, show_attack_paths
@@ -21,24 +28,25 @@ def show_run(document: dict[str, Any]) -> None:
     buses = counted(len(document["traditional"]["scores"]), "bus", "buses")
     say(
         f"{document['case']}: {before:,} of {buses} flagged (CQ >= {document['rho']:g}), "
-        f"{after:,} after the secure dispatch.",
+        f"{after:,} after the {constrained_name(document)} dispatch.",
         "bold",
     )
     say()
-    _show_buses(document, _LINES - len(actions) - (4 if unmet else 1))
+    further = ("generation_cost" in document["traditional"]) + document.get("poor_value", False)
+    _show_buses(document, max(_LINES - len(actions) - (4 if unmet else 1) - further, 2))
     say()
     for action in actions:
         say(_action(action, unmet, bus_labels(document["traditional"])(action["bus"])))
     say_rest(len(document["actions"]), len(actions), "actions")
     if not actions:
-        say("No generator is restricted, so the cheapest dispatch stands.")
+        say(f"No generator is restricted, so the {standing_name(document)} dispatch stands.")
     show_attack_paths(document, [action["bus"] for action in actions], most=1)
     _show_left_alone(document["left_alone"])
     _show_unmet(unmet)
     say()
-    _show_price(document["traditional"], document["constrained"])
+    _show_price(document)
     if actions:
-        show_verdict(document["n1"])
+        show_verdict(document)
 
 
 def _show_buses(document: dict[str, Any], most: int) -> None:
@@ -82,6 +90,8 @@ def _action(action: dict[str, Any], unmet: list[dict[str, Any]], bus: str) -> st
     )
     missed = " (not met)" if any(cap["generator"] in action["generators"] for cap in unmet) else ""
     subject, sign = ("Load at bus", -1) if action["controllable_load"] else ("Bus", 1)
+    if action.get("dc_terminal"):
+        subject, sign = "DC terminal at bus", -1 if action["traditional_mw"] < 0 else 1
     was = number(sign * action["traditional_mw"])
     instead = "not" if action["action"] == "hold" else "from"
     other = "" if was == number(action["limit_mw"]) else f", {instead} {was} MW"
@@ -99,22 +109,25 @@ def _show_unmet(unmet: list[dict[str, Any]]) -> None:
         return
     say("The caps cannot all be met. This dispatch exceeds them least:", "bold red")
     for cap in sorted(unmet, key=lambda cap: -cap["excess"])[:2]:
-        unit = "MVAr" if cap["quantity"].startswith("q") else "MW"
-        say(
-            f"  generator {cap['generator']} at bus {cap['bus']}: {number(cap['value'], 2)} "
-            f"{unit}, {number(cap['excess'], 2)} beyond its cap of {number(cap['cap'], 2)}"
-        )
+        say(f"  generator {cap['generator']} at bus {cap['bus']}: {unmet_cap(cap)}")
     say_rest(len(unmet), 2, "unmet caps")
 
 
-def _show_price(before: dict[str, Any], after: dict[str, Any]) -> None:
+def _show_price(document: dict[str, Any]) -> None:
+    before, after = document["traditional"], document["constrained"]
+
     def row(label: str, key: str) -> list[str]:
         old, new = before[key], after[key]
         relative = f" ({(new - old) / abs(old):+z.1%})" if round(old, 2) else ""
         return [label, number(old, 2), number(new, 2), number(new - old, 2, True) + relative]
 
-    table(
-        ["", "Traditional", "Secure", "Change"],
-        [row(cost_label(before), "cost"), row("Exposed MW", "exposed_mw")],
-        text=[""],
-    )
+    labels = {
+        "cost": cost_label(before),
+        "generation_cost": "Cost, $/h",
+        "exposed_mw": "Exposed MW",
+    }
+    names = [name(document).capitalize() for name in (traditional_name, constrained_name)]
+    rows = [row(label, key) for key, label in labels.items() if key in before]
+    table(["", *names, "Change"], rows, text=[""])
+    if document.get("poor_value"):
+        say("The caps do little or no good here: try `gridward secure`.", "bold red")

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Callable
 from typing import Any
 
-from gridward.base.wording import counted, listing
+from gridward.base.wording import counted, listing, traditional_name
 from gridward.cli.terminal import number, say, say_rest, table
 from gridward.cli.views.state import cost_label
 
@@ -26,7 +26,8 @@ def show_security(document: dict[str, Any]) -> None:
         if moves := [move for move in document["moves"] if sign * move["change_mw"] > 0]:
             say(f"{verb}: {listing(map(_move, moves), _MOST_LISTED)}.")
     if costs := [row for row in document["costs"] if row["added_cost"] >= 0.005]:
-        say(f"Added cost: {listing(map(_cost, costs), _MOST_LISTED)}.")
+        moved = document.get("state", "opf") != "opf"
+        say(f"{'MW moved' if moved else 'Added cost'}: {listing(map(_cost, costs), _MOST_LISTED)}.")
     held: dict[str, list[str]] = defaultdict(list)
     for row in document["reserves"]:
         held[row["attack"]].append(f"{_unit(row)} {number(row['used_mw'], 0)} MW")
@@ -65,6 +66,10 @@ def _show_comparison(document: dict[str, Any]) -> None:
         return "unknown" if None in lost else number(max(lost))
 
     lines = [line(cost_label(sides[0]), lambda side: number(side["cost"], 2)), line("Added", added)]
+    if sides[0]["objective"] == "redispatch":
+        del lines[1]  # the start has moved nothing
+    if "generation_cost" in sides[0]:
+        lines.append(line("Cost, $/h", lambda side: number(side["generation_cost"], 2)))
     if sides[0]["attacks"]:
         lines += [
             line("Avoidable MW, summed", lambda side: _known(side["avoidable_mw"], 1, "unknown")),
@@ -83,7 +88,8 @@ def _show_comparison(document: dict[str, Any]) -> None:
                 lambda side: number(max(row["dip_hz"] for row in side["frequency_dips"]), 3),
             )
         )
-    table(["", *_SIDES.values()], lines, text=[""])
+    names = _SIDES | {"traditional": traditional_name(document).capitalize()}
+    table(["", *names.values()], lines, text=[""])
 
 
 def _known(value: float | None, decimals: int, otherwise: str) -> str:

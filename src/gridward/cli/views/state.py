@@ -11,7 +11,8 @@ _FEEDERS_SHOWN = 5
 
 
 def cost_label(dispatch: dict[str, Any]) -> str:
-    return "Cost, $/h" if dispatch["objective"] == "cost" else "Generation, MW"
+    labels = {"cost": "Cost, $/h", "losses": "Generation, MW", "redispatch": "MW moved"}
+    return labels[dispatch["objective"]]
 
 
 def show_power_flow(document: dict[str, Any]) -> None:

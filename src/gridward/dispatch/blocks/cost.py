@@ -8,6 +8,7 @@ import numpy as np
 from gridward.base.arrays import Floats, Ints
 from gridward.base.errors import Fault, raise_faults
 from gridward.base.wording import listing
+from gridward.dispatch.blocks.movement import moved_mw
 from gridward.dispatch.model import Block, Model, Objective
 from gridward.dispatch.verify import Check
 from gridward.grid.costs import Costs, segments, value_of
@@ -23,6 +24,11 @@ _MOST_KNEES = 2**20  # of one curve, as far as the keys of its hinges tell them 
 
 
 def cost_of(state: State) -> float:
+    """What an OPF of the state's grid minimises."""
+    return generation_cost(state) if state.grid.snapshot is None else moved_mw(state)
+
+
+def generation_cost(state: State) -> float:
     """$/h by the grid's own curves. With no costs, the MW generated."""
     grid = state.grid
     cost = _active_costs(grid).at(state.p_mw)

@@ -110,7 +110,7 @@ class AttackDocument(SimulationPart):
     traditional: ResponsePart
     """The cheapest dispatch's response, or that of the case's own."""
     constrained: ResponsePart | None
-    """None where the case was attacked at its own dispatch."""
+    """None where the start is the case's own dispatch, and there is no redispatch."""
 
 
 class PlantRow(TypedDict):

@@ -1,15 +1,18 @@
 """The document of a frontier."""
 
-from typing import Literal, TypedDict
+from typing import TypedDict
 
 import numpy as np
 
+from gridward.dispatch.budget import cost_scale
+from gridward.dispatch.result import Aim
 from gridward.formats.documents.definition import Part, Table, definition, rows, with_warnings
 from gridward.formats.documents.estimate import EstimationPart, estimation_part
 from gridward.formats.documents.records import Document
 from gridward.formats.documents.state import DispatchPart, dispatch_document
 from gridward.studies.capped_dispatch import CapsStatus
 from gridward.studies.frontier import Frontier, Point
+from gridward.studies.scoring import StateOrigin, kind_of
 
 _MOVED_MW = 0.05
 
@@ -65,7 +68,8 @@ class AnswerPart(DispatchPart):
 
 @definition
 class FrontierDocument(Part):
-    objective: Literal["cost", "losses"]
+    state: StateOrigin
+    objective: Aim
     points: Table[PointRow]
     """From the cheapest dispatch to the safest."""
     traditional: TradeOffPart
@@ -78,6 +82,7 @@ class FrontierDocument(Part):
 def frontier_document(frontier: Frontier) -> Document:
     traditional, estimate = frontier.rule.traditional, frontier.rule.first.baseline.estimate
     body = FrontierDocument(
+        state=kind_of(traditional.dispatch),
         objective=traditional.dispatch.objective,
         points=[
             {
@@ -98,12 +103,12 @@ def frontier_document(frontier: Frontier) -> Document:
 
 
 def _figures(frontier: Frontier, cost: float, exposed_mw: float) -> TradeOffRow:
-    base = frontier.rule.traditional.dispatch.cost
+    start = frontier.rule.traditional.dispatch
     return {
         "cost": cost,
         "exposed_mw": exposed_mw,
-        "added_cost": cost - base,
-        "added_cost_percent": percent(cost - base, base),
+        "added_cost": cost - start.cost,
+        "added_cost_percent": percent(cost - start.cost, cost_scale(start)),
     }
 
 

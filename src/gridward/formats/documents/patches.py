@@ -4,6 +4,7 @@ from typing import Literal, NotRequired, TypedDict
 
 from gridward.cyber.inventory import Inventory
 from gridward.cyber.remediation import Hole, Patch
+from gridward.dispatch.result import Aim, Dispatch
 from gridward.formats.documents.definition import Part, Table, definition, with_warnings
 from gridward.formats.documents.records import Document
 from gridward.formats.documents.statuses import DeviceStatusPart, device_status_part
@@ -66,6 +67,8 @@ class PatchesDocument(Part):
     complete: bool
     group: Literal["cve", "device"]
     by: Literal["exposure", "risk"]
+    objective: Aim
+    """The unit of every cost and saving, as in a dispatch."""
     before: StandingPart
     after: StandingPart
     threat: Literal["all", "availability", "integrity"]
@@ -74,12 +77,14 @@ class PatchesDocument(Part):
 
 
 def patches_document(plan: PatchPlan) -> Document:
-    inventory = plan.first.study.inventory
+    inventory, start = plan.first.study.inventory, plan.first.baseline.solution
+    assert isinstance(start, Dispatch)
     body = PatchesDocument(
         patches=[_step(rank, step, inventory) for rank, step in enumerate(plan.steps, 1)],
         complete=plan.is_complete,
         group=plan.group,
         by=plan.by,
+        objective=start.objective,
         before=_standing(plan.start),
         after=_standing(plan.steps[-1].after if plan.steps else plan.start),
         threat=plan.first.study.settings.attacker.threat,

@@ -8,10 +8,12 @@ from gridward.formats.documents.outages import ComparisonPart, comparison_part
 from gridward.formats.documents.records import Document, finite
 from gridward.formats.documents.scores import ContextPart, ScoresPart, context_part, scores_part
 from gridward.formats.documents.state import DispatchPart, dispatch_document
+from gridward.grid.elements import UnitKind
 from gridward.grid.model import Grid
 from gridward.studies.capped_dispatch import CappedRun, CapsStatus
 from gridward.studies.n1 import Comparison
-from gridward.studies.run_actions import BusAction, bus_actions, left_alone
+from gridward.studies.run_actions import BusAction, bus_actions, left_alone, poor_value
+from gridward.studies.scoring import StateOrigin, kind_of
 
 
 class ActionRow(TypedDict):
@@ -22,6 +24,7 @@ class ActionRow(TypedDict):
     reason: str
     generators: list[int]
     controllable_load: bool
+    dc_terminal: bool
     capacity_mw: float | None
     limit_mw: float
     traditional_mw: float
@@ -52,6 +55,10 @@ class ScoredDispatchPart(ScoresPart, DispatchPart):
 class RunDocument(ContextPart):
     status: CapsStatus
     """With 'caps_not_met', `constrained` exceeds the caps least; see `unmet_caps`."""
+    state: StateOrigin
+    """Where `traditional` comes from. Unless it is 'opf', costs are in MW moved."""
+    poor_value: bool
+    """Whether the caps cost much and remove next to nothing, or expose more."""
     added_cost: float
     exposed_mw_removed: float
     rounds: int
@@ -70,8 +77,11 @@ def run_document(run: CappedRun, outages: Comparison) -> Document:
         for one in (before, after)
     )
     constrained["status"] = run.status
+    advice = poor_value(run)
     body = RunDocument(
         status=run.status,
+        state=kind_of(before.dispatch),
+        poor_value=advice is not None,
         added_cost=float(after.dispatch.cost - before.dispatch.cost),
         exposed_mw_removed=before.scores.exposed_mw - after.scores.exposed_mw,
         rounds=run.rounds,
@@ -83,7 +93,7 @@ def run_document(run: CappedRun, outages: Comparison) -> Document:
         n1=comparison_part(outages),
         **context_part(run.first, before.scores.flagged | after.scores.flagged),
     )
-    return with_warnings(body, run.warnings)
+    return with_warnings(body, (advice, *run.warnings) if advice else run.warnings)
 
 
 def _action(grid: Grid, action: BusAction) -> ActionRow:
@@ -92,7 +102,8 @@ def _action(grid: Grid, action: BusAction) -> ActionRow:
         "action": action.action.value,
         "reason": action.reason,
         "generators": grid.generators.row[list(action.units)].tolist(),
-        "controllable_load": action.is_load,
+        "controllable_load": action.kind is UnitKind.CONTROLLABLE_LOAD,
+        "dc_terminal": action.kind is UnitKind.DC_TERMINAL,
         "capacity_mw": finite(action.capacity_mw),
         "limit_mw": action.limit_mw,
         "traditional_mw": action.traditional_mw,

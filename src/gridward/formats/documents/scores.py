@@ -6,23 +6,22 @@ import numpy as np
 
 from gridward.base.arrays import Bools
 from gridward.cyber.findings import Basis
-from gridward.dispatch.result import Dispatch
+from gridward.dispatch.result import Aim, Dispatch
 from gridward.formats.documents.definition import Part, Table, definition, rows, with_warnings
 from gridward.formats.documents.estimate import EstimationPart, estimation_part
 from gridward.formats.documents.feeders import FeederScoreRow, feeder_score_rows
 from gridward.formats.documents.records import Document, records
 from gridward.formats.documents.state import (
+    BrokenLimitRow,
     StatePart,
     bus_names,
     dispatch_document,
-    power_flow_document,
     reported_buses,
     state_document,
 )
 from gridward.formats.documents.threats import ThreatPart, threat_part
-from gridward.grid.power_flow.solve import PowerFlow
 from gridward.metric.score import BusScores
-from gridward.studies.scoring import ScoredState
+from gridward.studies.scoring import ScoredState, StateOrigin, kind_of
 from gridward.studies.threat import Threat
 
 
@@ -71,24 +70,26 @@ class ContextPart(Part):
 
 @definition
 class ScoreDocument(ContextPart, ScoresPart, StatePart):
-    state: Literal["opf", "pf", "estimate"]
+    state: StateOrigin
     status: Literal["solved"]
     # Those of the power flow or the optimal power flow that gave the state.
     iterations: int | None = None
     max_mismatch_pu: float | None = None
     cost: float | None = None
-    objective: Literal["cost", "losses"] | None = None
+    objective: Aim | None = None
     solver: str | None = None
     max_violation: float | None = None
+    generation_cost: float | None = None
+    broken_limits: Table[BrokenLimitRow] | None = None
 
 
 def score_document(scoring: ScoredState) -> Document:
     solution = scoring.baseline.solution
     state: Document
     if isinstance(solution, Dispatch):
-        state = {"state": "opf", **dispatch_document(solution)}
-    elif isinstance(solution, PowerFlow):
-        state = {"state": "pf", **power_flow_document(solution)}
+        state = {"state": kind_of(solution), **dispatch_document(solution)}
+        if state["state"] == "pf":
+            state["max_mismatch_pu"] = float(np.abs(solution.state.mismatch_pu()).max())
     else:
         state = {"state": "estimate", "status": "solved", **state_document(solution.state)}
     body = ScoreDocument(

@@ -19,6 +19,7 @@ from gridward.formats.documents.unsecured import (
 )
 from gridward.harm.attacks import Attack
 from gridward.studies.capped_dispatch import ScoredDispatch
+from gridward.studies.scoring import StateOrigin, kind_of
 from gridward.studies.secure_dispatch import SecureDispatch, SecureStatus, Verdict
 from gridward.studies.three_dispatches import ThreeDispatches
 
@@ -91,6 +92,7 @@ class SecurityPart(Part):
 class SecureDocument(ContextPart, SecurityPart):
     status: SecureStatus
     """With 'partly_secured', `unsecured` says what is left."""
+    state: StateOrigin
     added_cost: float
     rounds: int
     traditional: JudgedDispatchPart
@@ -110,6 +112,7 @@ def secure_document(found: ThreeDispatches) -> Document:
     opened[[at for attack in secure.demands.attacks for at in attack.positions(grid)]] = True
     body = SecureDocument(
         status=secure.status,
+        state=kind_of(rule.traditional.dispatch),
         added_cost=secure.dispatch.cost - rule.traditional.dispatch.cost,
         rounds=secure.found.rounds,
         **security_part(secure, rule.traditional.dispatch).document,

@@ -6,7 +6,8 @@ from typing import Literal, NotRequired, TypedDict
 import numpy as np
 
 from gridward.base.arrays import Floats, Ints, Texts
-from gridward.dispatch.result import Dispatch
+from gridward.dispatch.blocks.cost import generation_cost
+from gridward.dispatch.result import Aim, Dispatch
 from gridward.formats.documents.definition import Part, Table, definition, rows
 from gridward.formats.documents.feeders import FeederRow, feeder_rows
 from gridward.formats.documents.records import Document, finite
@@ -92,6 +93,20 @@ class ConstraintRow(TypedDict):
     price_per_mwh: float | None
 
 
+class BrokenLimitRow(TypedDict):
+    limit: str
+    bus: NotRequired[int]
+    generator: NotRequired[int]
+    branch: NotRequired[int]
+    from_bus: NotRequired[int]
+    to_bus: NotRequired[int]
+    constraint: NotRequired[str]
+    bound: float
+    value: float
+    by: float
+    unit: str
+
+
 @definition
 class StatePart(Part):
     """An operating point."""
@@ -123,12 +138,19 @@ class DispatchPart(StatePart):
 
     status: Literal["solved", "caps_not_met"]
     cost: float
-    """In $/h; for a case with no costs, the total generation in MW."""
-    objective: Literal["cost", "losses"]
+    """By `objective`: $/h, the MW generated (losses), or the MW moved up and down (redispatch)."""
+    objective: Aim
     solver: str
     iterations: int
     max_violation: float
-    """The largest error in the power-flow equations or excess over a limit, in per unit."""
+    """The largest error in the power-flow equations or excess over a limit, in per unit.
+
+    For one of `broken_limits`, it counts only what the start did not exceed already.
+    """
+    generation_cost: float | None = None
+    """Of a redispatch, in $/h, if the case has costs."""
+    broken_limits: Table[BrokenLimitRow] | None = None
+    """Of a redispatch: the limits that its start broke, and that are still not met."""
 
 
 def power_flow_document(flow: PowerFlow) -> Document:
@@ -149,8 +171,19 @@ def dispatch_document(dispatch: Dispatch) -> Document:
         solver=dispatch.solver,
         iterations=dispatch.iterations,
         max_violation=float(dispatch.max_violation),
+        **_redispatch_keys(dispatch),
         **state_document(dispatch.state, prices, dispatch.constraint_prices),
     ).document
+
+
+def _redispatch_keys(dispatch: Dispatch) -> Document:
+    if dispatch.objective != "redispatch":
+        return {}
+    state = dispatch.state
+    return {
+        "generation_cost": generation_cost(state) if state.grid.active_costs else None,
+        "broken_limits": [record for _, record in dispatch.broken_limits],
+    }
 
 
 def state_document(

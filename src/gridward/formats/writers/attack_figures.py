@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from gridward.base.errors import MissingExtraError
-from gridward.base.wording import constrained_name
+from gridward.base.wording import constrained_name, traditional_name
 from gridward.dynamics.response import Response
 from gridward.formats.documents.records import Document
 from gridward.studies.attack import Attack
@@ -112,9 +112,7 @@ def _figure(document: Document, title: str, heights: list[float]) -> tuple["Figu
 
 
 def _label(document: Document, name: str) -> str:
-    if document["state"] == "pf":
-        return "Own dispatch"
-    word = name if name == "traditional" else constrained_name(document)
+    word = (traditional_name if name == "traditional" else constrained_name)(document)
     return f"{word.capitalize()} dispatch"
 
 

@@ -42,7 +42,9 @@ export class Diagram {
       );
       this.only.hidden = sides.length === 1;
       this.only.value = "";
-      this.only.options[2].text = `${sides.at(-1).title.split(" ")[0]} only`;
+      sides.forEach(({ title }, at) => {
+        this.only.options[at + 1].text = `${title.split(" ")[0]} only`;
+      });
     }
     if (`${this.extent}` !== `${network.extent}`) {
       this.extent = network.extent;
@@ -87,7 +89,7 @@ export class Diagram {
     this.only = element(
       "select",
       { "aria-label": "Dispatches shown", onchange: () => this.#showOnly(this.only.value) },
-      ["Side by side", "Traditional only", ""].map(
+      ["Side by side", "", ""].map(
         (text, at) => new Option(text, at ? at - 1 : ""),
       ),
     );

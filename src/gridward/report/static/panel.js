@@ -122,6 +122,6 @@ function stateBlock(grid, node, controls) {
     ...units.map(unitRow),
   ].filter(Boolean);
   const after = sides[1]?.isStale ? "Outdated" : sides[1]?.title.split(" ")[0];
-  const headings = sides.length > 1 ? ["", "Traditional", after] : ["", ""];
+  const headings = sides.length > 1 ? ["", sides[0].title.split(" ")[0], after] : ["", ""];
   return block("Operating point", smallTable(headings, rows));
 }
