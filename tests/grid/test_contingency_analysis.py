@@ -190,6 +190,14 @@ def test_a_capacitor_that_cancels_a_reactance_is_no_divergence():
         assert np.abs(solution.state.mismatch_pu()).max() < 1e-6
 
 
+def test_an_outage_that_leaves_a_plant_behind_a_capacitor_is_no_divergence():
+    units, x_pu = {"bus": [0, 1], "p_mw": [0, 30]}, [0.04, -0.1]
+    state = flow(small([50, 0], [(0, 1)] * 2, units, x_pu=x_pu, rating_mva=25))
+    outcomes = ContingencyAnalysis(state).confirm(single_outages(state.grid)[1::-1])
+    assert [outcome.overloads[0].branch for outcome in outcomes] == [0, 1]
+    assert after(state, branches=[0])[1].va_deg[1] == pytest.approx(np.degrees(np.arcsin(-0.03)))
+
+
 def test_a_dc_line_follows_its_island_and_falls_with_a_terminal():
     units = {"bus": [0, 2, 3], "kind": [0, UnitKind.DC_TERMINAL, UnitKind.DC_TERMINAL]}
     units |= {"p_min_mw": [0, -99, -99]}

@@ -24,9 +24,9 @@ from gridward.studies.severity import Severity, severity, verdict
 from gridward.studies.study import Study
 
 # Outages × buses that are confirmed before `run` stops, and before `n1` does: minutes.
-_WORK_OF_A_RUN, _WORK_OF_N1 = 160_000, 500_000_000
+_WORK_OF_A_RUN, _WORK_OF_N1 = 100_000, 500_000_000
 _FEWEST_CONFIRMED = 24
-_FEWEST_BUSES_FOR_THREADS = 100
+_FEWEST_BUSES_FOR_THREADS = 300
 _CONFIRMING = "confirm_outages", "Confirming the outages by full power flow"
 
 
@@ -81,7 +81,7 @@ def check_outages(
         doubtful = [at for at in np.flatnonzero(screen.voltage_runaway) if at not in branches]
         branches = np.append(branches, doubtful[: study.settings.outages.confirm]).astype(int)
     with stage(*_CONFIRMING):
-        check, analysis = _confirm(study, state, screen, branches, units)
+        check, analysis = _confirm(study, state, screen, *_lists(branches, units))
     if not switch:
         return check
     with stage("switching", "Looking for branches to open"):
@@ -93,7 +93,7 @@ def compare_under_outages(run: CappedRun) -> Comparison:
     study = run.first.study
     first, last = run.traditional.scores.physical, run.constrained.scores.physical
     states, screens = [first.state, last.state], [first.outages, last.outages]
-    chosen = _chosen(study, states, screens, MOST_BUSES_RUN_WHOLE, _WORK_OF_A_RUN)
+    chosen = _lists(*_chosen(study, states, screens, MOST_BUSES_RUN_WHOLE, _WORK_OF_A_RUN))
 
     def confirm(at: int) -> OutageCheck:
         return _confirm(study, states[at], screens[at], *chosen)[0]
@@ -175,12 +175,21 @@ def _chosen(
     return by_pi[wanted[by_pi]], units
 
 
+def _lists(branches: Ints, units: Ints) -> tuple[list[Contingency], list[Contingency]]:
+    return [Contingency((at,)) for at in branches.tolist()], [
+        Contingency(units=(at,)) for at in units.tolist()
+    ]
+
+
 def _confirm(
-    study: Study, state: State, screen: OutageScreen, branches: Ints, units: Ints
+    study: Study,
+    state: State,
+    screen: OutageScreen,
+    branches: list[Contingency],
+    units: list[Contingency],
 ) -> tuple[OutageCheck, ContingencyAnalysis | None]:
-    settings, running = study.settings, units[state.grid.is_plant[units]]
-    contingencies = [Contingency((at,)) for at in branches.tolist()]
-    contingencies += [Contingency(units=(at,)) for at in running.tolist()]
+    settings, is_plant = study.settings, state.grid.is_plant
+    contingencies = branches + [one for one in units if is_plant[one.units[0]]]
     if not contingencies:
         return OutageCheck(state, screen, (), ()), None
     response = Response.of(state.grid, settings.outages, settings.power_flow)

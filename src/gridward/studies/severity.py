@@ -78,7 +78,7 @@ def verdict(
     )
     failed = failed_before | failed_after
     old, new = (
-        vars(severity([one for one in outcomes if one.contingency not in failed]))
+        vars(severity([one for one in outcomes if not failed or one.contingency not in failed]))
         for outcomes in (before, after)
     )
     changes = np.array(

@@ -142,8 +142,31 @@ class ContingencyAnalysis:
         alone = np.full(len(contingencies), self.response.sharing != "always")
         if self.response.sharing == "if_cut_off":
             alone &= ~removals.loses(BUSES, UNIT)
-        pivots = self._usual_pivots
-        return removals, solve_all(self._model, self._watch, removals, alone, pivots, keep_states)
+        findings = solve_all(
+            self._model, self._watch, removals, alone, self._usual_pivots, keep_states
+        )
+        # Beside a series capacitor, a sound root may have one more negative pivot, and opening a
+        # branch little by little may pass through resonance. There the first root stands.
+        failed = np.flatnonzero(findings.summary[:, SOLVED] == 0).tolist()
+        again = np.array([at for at in failed if self._is_at_capacitor(contingencies[at])], int)
+        if not again.size:
+            return removals, findings
+        some, any_pivots = (
+            self._removals([contingencies[at] for at in again]),
+            len(self.state.vm_pu),
+        )
+        more = solve_all(self._model, self._watch, some, alone[again], any_pivots, keep_states)
+        findings.summary[again], findings.voltage[again] = more.summary, more.voltage
+        findings.output[again], more.records[:, 0] = (
+            more.output,
+            again[more.records[:, 0].astype(int)],
+        )
+        return removals, findings._replace(records=np.vstack([findings.records, more.records]))
+
+    def _is_at_capacitor(self, contingency: Contingency) -> bool:
+        lines = self.state.grid.branches
+        ends = np.array([lines.from_bus, lines.to_bus])
+        return bool(np.isin(ends[:, list(contingency.branches)], ends[:, lines.x_pu < 0]).any())
 
     def _removals(self, contingencies: Sequence[Contingency]) -> Removals:
         return find_removals(self.state.grid, self._roles, self._splits, contingencies)

@@ -99,7 +99,7 @@ def find_removals(
     """Most losses of one or two elements are looked up. The others need a search of the graph."""
     units, island = grid.generators, grid.island[grid.generators.bus]
     is_terminal = units.kind == UnitKind.DC_TERMINAL
-    needs_search = splits.lost_sum(grid.sum_by_bus(is_terminal)) > 0
+    searched = set(np.flatnonzero(splits.lost_sum(grid.sum_by_bus(is_terminal))).tolist())
     is_vital = is_terminal | ~units.in_service
     is_vital[roles.leaders] |= np.bincount(island[roles.leaders])[island[roles.leaders]] == 1
     cycles = cache(lambda: cycle_labels(grid).tolist())
@@ -107,7 +107,7 @@ def find_removals(
     def is_known(lines: tuple[int, ...], lost: tuple[int, ...]) -> bool:
         if len(lines) + len(lost) > 2 or len(lost) > 1 or (lost and is_vital[lost[0]]):
             return False
-        if any(needs_search[line] for line in lines):
+        if not searched.isdisjoint(lines):
             return False
         if len(lines) == 2:
             return cycles()[lines[0]] != cycles()[lines[1]]
@@ -117,7 +117,8 @@ def find_removals(
     for contingency in contingencies:
         lines, lost = contingency.branches, contingency.units
         if not contingency.buses and is_known(lines, lost):
-            rows += [(UNIT, unit, 0) for unit in lost]
+            if lost:
+                rows.append((UNIT, lost[0], 0))
             for line in lines:
                 rows.append((BRANCH, line, 0))
                 if splits.islanding[line]:
