@@ -56,4 +56,6 @@ def test_agreement_with_ac_cfm_on_case39():
     lost = [cascade(model, Contingency(branches=(at,))).lost_mw for at in range(46)]
     ours = np.round(lost / grid.buses.load_mw.sum(), 6)
     assert ((ours > 0.01) == (theirs > 0.01)).sum() >= 45
-    assert spearmanr(ours, theirs).statistic == approx(0.87, abs=0.02)
+    assert spearmanr(ours, theirs).statistic == approx(0.93, abs=0.02)
+    # After branch 9, an island has a solution at three quarters of its load, but none at half.
+    assert 0 < ours[8] < 0.5

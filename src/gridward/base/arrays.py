@@ -70,7 +70,17 @@ class Columns:
 
     def changed(self, **columns: Any) -> Self:
         """The same table with some columns replaced."""
-        return replace(self, **columns)
+        types = {column.name: column.type for column in fields(self)}
+        is_plain = type(self).__post_init__ is Columns.__post_init__
+        if not is_plain or next(iter(types)) in columns or not columns.keys() <= types.keys():
+            return replace(self, **columns)
+        # Nobody can change the other columns, so they are shared.
+        table, shape = object.__new__(type(self)), (len(self),)
+        vars(table).update({name: getattr(self, name) for name in types})
+        for name, values in columns.items():
+            typed = np.asarray(values, dtype=_DTYPES[types[name]])
+            vars(table)[name] = read_only(np.broadcast_to(typed, shape))
+        return table
 
 
 Table = TypeVar("Table", bound=Columns)

@@ -114,7 +114,7 @@ class Assessor:
         if not self.finds_unavoidable:
             return Harm("ac", loss.mw, loss.cut_off_mw, loss=replace(loss, state=None))
         floor = self._floors.get(contingency)
-        if floor is None and self._ramps_do_not_matter(loss):
+        if floor is None and self._ramps_do_not_matter(contingency, loss):
             floor = loss.mw
         elif floor is None and (free := self._without_ramps.load_lost(contingency)):
             floor = free.mw
@@ -123,7 +123,7 @@ class Assessor:
             floor = self._floors[contingency] = min(floor, loss.mw)
         return Harm("ac", loss.mw, loss.cut_off_mw, floor, loss=replace(loss, state=None))
 
-    def _ramps_do_not_matter(self, loss: Loss) -> bool:
+    def _ramps_do_not_matter(self, contingency: Contingency, loss: Loss) -> bool:
         units, free = self.model.grid.generators, self._without_ramps.grid.generators
         if (units.in_service != free.in_service).any():
             return loss.mw == 0
@@ -133,7 +133,10 @@ class Assessor:
         was_switched = any(cause.limit == "no_state" for cause in loss.causes)
         is_settled = gain < RESOLUTION_MW and not was_switched and not self.emergency.is_blind.any()
         is_fed = (units.p_max_mw > 0).sum() == (free.p_max_mw > 0).sum() or loss.cut_off_mw == 0
-        return is_fed and (loss.is_only_cut_off or is_settled)
+        # A unit that could only feed its island with more time matters where it is in one.
+        return (loss.is_only_cut_off or is_settled) and (
+            is_fed or self._without_ramps.cut_off_mw(contingency) >= loss.cut_off_mw
+        )
 
     def _each(
         self, work: Callable[[Contingency], Found], given: Iterable[Contingency], doing: str

@@ -17,6 +17,7 @@ from gridward.harm.load_lost import LossModel
 
 # Where the voltage collapses, all loads of the island fall in so many equal steps until it holds.
 _COLLAPSE_STEPS = 16
+_STEPS_TRIED = (0, 1, 2, 4, 6, 8, 12, 15)
 _SHORTFALL_MW, _MOST_SOLVES = 0.01, 10
 
 
@@ -66,8 +67,9 @@ def _settled(grid: Grid) -> State | None:
     most = by_island(grid.sum_by_bus(np.where(grid.is_plant, units.p_max_mw, units.p_mw)))
     demand = by_island(buses.load_mw.clip(min=0)).clip(min=_SHORTFALL_MW)
     part = ((most - by_island(buses.load_mw.clip(max=0))) / demand).clip(0, 1)
+    island = ContingencyAnalysis(State(grid, buses.vm_pu, buses.va_deg, units.p_mw, units.q_mvar))
     for _ in range(_MOST_SOLVES):
-        found, part = _short_of_collapse(grid, part)
+        found, part = _short_of_collapse(island, part)
         if found is None:
             return None
         short = (by_island(grid.sum_by_bus(found.p_mw)) - most) * (part > 0)
@@ -77,29 +79,34 @@ def _settled(grid: Grid) -> State | None:
     return found.state if found else None
 
 
-def _short_of_collapse(grid: Grid, part: Floats) -> tuple[PostOutage | None, Floats]:
+def _short_of_collapse(
+    island: ContingencyAnalysis, part: Floats
+) -> tuple[PostOutage | None, Floats]:
     """The solution with this part of each island's load, or with the fewest steps less."""
-    if found := _power_flow(grid, part):
-        return found, part
+    # A light load may have no solution either, so the search comes from above.
+    fails = -1
+    for holds in _STEPS_TRIED:
+        if found := _power_flow(island, part * (1 - holds / _COLLAPSE_STEPS)):
+            break
+        fails = holds
+    else:
+        return None, part
     # The first step that has a solution lies above `fails`, and at `holds` or below.
-    fails, holds = 0, _COLLAPSE_STEPS
     while holds - fails > 1:
         middle = (fails + holds) // 2
-        if trial := _power_flow(grid, part * (1 - middle / _COLLAPSE_STEPS)):
+        if trial := _power_flow(island, part * (1 - middle / _COLLAPSE_STEPS)):
             found, holds = trial, middle
         else:
             fails = middle
     return found, part * (1 - holds / _COLLAPSE_STEPS)
 
 
-def _power_flow(grid: Grid, part: Floats) -> PostOutage | None:
-    buses, units = grid.buses, grid.generators
+def _power_flow(island: ContingencyAnalysis, part: Floats) -> PostOutage | None:
+    grid = island.state.grid
     if (part < 1).any():
-        kept = np.where(buses.load_mw >= 0, part[grid.island], 1.0)
-        loads = buses.changed(load_mw=kept * buses.load_mw, load_mvar=kept * buses.load_mvar)
-        grid = grid.unchecked(buses=loads)
-    start = State(grid, buses.vm_pu, buses.va_deg, units.p_mw, units.q_mvar)
-    return ContingencyAnalysis(start).solutions([Contingency()])[0]
+        kept = np.where(grid.buses.load_mw >= 0, part[grid.island], 1.0)
+        island = island.with_loads(kept * grid.buses.load_mw, kept * grid.buses.load_mvar)
+    return island.solutions([Contingency()])[0]
 
 
 def _at_set_points(state: State) -> Grid:

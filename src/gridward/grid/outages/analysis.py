@@ -1,6 +1,8 @@
 """Contingency analysis of one state: the AC solution after automatic response, and its limits."""
 
 from collections.abc import Iterator, Sequence
+from copy import copy
+from dataclasses import replace
 from functools import cached_property
 from itertools import pairwise
 from typing import Any
@@ -134,6 +136,16 @@ class ContingencyAnalysis:
             self._solution(removals, findings, at) if findings.summary[at, SOLVED] else None
             for at in range(len(contingencies))
         ]
+
+    def with_loads(self, load_mw: Floats, load_mvar: Floats) -> "ContingencyAnalysis":
+        """From the same voltages and outputs, with other loads. All else is shared."""
+        other, grid, model = copy(self), self.state.grid, self._model
+        buses = grid.buses.changed(load_mw=load_mw, load_mvar=load_mvar)
+        other.state = replace(self.state, grid=grid.unchecked(buses=buses))
+        load = ((load_mw + 1j * load_mvar) / grid.base_mva)[model.layout.bus_at]
+        other._model = replace(model, nodes=model.nodes._replace(load=load))
+        vars(other).pop("_usual_pivots", None)
+        return other
 
     def _solve(
         self, contingencies: Sequence[Contingency], keep_states: bool = False

@@ -1,6 +1,6 @@
 """Screening a list of contingencies, on every core."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -32,13 +32,16 @@ def screen_contingencies(model: LossModel, contingencies: Sequence[Contingency])
     if network is None:
         return Estimates(np.zeros(len(contingencies)), np.full(len(contingencies), np.nan))
     point = _operating_point(model)
+    units_at: dict[int, list[int]] = {}
+    for unit, bus in enumerate(grid.generators.bus.tolist()):
+        units_at.setdefault(bus, []).append(unit)
     report = progress.counter("Screening the attacks", len(contingencies))
 
     def batch(start: int) -> list[tuple[float, float]]:
         report(start)
         tableau = empty_tableau(3 * len(grid.buses))
         return [
-            estimate(network, point, tableau, *_elements(grid, network, one))
+            estimate(network, point, tableau, *_elements(grid, network, units_at, one))
             for one in contingencies[start : start + _BATCH]
         ]
 
@@ -72,14 +75,16 @@ def _operating_point(model: LossModel) -> OperatingPoint:
     )
 
 
-def _elements(grid: Grid, network: LinearNetwork, lost: Contingency) -> tuple[Ints, Ints]:
+def _elements(
+    grid: Grid, network: LinearNetwork, units_at: Mapping[int, list[int]], lost: Contingency
+) -> tuple[Ints, Ints]:
     """The branches and units that go, with those at its buses and the far ends of DC lines."""
     first, dc_lines = network.first_link, grid.dc_lines
-    at_buses = [network.links[first[bus] : first[bus + 1]] for bus in lost.buses]
-    branches = np.unique(np.concatenate([np.array(lost.branches, np.int64), *at_buses]))
-    is_out = np.isin(grid.generators.bus, lost.buses)
-    is_out[list(lost.units)] = True
-    if len(dc_lines):
-        broken = is_out[dc_lines.from_terminal] | is_out[dc_lines.to_terminal]
-        is_out[dc_lines.from_terminal[broken]] = is_out[dc_lines.to_terminal[broken]] = True
-    return branches, np.flatnonzero(is_out)
+    branches, units = set(lost.branches), set(lost.units)
+    for bus in lost.buses:
+        branches.update(network.links[first[bus] : first[bus + 1]].tolist())
+        units.update(units_at.get(bus, ()))
+    for ends in zip(dc_lines.from_terminal.tolist(), dc_lines.to_terminal.tolist(), strict=True):
+        if not units.isdisjoint(ends):
+            units.update(ends)
+    return np.array(sorted(branches), np.int64), np.array(sorted(units), np.int64)
