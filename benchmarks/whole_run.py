@@ -37,7 +37,9 @@ def run(report: Report) -> None:
     peer = time_ipopt(read_case(pglib_case("9241_pegase")))
     report.time("9241_pegase, one Ipopt OPF", peer)
     report.agree("9241_pegase, cost", abs(compared.value / peer.value - 1), within=1e-4)
-    report.target("9241_pegase, run over Ipopt", compared.seconds / peer.seconds, "×", at_most=0.75)
+    report.target(
+        "9241_pegase, run over Ipopt", compared.seconds / peer.seconds, "×", at_most=1 / 3
+    )
     _against_pandapower(report)
     _as_processes(report)
 
