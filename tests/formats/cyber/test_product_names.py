@@ -201,14 +201,14 @@ def test_unknown_devices_can_be_rated_higher_and_no_finding_lowers_one(joined):
     assert [device.probability == 0.3 for device in cautious.devices] == [0, 1, 0, 0, 1]
 
 
-@pytest.mark.parametrize("command", ["check", "patches"])
+@pytest.mark.parametrize("command", ["check", "score", "run", "patches"])
 def test_every_summary_counts_the_unknown(cli, saved, tmp_path, command):
     saved(assets("ZR500", "ZR500|2.0", "Other 9"), advisory("ZR500"))
     inputs = [part for name in ("file0", "file1") for part in ("--cyber", tmp_path / name)]
     written = ("--out", tmp_path / "out") * (command == "run")
     status, output, errors = cli(command, "rts24", *inputs, *written)
     assert (status, "Nothing is known of" in errors) == (0, True)
-    assert "possibly affected, 1 clear, 1 unknown." in output
+    assert command == "run" or "possibly affected, 1 clear, 1 unknown." in output
     if written:
         assert "1 clear, 1 unknown." in (tmp_path / "out" / "run.html").read_text()
         stored = json.loads((tmp_path / "out" / "run.json").read_text())

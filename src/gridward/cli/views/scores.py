@@ -4,6 +4,7 @@ from typing import Any
 
 from gridward.base.wording import counted
 from gridward.cli.terminal import say, say_rest, table
+from gridward.cli.views.devices import show_statuses
 from gridward.cli.views.state import bus_labels, named_column
 
 _BUSES_SHOWN = 14
@@ -19,6 +20,7 @@ def show_score(document: dict[str, Any]) -> None:
         "bold",
     )
     say(f"Exposed generation: {document['exposed_mw']:,.1f} MW.")
+    show_statuses(document["cyber"]["device_status"])
     say()
     shown, label = scores[:_BUSES_SHOWN], bus_labels(document)
     table(
