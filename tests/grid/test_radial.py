@@ -12,6 +12,7 @@ from gridward.grid.admittance import bus_admittance
 from gridward.grid.contingency import Contingency
 from gridward.grid.feeder_body import Transformer
 from gridward.grid.merge import Hanging, with_feeders
+from gridward.grid.outages import radial
 from gridward.grid.outages.bridges import find_splits
 from gridward.grid.outages.response import PLAIN, roles_of
 from gridward.grid.outages.screen import screen_outages
@@ -97,6 +98,19 @@ def test_the_pi_of_a_lost_feeder_does_not_depend_on_the_slack(monkeypatch):
     monkeypatch.setattr(trees, "FEWEST_BUSES", 0)
     first, second = (screen_outages(replace(state, grid=one)).pi for one in (grid, moved))
     assert first[in_feeders] == pytest.approx(second[in_feeders], rel=1e-9)
+
+
+def test_with_many_feeder_buses_only_the_ranking_changes_its_method(monkeypatch):
+    state = radial_state(0, random_grid(0, size=10, extra_branches=3))
+    ratings = 3 * state.grid.branches.rating_mva
+    whole = screen_outages(state, ratings_mva=ratings)
+    monkeypatch.setattr(radial, "FEWEST_FEEDER_BUSES", 50)
+    mixed = screen_outages(state, ratings_mva=ratings)
+    monkeypatch.setattr(trees, "FEWEST_BUSES", 0)
+    quick = screen_outages(state, ratings_mva=ratings)
+    assert mixed.pi.tolist() == quick.pi.tolist() != whole.pi.tolist()
+    assert mixed.cleared.tolist() == whole.cleared.tolist()
+    assert whole.cleared.any()
 
 
 def test_a_grid_that_is_one_tree(monkeypatch):

@@ -25,6 +25,8 @@ from gridward.grid.power_flow.schedule import Schedule, schedule_of_case
 from gridward.grid.state import State
 from gridward.grid.trees import Trees, is_mostly_radial, peel
 
+# 1P1Q misjudges the flow of a resistive branch, and over this many the errors distort the ranking.
+FEWEST_FEEDER_BUSES = 1000
 # A bus with this part of the grid's capacity stays in the core, and so keeps holding its voltage.
 _LARGE_PLANT = 1e-3
 _ROOTS_AT_ONCE = 64
@@ -34,22 +36,24 @@ Shares = Callable[[Schedule], Floats]
 
 
 def large_trees(schedule: Schedule, splits: Splits) -> Trees | None:
-    """The trees, if they are most of a large grid."""
+    """The trees, if they are most of a large grid, or if its feeders have many buses in them."""
     grid, units = schedule.grid, schedule.grid.generators
     size, start, end = len(grid.buses), grid.branches.from_bus, grid.branches.to_bus
-    if not is_mostly_radial(splits.islanding.sum(), size):
+    in_feeders = feeder_of(grid.feeders, grid.buses.number) >= 0
+    if not (in_feeders.any() or is_mostly_radial(splits.islanding.sum(), size)):
         return None
     capacity = schedule.by_bus(np.where(np.isfinite(units.p_max_mw), units.p_max_mw.clip(0), 0))
     matters = capacity >= _LARGE_PLANT * capacity.sum()
     if grid.feeders:
-        matters |= feeder_of(grid.feeders, grid.buses.number) < 0
+        matters |= ~in_feeders
     kept = schedule.is_slack | (schedule.holds_voltage & matters)
     kept[units.bus[units.kind == UnitKind.DC_TERMINAL]] = True
     kept[splits.new_slack[splits.new_slack >= 0]] = True
     trees = topology_store.remember(
         "trees", (start, end, kept), lambda: peel(size, start, end, kept)
     )
-    return trees if is_mostly_radial(len(trees.order), size) else None
+    are_many = in_feeders[trees.order].sum() >= FEWEST_FEEDER_BUSES
+    return trees if are_many or is_mostly_radial(len(trees.order), size) else None
 
 
 def radial_indices(

@@ -25,7 +25,7 @@ from gridward.grid.power_flow.explain import require_sources
 from gridward.grid.power_flow.schedule import Schedule, schedule_of_case
 from gridward.grid.settings import OutageSettings
 from gridward.grid.state import State
-from gridward.grid.trees import Trees
+from gridward.grid.trees import Trees, is_mostly_radial
 from gridward.grid.triangular import solve, table_for
 
 _BLOCKS_A_JOB = 32
@@ -65,22 +65,23 @@ def screen_outages(
     splits, count = find_splits(grid, roles), len(grid.branches)
     is_rated = np.isfinite(grid.branches.rating_mva).any()
     pi, runaway, margins = np.zeros(count), np.zeros(count, bool), np.full((4, count), np.nan)
-    if trees := large_trees(schedule, splits):
-        if is_rated:
-
-            def of_core(core: State, schedule: Schedule, splits: Splits) -> tuple[Floats, Bools]:
-                own = roles_of(schedule, response)
-                return _indices(core, schedule, own, splits, settings, response)[:2]
-
-            def shares(schedule: Schedule) -> Floats:
-                return _shares(schedule, roles_of(schedule, response), settings, response)
-
-            pi, runaway = radial_indices(state, splits, trees, settings.exponent, of_core, shares)
-    elif is_rated or ratings_mva is not None:
+    trees = large_trees(schedule, splits)
+    is_too_large = trees and is_mostly_radial(len(trees.order), len(grid.buses))
+    if (is_rated and not trees) or (ratings_mva is not None and not is_too_large):
         pi, runaway, margins = _indices(
             state, schedule, roles, splits, settings, response, ratings_mva
         )
     margins[:, np.isnan(pi) | runaway] = np.nan
+    if is_rated and trees:
+
+        def of_core(core: State, schedule: Schedule, splits: Splits) -> tuple[Floats, Bools]:
+            own = roles_of(schedule, response)
+            return _indices(core, schedule, own, splits, settings, response)[:2]
+
+        def shares(schedule: Schedule) -> Floats:
+            return _shares(schedule, roles_of(schedule, response), settings, response)
+
+        pi, runaway = radial_indices(state, splits, trees, settings.exponent, of_core, shares)
     pi = pi if is_rated else np.zeros(count)
     return OutageScreen(
         read_only(pi),
@@ -246,8 +247,8 @@ def _notes(grid: Grid, pi: Floats, runaway: Bools, trees: Trees | None) -> Itera
         )
     if trees:
         yield (
-            f"{len(trees.order):,} buses lie in radial parts, which the outage screen takes as "
-            "constant power. It does not check their voltages."
+            f"{len(trees.order):,} buses lie in radial parts, which the ranking of outages takes "
+            "as constant power. It does not look at their voltages."
         )
     if runaway.any():
         yield (
