@@ -179,6 +179,18 @@ def test_watch_follows_an_inventory_that_names_what_is_out(tmp_path):
     assert next(updates).scores.cq[16] > first.cq[16]
 
 
+def test_a_batch_holds_the_changes_and_does_not_resume_without_them(rts, tmp_path):
+    (tmp_path / "day.csv").write_text(
+        "time,load_factor\n2026-01-01 00:00,1\n2026-01-01 01:00,0.9\n"
+    )
+    options = {"profile": tmp_path / "day.csv", "out": tmp_path / "out", "workers": 1}
+    grid = rts.with_constraint("north", plants=[18, 21], upper_mw=700)
+    rows = gridward.batch(grid, **options).rows
+    assert rows.traditional_cost.max() == pytest.approx(gridward.opf(grid).cost)
+    with pytest.raises(InputError, match="inputs have since changed"):
+        gridward.batch(rts, **options)
+
+
 def test_a_name_stays_text_in_a_notebook(rts):
     grid = rts.with_constraint("<b>", plants=[1], upper_mw=100)
     assert "&lt;b&gt;" in grid._repr_html_()

@@ -126,13 +126,7 @@ def without(grid: Grid, as_read: Grid, out: Contingency) -> Grid:
     gives the cost of serving less than was asked.
     """
     taken = as_read.buses.number[list(out.buses)]
-    rows = as_read.branches.row[list(out.branches)], as_read.generators.row[list(out.units)]
-    is_taken = np.isin(grid.buses.number, taken)
-    after = Contingency(
-        tuple(np.flatnonzero(np.isin(grid.branches.row, rows[0]))),
-        tuple(np.flatnonzero(np.isin(grid.generators.row, rows[1]))),
-        tuple(np.flatnonzero(is_taken)),
-    ).apply(grid)
+    is_taken, after = np.isin(grid.buses.number, taken), out.moved(as_read, grid).apply(grid)
     if after.grid is None:
         problem = f"without {out.describe(as_read)}, no bus has a source"
         raise InputError(Fault(grid.source, "", problem, "Leave a generator in service."))
