@@ -87,6 +87,26 @@ def scada():
     return gridward.risk("rts24-scada")
 
 
+def test_the_load_lost_as_the_impact_in_qcr(scada):
+    rows = scada.attacks.query("kind in ('plant', 'substation')")
+    lost = rows.groupby(rows.buses.str[0]).load_lost_mw.max()
+    scores = gridward.score("rts24-scada", settings={"score.impact": "harm"}).document["scores"]
+    for row in scores:
+        assert row["impact"] == approx(lost[row["bus"]] / scada.load_mw, abs=1e-5)
+        part = lost[row["bus"]] / lost.max()
+        assert row["factors"]["qcr"] == approx(row["probability"] * part, abs=1e-5)
+
+
+def test_a_failed_solve_gives_the_largest_impact(monkeypatch):
+    solve = LossModel.load_lost
+    monkeypatch.setattr(
+        LossModel, "load_lost", lambda self, lost: None if 10 in lost.buses else solve(self, lost)
+    )
+    result = gridward.score("rts24", settings={"score.impact": "harm"})
+    assert result.document["scores"][10]["impact"] == result.scores.impact.max()
+    assert any("attack on bus 11" in note for note in result.warnings)
+
+
 def test_watch_follows_the_risk_without_solving_again(tmp_path, monkeypatch, capsys):
     path = inventory(tmp_path)
     assert "risk" not in next(gridward.watch("rts24", cyber=path)).document

@@ -43,8 +43,12 @@ def physical_factors(
     settings: ScoreSettings,
     custom: Mapping[str, CustomFactor],
     scales: Scales | None = None,
+    load_lost_mw: Floats | None = None,
 ) -> PhysicalFactors:
-    """Compute the factors at `state`. Pass the first state's `scales` for every later one."""
+    """Compute the factors at `state`. Pass the first state's `scales` for every later one.
+
+    With `load_lost_mw`, a bus's impact is the part of all load that an attack on it would cost.
+    """
     grid = state.grid
     with stage("centralities", "Computing centralities"):
         central = centralities(grid)
@@ -72,6 +76,8 @@ def physical_factors(
             _part_of_whole(state.generation_mw), _part_of_whole(state.consumption_mw)
         )
         impact = (values["bc"] + values["cc"] + values["ebc"]) * share
+        if load_lost_mw is not None:
+            impact = load_lost_mw / max(state.consumption_mw.sum(), 1e-6)
     if pi_range[0] == pi_range[1] and "crpi" not in given:
         warnings += contingency.why_unranked(grid, outages)
     scales = scales or Scales(pi_range, float(impact.max()), float(share.max()))

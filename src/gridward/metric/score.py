@@ -58,9 +58,14 @@ def score_buses(
 
 
 def cyber_risk(physical: PhysicalFactors, probability: Floats, settings: ScoreSettings) -> Floats:
-    """QCR = P × min(1, max(I / max I, share / max share)), or the paper's P × I unscaled."""
+    """QCR = P × min(1, max(I / max I, share / max share)), or the paper's P × I unscaled.
+
+    An impact from the load lost needs no help from the shares: QCR = P × min(1, I / max I).
+    """
     impact, share = physical.impact.copy(), physical.share.copy()
-    if physical.state.grid.feeders:
+    if settings.impact == "harm":
+        share[:] = 0
+    elif physical.state.grid.feeders:
         bus, above, at_risk = fleets_at_risk(physical.state, probability)
         fleet = at_risk / np.where(probability[bus] > 0, probability[bus], np.inf)
         central = sum(physical.values[name][above] for name in ("bc", "cc", "ebc"))

@@ -22,6 +22,10 @@ class ScoreSettings(Section):
     voltage: Literal["phasor", "magnitude"] = Field(
         "phasor", description="What VCPI and SVSI are computed from."
     )
+    impact: Literal["centrality", "harm"] = Field(
+        "centrality",
+        description="QCR's impact: the paper's centralities, or the load lost in an attack.",
+    )
     impact_scale: Literal["largest", "none"] = Field(
         "largest", description="Scale QCR's impact by the grid's largest, or use the paper's P x I."
     )

@@ -56,5 +56,7 @@ def baseline_holds(old: Study, new: Study) -> bool:
         and old.measurements is new.measurements
         and old.factors is new.factors
         and before.score.voltage == after.score.voltage
+        and before.score.impact == after.score.impact
+        and (before.harm == after.harm or after.score.impact != "harm")
         and all(getattr(before, name) == getattr(after, name) for name in electrical)
     )

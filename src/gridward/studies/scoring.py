@@ -211,4 +211,10 @@ def screened(study: Study, state: State) -> OutageScreen:
 
 def factors_at(study: Study, state: State, scales: Scales | None = None) -> PhysicalFactors:
     outages = screened(study, state)
-    return physical_factors(state, outages, study.settings.score, study.factors, scales)
+    lost, notes = None, tuple[str, ...]()
+    if study.settings.score.impact == "harm":
+        from gridward.studies.harm_impact import load_lost_by_bus
+
+        lost, notes = load_lost_by_bus(study, state)
+    found = physical_factors(state, outages, study.settings.score, study.factors, scales, lost)
+    return replace(found, warnings=(*found.warnings, *notes))

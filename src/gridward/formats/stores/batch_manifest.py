@@ -89,7 +89,7 @@ def manifest_of(job: Job, profile: Profile) -> dict[str, Any]:
 def _harm_inputs(job: Job) -> Iterator[tuple[str, Any]]:
     """Nothing, unless the rows depend on the load that attacks would cost."""
     study, grid = job.study, job.study.grid
-    if job.follows_risk:
+    if job.follows_risk or study.settings.score.impact == "harm":
         ratings = grid.branches.emergency_mva(study.settings.outages.emergency_rating)
         yield "harm", (study.settings.harm, grid.generators.ramp_10_mw, ratings)
     if job.follows_risk:
