@@ -54,9 +54,7 @@ def test_the_setting_brings_the_old_start_back_with_the_same_keys(verb, cyber):
     new = getattr(gridward, verb)(CASE, cyber=cyber)
     assert '"losses"' in old.to_json()
     assert '"losses"' not in new.to_json()
-    assert {
-        key for key in keys(old.document) - keys(new.document) if "left_alone" not in key
-    } == set()
+    assert {key for key in keys(old.document) - keys(new.document) if "timings" not in key} == set()
     Draft202012Validator(strict(gridward.schema(verb))).validate(json.loads(new.to_json()))
 
 
@@ -104,6 +102,18 @@ def test_a_budget_is_a_part_of_the_load(cyber):
     assert gridward.frontier(CASE, cyber=cyber, budget_percent=0).for_budget.cost == 0
 
 
+@pytest.mark.parametrize(("budget", "status"), [(None, "solved"), (10, "partly_secured")])
+def test_the_secure_dispatch_moves_the_fewest_megawatts(budget, status):
+    result = gridward.secure("rts24-scada", state="pf", budget_percent=budget)
+    before, after = result.traditional, result.constrained
+    assert (result.status, after.objective) == (status, "redispatch")
+    assert after.avoidable_mw < before.avoidable_mw
+    moves = (after.generators.p_mw - before.generators.p_mw).abs().sum()
+    assert after.cost == pytest.approx(moves, abs=1e-2)
+    assert after.cost == pytest.approx(285, abs=0.01) if budget else after.cost < result.capped.cost
+    assert after.generators.p_min_mw.equals(gridward.pf("rts24").generators.p_min_mw)
+
+
 def test_an_attack_strikes_the_snapshot_and_the_redispatch(cyber):
     both = choose_dispatches(open_study(CASE, cyber=cyber).study)
     assert both.kind == "pf"
@@ -123,10 +133,12 @@ def test_without_a_power_flow_the_default_falls_back_and_says_so(tmp_path):
 
 def test_a_batch_starts_from_the_optimum_whatever_the_setting(tmp_path):
     profile = tmp_path / "profile.csv"
-    profile.write_text("step,factor\n1,0.5\n")
-    first = gridward.batch(CASE, profile, out=tmp_path / "rows", workers=1)
+    profile.write_text("time,load_factor\n2025-01-15 00:00,0.5\n")
+    first = gridward.batch(CASE, profile=profile, out=tmp_path / "rows", workers=1)
     assert first.series.traditional_cost.iloc[0] == pytest.approx(150, abs=1)
-    again = gridward.batch(CASE, profile, out=tmp_path / "rows", settings={"opf.start": "pf"})
+    again = gridward.batch(
+        CASE, profile=profile, out=tmp_path / "rows", settings={"opf.start": "pf"}
+    )
     assert again.resumed_steps == 1
     assert any("opf.start is not used" in warning for warning in again.warnings)
 

@@ -34,7 +34,7 @@ _SECTIONS = ("score", "policy", "opf", "outages")
 # Only the model of harm reads some of these, and `_harm_inputs` has them where it runs.
 WITHOUT_EFFECT = frozenset(
     {"source", "warnings", "x", "y", "name", "label", "other_names"}
-    | {"circuit", "rating_b_mva", "rating_c_mva", "ramp_10_mw", "is_psse"}
+    | {"circuit", "rating_b_mva", "rating_c_mva", "ramp_10_mw", "is_psse", "start"}
 )
 # In the order in which they are hashed. Never change these.
 _FIELDS_OF_VERSION_1: dict[type, str] = {

@@ -8,9 +8,9 @@ import numpy as np
 
 from gridward.base import progress
 from gridward.dispatch.blocks.cost import CostLimit, steep_price
-from gridward.dispatch.formulation import ordinary_opf
 from gridward.dispatch.interior import solver as interior
 from gridward.dispatch.model import Model, Objective
+from gridward.dispatch.opf import opf_of
 from gridward.dispatch.result import Dispatch
 from gridward.dispatch.settings import OpfSettings
 from gridward.dispatch.solving import MOST_BUSES_FOR_SECOND_OPINION, Opf
@@ -77,7 +77,7 @@ def secure(
         return Secured(start, 0, {}, True, ())
     # Aimed a little under, so that the solver's tolerance cannot carry the answer over.
     limit = [] if budget is None else [CostLimit(budget - _NO_ROOM / 2 * abs(start.cost))]
-    blocks = [*ordinary_opf(settings), *limit, SteepPrice(), *requirements]
+    blocks = [*limit, SteepPrice(), *requirements]
     grid, dispatch, rounds, has_looked_around = start.state.grid, start, 0, False
     notes: tuple[str, ...] = ()
     burdens: dict[Demand, float] = {}
@@ -85,7 +85,8 @@ def secure(
         if not _review(requirements, dispatch, thorough=rounds == 0):
             if has_looked_around or not rounds or len(grid.buses) > _MOST_BUSES_FOR_OTHER_STARTS:
                 break
-            has_looked_around, found = True, _better_optimum(Opf(grid, settings, blocks), dispatch)
+            has_looked_around = True
+            found = _better_optimum(opf_of(grid, settings, *blocks), dispatch)
             if found is None:
                 break
         elif rounds == _MOST_ROUNDS:
@@ -94,7 +95,7 @@ def secure(
         else:
             progress.status(f"Solving the secure dispatch: round {rounds + 1}")
             is_near = all(one.shortfall_pu(dispatch.state) < _NEAR_PU for one in requirements)
-            opf = Opf(grid, settings, blocks)
+            opf = opf_of(grid, settings, *blocks)
             found = opf.solve_quickly(dispatch.solution if is_near else None)
             if not found and len(grid.buses) <= MOST_BUSES_FOR_SECOND_OPINION:
                 found = opf.solve_by_fallback()
