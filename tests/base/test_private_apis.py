@@ -15,7 +15,7 @@ import gridward
 PRIVATE = {
     "numba": {"_cache", "_cache_file", "_source_stamp"},
     "openpyxl": {"_worksheet_path"},
-    "andes": {"_expand_pycode"},
+    "andes": {"_expand_pycode", "_config_object"},
     "pandapower": {"_add_ppc_options", "_pd2ppc", "_pd2ppc_lookups", "_impedance_bb_switches"},
 }
 # Public, though they look private.
@@ -78,6 +78,14 @@ def test_andes_takes_generated_code_from_a_namespace():
 
     with pytest.raises(KeyError):  # it found the model, and looks in it for the code
         new_system().codegen._expand_pycode(SimpleNamespace(Bus=SimpleNamespace()))
+
+
+def test_andes_keeps_the_configuration_that_its_models_are_built_with():
+    from configparser import ConfigParser
+
+    from gridward.dynamics.engine import new_system
+
+    assert isinstance(new_system()._config_object, ConfigParser | None)
 
 
 def test_pandapower_tells_which_element_each_branch_is():
