@@ -17,6 +17,7 @@ from gridward.formats.cases.read import read_case
 from gridward.studies.attack import choose_dispatches
 
 CASE = Path(__file__).parent / "data" / "no_costs.raw"
+VARYING = ("timings", "left_alone")  # other stages run, and a table has no rows
 
 
 @pytest.fixture
@@ -54,7 +55,11 @@ def test_the_setting_brings_the_old_start_back_with_the_same_keys(verb, cyber):
     new = getattr(gridward, verb)(CASE, cyber=cyber)
     assert '"losses"' in old.to_json()
     assert '"losses"' not in new.to_json()
-    assert {key for key in keys(old.document) - keys(new.document) if "timings" not in key} == set()
+    assert {
+        key
+        for key in keys(old.document) - keys(new.document)
+        if not any(word in key for word in VARYING)
+    } == set()
     Draft202012Validator(strict(gridward.schema(verb))).validate(json.loads(new.to_json()))
 
 
@@ -135,7 +140,7 @@ def test_a_batch_starts_from_the_optimum_whatever_the_setting(tmp_path):
     profile = tmp_path / "profile.csv"
     profile.write_text("time,load_factor\n2025-01-15 00:00,0.5\n")
     first = gridward.batch(CASE, profile=profile, out=tmp_path / "rows", workers=1)
-    assert first.series.traditional_cost.iloc[0] == pytest.approx(150, abs=1)
+    assert first.rows.traditional_cost.iloc[0] == pytest.approx(150, abs=1)
     again = gridward.batch(
         CASE, profile=profile, out=tmp_path / "rows", settings={"opf.start": "pf"}
     )

@@ -17,9 +17,9 @@ _COUNTED = {
     "with_shortfall": "short of power",
 }
 _VERDICTS = {
-    "same": "no worse than the {} one",
-    "better": "better than the {} one",
-    "worse": "WORSE than the {} one",
+    "same": "no worse than the {}",
+    "better": "better than the {}",
+    "worse": "WORSE than the {}",
     "mixed": "better in some ways, WORSE in others",
 }
 
@@ -129,11 +129,14 @@ def show_verdict(run: dict[str, Any]) -> None:
         return
     has_flows = old["worst_pi"] or new["worst_pi"]
     if has_flows or n1["verdict"] != "same":
-        verdict = _VERDICTS[n1["verdict"]].format(traditional_name(run))
+        verdict = _VERDICTS[n1["verdict"]].format(
+            "traditional one" if traditional_name(run) == "traditional" else "start"
+        )
         say(f"Under N-1 the {constrained_name(run)} dispatch is {verdict}.")
     if not has_flows:
         say("Flows cannot be compared under N-1: PI is 0 after every outage.")
-    worst = worst_outages(parts[1])
+    # Unmet caps take these lines of the screen.
+    worst = [] if run["unmet_caps"] else worst_outages(parts[1])
     for kind, key in (("branch", "confirmed"), ("generator", "unit_outages")):
         tests = {
             "overload": lambda outage: bool(outage["overloads"]),
