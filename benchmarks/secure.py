@@ -1,10 +1,11 @@
 """`secure` against Ipopt: one ordinary OPF at 9,241 buses, and the whole problem at 500.
 
-Ten substations are open: the seven largest plants, and the three largest loads that have none. Our
-time runs from the files to the document, with all three dispatches. Ipopt's is its solve alone.
+Ten substations are open: the seven largest plants, and the three others whose loss the screen
+finds most avoidable. Our time runs from the files to the document, with all three dispatches.
+Ipopt's is its solve alone.
 """
 
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -14,8 +15,12 @@ import gridward
 from benchmarks import plain_harm
 from benchmarks.harness import Measurement, Report, measure, pglib_case
 from benchmarks.opf import time_ipopt
+from gridward.dispatch.opf import solve_opf
 from gridward.formats.cases.read import read_case
 from gridward.grid.contingency import Contingency
+from gridward.harm.emergency import Emergency
+from gridward.harm.load_lost import LossModel
+from gridward.harm.screen.estimates import screen_contingencies
 
 OPEN = "CVSS:3.1/AV:N/AC:L/PR:N/UI:N/S:U/C:H/I:H/A:H"
 
@@ -33,11 +38,19 @@ def inventory(folder: Path, buses: list[int]) -> Path:
     return path
 
 
+@cache
 def ten_substations(name: str) -> list[int]:
     grid = read_case(pglib_case(name))
-    capacity = grid.sum_by_bus(grid.generators.p_max_mw * grid.is_plant)
-    loads = np.where(capacity > 0, 0, grid.buses.load_mw)
-    return grid.buses.number[np.r_[np.argsort(-capacity)[:7], np.argsort(-loads)[:3]]].tolist()
+    state, rules = solve_opf(grid).state, Emergency(grid, np.zeros(len(grid.buses), bool))
+    plants = np.argsort(-grid.sum_by_bus(grid.generators.p_max_mw * grid.is_plant))[:7]
+    stations = [Contingency(buses=(bus,)) for bus in range(len(grid.buses))]
+    lost, unavoidable = (
+        screen_contingencies(LossModel(rules, state, ramps), stations).load_lost
+        for ramps in (True, False)
+    )
+    avoidable = np.nan_to_num(lost - unavoidable)
+    avoidable[plants] = -1
+    return grid.buses.number[np.r_[plants, np.argsort(-avoidable, kind="stable")[:3]]].tolist()
 
 
 def _time_secure(report: Report, name: str, folder: Path, n1: bool = False) -> Measurement:
