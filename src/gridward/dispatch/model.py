@@ -99,6 +99,7 @@ class Model:
         self.lower, self.upper, self.cost = _NO_FLOATS, _NO_FLOATS, np.zeros((3, 0))
         self.keys = _NO_INTS
         self.typical_price, self.steep_price, self.good_enough = 1.0, np.inf, 0.0
+        self.roughness = 0.0
         self.first_price: float | None = None
         self.guess: Floats | None = None
         self.shunts = shunt_admittances(grid)
@@ -215,6 +216,7 @@ class Model:
             self.typical_price,
             self.first_price,
             self.good_enough,
+            self.roughness,
             self.guess,
         )
 

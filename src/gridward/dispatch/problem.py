@@ -116,6 +116,8 @@ class Problem:
     first_price: float | None = None
     # For an objective that cannot be negative: a difference in it that does not matter.
     good_enough: float = 0.0
+    # The part of the objective that it may miss the optimum by, where speed matters more.
+    roughness: float = 0.0
     # Voltages and outputs near the answer, where some are known but no multipliers are.
     guess: Floats | None = None
 

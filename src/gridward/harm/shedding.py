@@ -14,8 +14,8 @@ from gridward.grid.elements import Buses
 from gridward.grid.model import Grid
 from gridward.grid.state import State
 
-# Load lost is found to within this.
-RESOLUTION_MW = 1e-3
+# Load lost is found to within this, and on a large grid to within a part of what is shed.
+RESOLUTION_MW, ROUGHNESS, _MOST_BUSES_EXACT = 1e-3, 1e-4, 1000
 _NEARLY_FREE = 1e-4
 
 
@@ -51,6 +51,7 @@ class LoadShedding(Block):
         model.q_balance.plus(part, -q, at=loads.bus)
         if model.relaxed is Relaxed.NOTHING:
             model.good_enough = RESOLUTION_MW / model.base
+            model.roughness = ROUGHNESS * (len(model.vm) > _MOST_BUSES_EXACT)
 
 
 class ShuntsTurnedDown(Block):

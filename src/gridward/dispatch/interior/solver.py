@@ -98,7 +98,9 @@ class _Run:
         a = self.system.a
         admittance = np.bincount(a.column, np.abs(a.value), len(problem.lower)) / 2
         self.to_price = self.system.free / np.maximum(admittance, 1.0)
-        self.allowed_price_error = _PRICE_ERROR
+        self.allowed_price_error = max(_PRICE_ERROR, problem.roughness)
+        # A rough answer need not follow the flattest slopes, along which the steps would wander.
+        self.least_shift = max(_LEAST_SHIFT, problem.roughness / 10)
         self.last_shift = self.last_length = self.damping = 0.0
         self.nonconvex_steps = 0
 
@@ -115,10 +117,11 @@ class _Run:
         add_product(*system.a.transposed, prices, self.stationarity)
         add_product(*system.g.transposed, z, self.stationarity)
         level, gap = self._level(prices), np.dot(slack, z)
+        tolerated = max(self.good_enough, self.problem.roughness * abs(objective))
         return _Errors(
             breach=max(np.abs(self.equations).max(), self.limits.max(initial=0.0)),
             price_error=np.abs(self.stationarity * self.to_price).max() / level,
-            gap=gap / max(abs(objective), 1e-2, self.good_enough / _GAP),
+            gap=gap / max(abs(objective), 1e-2, tolerated / _GAP),
             barrier=gap / max(len(z), 1),
             level=level,
             allowed_price_error=self.allowed_price_error,
@@ -167,7 +170,7 @@ class _Run:
         """Factor with about the smallest shift that gives the inertia of a minimum."""
         self.system.set_hessian(self.point)
         shift = least
-        while not self.system.factor(self.curvature + (shift + _LEAST_SHIFT), weights, give):
+        while not self.system.factor(self.curvature + (shift + self.least_shift), weights, give):
             shift = max(8 * shift, self.last_shift / 3 or _FIRST_SHIFT * level)
             if shift > _MOST_SHIFT * level:
                 return None

@@ -17,16 +17,22 @@ from gridward.base.arrays import Floats
 from gridward.dispatch.model import Model
 from gridward.dispatch.result import Dispatch
 from gridward.grid.contingency import Contingency
+from gridward.grid.model import Grid
 from gridward.grid.state import State
 from gridward.harm.assessment import Assessor, Harm
 from gridward.harm.attacks import Attack
 from gridward.harm.secure.rounds import Demand, Requirement
 
-# The cuts must tell an attack's avoidable loss to within this.
-_TOLERANCE_MW = 0.01
+# The cuts must tell an attack's avoidable loss to within this, plus a part of what they leave.
+_TOLERANCE_MW, _PART_OF_LEFT = 0.01, 0.002
 _LEAST_SLOPE = 1e-5
 # No attack counts for less than this part of the likeliest, or it would yield to ordinary costs.
 _LEAST_WEIGHT = 0.01
+
+
+def resolution_mw(grid: Grid) -> float:
+    """On a large grid, two solves of one attack differ by up to a millionth of the load."""
+    return max(_TOLERANCE_MW, 1e-6 * float(grid.buses.load_mw.clip(min=0).sum()))
 
 
 @dataclass(eq=False)
@@ -66,11 +72,12 @@ class AttackCuts(Requirement):
             return False
         ceiling, cuts = self.emergency.ceiling_mw(state), self._cuts.get(attack, [])
         expected = [cut.at(ceiling) for cut in cuts]
+        tolerance = resolution_mw(state.grid) + _PART_OF_LEFT * max([0.0, *expected])
         # The problem is not convex, so a cut may promise more loss than there is.
         for cut, value in zip(cuts, expected, strict=True):
-            cut.constant -= max(value - avoidable, 0.0) * (value > avoidable + _TOLERANCE_MW)
+            cut.constant -= max(value - avoidable, 0.0) * (value > avoidable + tolerance)
         error = avoidable - max([0.0, *expected])
-        if error > _TOLERANCE_MW:
+        if error > tolerance:
             # A unit that draws more than its ramp has a ceiling of zero, whatever it does.
             moves = ~self.emergency.is_blind & (state.p_mw + self.emergency.ramp_mw >= 0)
             moves &= np.isfinite(self.emergency.ramp_mw) & np.isfinite(ceiling)
@@ -78,7 +85,7 @@ class AttackCuts(Requirement):
             cut = _Cut(0.0, slope)
             cut.constant = avoidable - cut.at(ceiling)
             self._cuts[attack] = [*cuts, cut]
-        return abs(error) > _TOLERANCE_MW
+        return abs(error) > tolerance
 
     def add_to(self, model: Model) -> None:
         if not self._cuts:
@@ -102,6 +109,11 @@ class AttackCuts(Requirement):
             rows.plus(ceiling[column], -slopes[row, column], at=row)
             rows.plus(np.full(len(cuts), left[number]), -1.0)
 
+    def shortfall_pu(self, state: State) -> float:
+        ceiling = self.emergency.ceiling_mw(state)
+        left = [cut.at(ceiling) for cuts in self._cuts.values() for cut in cuts]
+        return max([0.0, *left]) / state.grid.base_mva
+
     def burdens(self, dispatch: Dispatch, start: Dispatch) -> dict[Demand, float]:
         ceiling, base = self.emergency.ceiling_mw(start.state), start.state.grid.base_mva
         return {
@@ -115,5 +127,5 @@ class AttackCuts(Requirement):
     def relied_on(self, attack: Contingency, state: State) -> Floats:
         """By unit: the most that a MW of its ceiling is worth in the attack's cuts that bind."""
         ceiling, cuts = self.emergency.ceiling_mw(state), self._cuts.get(attack, [])
-        binding = [cut.slope for cut in cuts if cut.at(ceiling) > -10 * _TOLERANCE_MW]
+        binding = [cut.slope for cut in cuts if cut.at(ceiling) > -10 * resolution_mw(state.grid)]
         return np.max([np.zeros(len(ceiling)), *binding], axis=0)
