@@ -18,14 +18,15 @@ from gridward.grid.outages.analysis import single_outages
 from gridward.grid.power_flow.solve import solve_power_flow
 from gridward.grid.settings import OutageSettings
 from gridward.harm.secure.outage_limits import Limit, Lineariser
-from gridward.harm.secure.outage_rows import OutageRows
+from gridward.harm.secure.outages_in_full import FullOutageRows
+from gridward.harm.secure.outages_quickly import QuickOutageRows
 from gridward.harm.secure.rounds import secure
 from gridward.harm.secure.sensitivities import values_of
 
 
-def secured(grid, outages=None):
+def secured(grid, outages=None, kind=FullOutageRows):
     """The answer, and the outages that it does not secure."""
-    rows = OutageRows(outages or single_outages(grid), OutageSettings())
+    rows = kind(outages or single_outages(grid), OutageSettings())
     found = secure(solve_opf(grid), [rows], OpfSettings())
     state = found.dispatch.state
     return found, {one.contingency for one in rows.outcomes(state) if not one.is_secure}
@@ -80,12 +81,25 @@ def test_every_outage_called_secured_holds_in_pypower(case):
         assert any(worst_excess_by_pypower(before, one) > 0.005 for one in held)
 
 
+@pytest.mark.parametrize("case", ["57_ieee", "200_activ"])
+def test_the_quick_rounds_of_a_large_grid_do_nearly_as_well(case):
+    grid = read_case(pglib_case(case))
+    (full, left), (quick, more) = (secured(grid, kind=k) for k in (FullOutageRows, QuickOutageRows))
+    assert len(more) <= len(left) + 1
+    assert quick.dispatch.cost < 1.01 * full.dispatch.cost
+
+
 def two_lines(local_mw=200, **lines):
     units = {"bus": [0, 1], "p_max_mw": [300, local_mw], "q_min_mvar": -99, "q_max_mvar": 99}
     grid = small(
         [0, 100], [(0, 1), (0, 1)], units, **{"rating_mva": 60, "rating_b_mva": 70} | lines
     )
     return priced(grid, (0, 10), (0, 30))
+
+
+def test_the_quick_rounds_keep_a_margin():
+    found, failing = secured(two_lines(), kind=QuickOutageRows)
+    assert not failing and 69 < found.dispatch.state.p_mw[0] < 69.9
 
 
 def test_one_line_must_carry_what_two_did():

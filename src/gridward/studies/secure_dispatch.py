@@ -14,8 +14,10 @@ from gridward.grid.outages.outcome import Outcome
 from gridward.grid.state import State
 from gridward.harm.assessment import Assessor
 from gridward.harm.attacks import Attack
-from gridward.harm.secure.attack_cuts import AttackCuts
+from gridward.harm.secure.attack_cuts import AttackCuts, resolution_mw
 from gridward.harm.secure.outage_rows import OutageRows
+from gridward.harm.secure.outages_in_full import FullOutageRows
+from gridward.harm.secure.outages_quickly import QuickOutageRows
 from gridward.harm.secure.rounds import Secured, secure
 from gridward.studies.operator_limits import obedient_dispatch
 from gridward.studies.risk import AssessedAttack, assessor_of, attacks_of, is_credible, ranked
@@ -24,8 +26,8 @@ from gridward.studies.study import Study
 
 SecureStatus: TypeAlias = Literal["solved", "partly_secured"]
 
-# An attack that leaves no more than this avoidable is withstood.
 NEGLIGIBLE_MW = 0.05
+_MOST_BUSES_IN_FULL = 1500
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +37,7 @@ class Verdict:
     attacks: tuple[AssessedAttack, ...]
     failing: tuple[Outcome, ...] | None  # the outages; None if they were not checked
     dips_hz: dict[Contingency, float]  # by plant, if a band is asked for
+    negligible_mw: float  # an attack that leaves no more than this avoidable is withstood
 
     @property
     def avoidable_mw(self) -> float | None:
@@ -48,7 +51,7 @@ class Verdict:
         return [
             row
             for row in self.attacks
-            if row.harm.avoidable_mw is None or row.harm.avoidable_mw > NEGLIGIBLE_MW
+            if row.harm.avoidable_mw is None or row.harm.avoidable_mw > self.negligible_mw
         ]
 
 
@@ -67,10 +70,12 @@ class Demands:
             if is_credible(study, attack) and not (asked.n1 and attack.kind == "listed")
         ]
         self.cuts = AttackCuts(assessor or assessor_of(study, state, first.threat), self.attacks)
-        self.outages = self.reserve = None
+        self.outages: OutageRows | None = None
+        self.reserve: GovernorReserve | None = None
         if asked.n1:
             listed = [attack.contingency for attack in study.listed]
-            self.outages = OutageRows(listed or single_outages(state.grid), study.settings.outages)
+            kind = FullOutageRows if len(state.vm_pu) <= _MOST_BUSES_IN_FULL else QuickOutageRows
+            self.outages = kind(listed or single_outages(state.grid), study.settings.outages)
         if asked.band_hz:
             plants = [attack.contingency for attack in self.attacks if attack.kind == "plant"]
             self.reserve = GovernorReserve(state, plants, asked.band_hz, study.settings.dynamics)
@@ -84,7 +89,10 @@ class Demands:
             with stage("confirm_outages", "Checking a dispatch against the outages"):
                 failing = tuple(one for one in self.outages.outcomes(state) if not one.is_secure)
         dips = self.reserve.dips_hz(state) if self.reserve else {}
-        return Verdict(ranked(map(AssessedAttack, self.attacks, harms)), failing, dips)
+        negligible_mw = max(NEGLIGIBLE_MW, 1.5 * resolution_mw(state.grid))
+        return Verdict(
+            ranked(map(AssessedAttack, self.attacks, harms)), failing, dips, negligible_mw
+        )
 
 
 @dataclass(frozen=True, eq=False)
