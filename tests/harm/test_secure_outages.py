@@ -147,7 +147,7 @@ def test_a_row_predicts_the_change_that_full_ac_finds(outage, exact):
     before, after = (list(Lineariser(state, OutageSettings()).rows(limits)) for state in states)
     assert len(before) == 3
     for old, new in zip(before, after, strict=True):
-        predicted = old.form.at(values_of(states[1])) - old.form.at(values_of(states[0]))
+        predicted = old.forms[0].at(values_of(states[1])) - old.forms[0].at(values_of(states[0]))
         assert abs(predicted) > 1e-5
         # The short form is right to a part of the step, which is 0.03 pu at each unit.
         assert predicted == approx(new.excess - old.excess, rel=0.03, abs=0 if exact else 0.002)
@@ -158,6 +158,7 @@ def test_rts24_names_the_outage_that_no_dispatch_survives():
     row = result.unsecured.set_index("branch").loc[10]
     assert (result.status, row.kind, row.buses) == ("partly_secured", "branch", [6, 10])
     assert result.outages_checked == 38 + 11
+    assert any("125.0 MW, by branch 11 (7–8)" in warning for warning in result.warnings)
     assert result.constrained.avoidable_mw < 0.1
     assert result.constrained.failing_outages == len(result.unsecured)
 

@@ -134,9 +134,21 @@ def secure_dispatch(
         found = secure(start, requirements, study.settings.opf, budget)
     verdict = demands.judge(found.dispatch.state, cascades)
     notes = (*demands.warnings, *start.warnings, *found.warnings, *_notes(study, demands))
+    notes += _cut_off_note(demands, found.dispatch.state)
     if budget is not None and start.cost > budget:
         notes += ("The overrides and the cyber-blind buses alone cost more than the budget.",)
     return SecureDispatch(demands, start, found, verdict, budget, notes)
+
+
+def _cut_off_note(demands: Demands, state: State) -> tuple[str, ...]:
+    outcomes = demands.outages.outcomes(state) if demands.outages else []
+    if not (cutting := [one for one in outcomes if one.is_secure and one.lost_load_mw > 0]):
+        return ()
+    worst = max(cutting, key=lambda one: one.lost_load_mw)
+    return (
+        f"Outages that cut off load count as secured if the rest holds. The most is "
+        f"{worst.lost_load_mw:,.1f} MW, by {worst.contingency.describe(state.grid)}.",
+    )
 
 
 def _notes(study: Study, demands: Demands) -> list[str]:

@@ -32,7 +32,7 @@ class Limit(NamedTuple):
 class Linearised(NamedTuple):
     limit: Limit
     excess: float  # by full AC, in per unit; negative where the limit holds
-    form: Form
+    forms: tuple[Form, ...]  # each must stay within the limit
 
 
 def broken_limits(outcome: Outcome, base_mva: float) -> Iterator[tuple[Limit, float]]:
@@ -53,8 +53,12 @@ def broken_limits(outcome: Outcome, base_mva: float) -> Iterator[tuple[Limit, fl
 class Lineariser:
     """Of the limits after outages, at one state."""
 
-    def __init__(self, state: State, settings: OutageSettings) -> None:
+    def __init__(self, state: State, settings: OutageSettings, lean: float = 0.0) -> None:
+        """One plane would let a flow grow across its present direction for free. With `lean` it
+        has two, which charge that part of such a move.
+        """
         self.state, self._settings = state, settings
+        self._leans = (-lean, lean) if lean else (0.0,)
         self.analysis = ContingencyAnalysis(state, settings)
         self.rating_pu = self.analysis.emergency_mva / state.grid.base_mva
         self._network, self._range = network_of(state.grid), emergency_range_pu(state.grid)
@@ -79,20 +83,23 @@ class Lineariser:
             jobs = zip(some, self.analysis.solutions(some), strict=True)
             is_large = len(self.state.vm_pu) > 2000
             for rows in map_in_threads(rows_of, jobs) if is_large else map(rows_of, jobs):
-                yield from (row for row in rows if np.isfinite(row.form.factors).all())
+                yield from (row for row in rows if np.isfinite(row.forms[0].factors).all())
 
     def _row(
         self, post: PostOutage, slopes: Sensitivities, limit: Limit, exact: bool
     ) -> Linearised:
         at = limit.element
         if limit.kind == "shortfall":
-            return Linearised(limit, *self._shortfall(post))
+            excess, form = self._shortfall(post)
+            return Linearised(limit, excess, (form,))
         if limit.kind == "flow":
-            (value, form), bound = slopes.flow(at, exact), self.rating_pu[at]
-        else:
-            sign = 1.0 if limit.kind == "high" else -1.0
-            (value, form), bound = slopes.voltage(at, sign, exact), sign * self._range[sign > 0][at]
-        return Linearised(limit, value - bound, form)
+            values, forms = zip(
+                *(slopes.flow(at, exact, lean) for lean in self._leans), strict=True
+            )
+            return Linearised(limit, values[0] - self.rating_pu[at], forms)
+        sign = 1.0 if limit.kind == "high" else -1.0
+        value, form = slopes.voltage(at, sign, exact)
+        return Linearised(limit, value - sign * self._range[sign > 0][at], (form,))
 
     def _shortfall(self, post: PostOutage) -> tuple[float, Form]:
         """The units that take part must have room for the output that is lost."""
@@ -113,7 +120,7 @@ class Lineariser:
         lacking = np.flatnonzero(free.holds_voltage & (beyond > max(0.1 * beyond.max(), 0)))
         step = _REACTIVE_STEP * beyond[lacking].sum() / grid.base_mva
         form = Sensitivities(self._network, free).reactive_output(lacking)
-        return [Linearised(Limit(outage, "collapse"), step, form)] if len(lacking) else []
+        return [Linearised(Limit(outage, "collapse"), step, (form,))] if len(lacking) else []
 
     @cached_property
     def _unlimited(self) -> ContingencyAnalysis:

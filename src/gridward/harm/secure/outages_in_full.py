@@ -30,7 +30,7 @@ class FullOutageRows(OutageRows):
         asked += [k for k in modelled if self._is_due(k, modelled[k], broken)]
         for row in at_state.rows(self._with_exactness(asked)):
             scale = at_state.rating_pu[row.limit.element] if row.limit.kind == "flow" else 1.0
-            changed |= self._correct(row, row.form.at(values), modelled.get(row.limit), scale)
+            changed |= self._correct(row, row.forms[0].at(values), modelled.get(row.limit), scale)
         self._reviewed, self._rounds = state, self._rounds + 1
         return changed
 
@@ -69,8 +69,8 @@ class FullOutageRows(OutageRows):
             key = key if keeps else rows.cuts[-1].key
             rows.cuts = rows.cuts[1 - _KEPT_CUTS :] if keeps else []
             margin = 0.0 if is_unmet else tolerance * 2.0 ** min(rows.corrections, 7)
-        rows.is_exact = len(row.form.ends) + len(row.form.factors) > LONG_ROW
-        rows.cuts.append(Cut(key, row.form, value - row.excess - margin))
+        rows.is_exact = len(row.forms[0].ends) + len(row.forms[0].factors) > LONG_ROW
+        rows.cuts.append(Cut(key, row.forms[0], value - row.excess - margin))
         return True
 
     def _give_up(self, modelled: dict[Limit, float], broken: dict[Limit, float]) -> bool:

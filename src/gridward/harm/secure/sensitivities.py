@@ -71,8 +71,11 @@ class Sensitivities:
         self._grid, self._post, self._intact = post.grid, post, network
         self._voltage = np.where(post.live, polar(post.vm_pu, post.va_deg), 1.0)
 
-    def flow(self, branch: int, exact: bool) -> tuple[float, Form]:
-        """|S| at the heavier end, or |S| / |V| where the rating is a current."""
+    def flow(self, branch: int, exact: bool, lean: float = 0.0) -> tuple[float, Form]:
+        """|S| at the heavier end, or |S| / |V| where the rating is a current.
+
+        The form follows S along its present direction, and by `lean` times its move across that.
+        """
         lines, voltage = self._grid.branches, self._voltage
         buses = np.array([lines.from_bus[branch], lines.to_bus[branch]])
         ff, ft, tf, tt = self._intact.branch_admittance[:, branch]
@@ -81,7 +84,7 @@ class Sensitivities:
         per = np.abs(voltage[buses]) if lines.rates_current[branch] else np.ones(2)
         side = int(np.argmax(np.abs(own + mutual) / per))
         power = own[side] + mutual[side]
-        weight = np.conj(power) / max(abs(power), 1e-9) / per[side]
+        weight = (1 + 1j * lean) * np.conj(power) / max(abs(power), 1e-9) / per[side]
         turned = weight * mutual[side]
         gradient = np.zeros((len(voltage), 2))
         gradient[buses[side]] += -turned.imag, turned.real + 2 * (weight * own[side]).real
