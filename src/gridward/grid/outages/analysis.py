@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from gridward.base.arrays import Floats, Ints
+from gridward.base.arrays import Floats, Ints, phasors
 from gridward.grid.admittance import branch_admittances, shunt_admittances
 from gridward.grid.contingency import Contingency
 from gridward.grid.model import Grid
@@ -142,7 +142,7 @@ class ContingencyAnalysis:
         other, grid, model = copy(self), self.state.grid, self._model
         buses = grid.buses.changed(load_mw=load_mw, load_mvar=load_mvar)
         other.state = replace(self.state, grid=grid.unchecked(buses=buses))
-        load = ((load_mw + 1j * load_mvar) / grid.base_mva)[model.layout.bus_at]
+        load = phasors(load_mw / grid.base_mva, load_mvar / grid.base_mva)[model.layout.bus_at]
         other._model = replace(model, nodes=model.nodes._replace(load=load))
         vars(other).pop("_usual_pivots", None)
         return other
