@@ -16,6 +16,7 @@ from gridward.dispatch.solving import Opf
 from gridward.formats.cases.read import read_case
 from gridward.grid.contingency import Contingency
 from gridward.grid.elements import DcLines, UnitKind
+from gridward.harm import shedding
 from gridward.harm.attacks import plants_of
 from gridward.harm.load_lost import LossModel
 
@@ -188,3 +189,13 @@ def test_a_state_that_breaks_the_equations_is_not_believed(monkeypatch):
     monkeypatch.setattr(interior, "solve", hopeful)
     monkeypatch.setattr(Opf, "breaches", lambda _: None)
     assert judge.by_ac([FIRST_UNIT])[0].load_lost_mw == approx(60, abs=5e-3)
+
+
+def test_the_rougher_solves_of_a_large_grid_agree_with_the_exact_ones(monkeypatch):
+    grid = read_case(pglib_case("118_ieee"))
+    attacks = [*list(plants_of(grid).values())[:8], *(Contingency(buses=(at,)) for at in (7, 20))]
+    exact = [one.load_lost_mw for one in assessor(grid).by_ac(attacks)]
+    monkeypatch.setattr(shedding, "_MOST_BUSES_EXACT", 0)
+    assert min(exact) == 0 and max(exact) > 100
+    rough = [one.load_lost_mw for one in assessor(grid).by_ac(attacks)]
+    assert rough == approx(exact, rel=2 * shedding.ROUGHNESS, abs=2e-3)

@@ -35,6 +35,7 @@ _LEAST_SHIFT, _FIRST_SHIFT, _MOST_SHIFT = 1e-12, 1e-4, 1e10
 _PATIENCE_COLD, _PATIENCE_WARM = 40, 15
 _MOST_ITERATIONS = 300
 _RUNAWAY_PRICE = 1e7
+_HOPEFUL_STEPS, _HOPEFUL_LENGTH = 10, 0.05
 
 
 @dataclass(frozen=True)
@@ -61,7 +62,10 @@ def solve(problem: Problem, warm: Solution | None = None) -> Solution:
     """A local minimum, if `converged` says so."""
     # Overflow on the way to a failure shows as an error that is not finite, and ends the solve.
     with np.errstate(all="ignore"):
-        run = _Run(problem, warm)
+        system = NewtonSystem(problem)
+        if problem.roughness and problem.guess is not None and (found := _hopefully(system)):
+            return found
+        run = _Run(system, warm)
         patience = _PATIENCE_WARM if warm else _PATIENCE_COLD
         best, best_barrier, best_iteration = np.inf, np.inf, 0
         for iteration in range(_MOST_ITERATIONS):
@@ -80,9 +84,21 @@ def solve(problem: Problem, warm: Solution | None = None) -> Solution:
         return run.solution(False, iteration)
 
 
+def _hopefully(system: NewtonSystem) -> Solution | None:
+    """If the objective can be zero, the guess needs only mending, which takes half the steps."""
+    run = _Run(system, None, hopeful=True)
+    for iteration in range(_HOPEFUL_STEPS):
+        errors = run.measure()
+        if errors.is_good_enough and errors.breach < _BREACH:
+            return run.solution(True, iteration)
+        if not run.advance(errors) or (iteration > 1 and run.last_length < _HOPEFUL_LENGTH):
+            break
+    return None
+
+
 class _Run:
-    def __init__(self, problem: Problem, warm: Solution | None) -> None:
-        self.problem, self.system = problem, NewtonSystem(problem)
+    def __init__(self, system: NewtonSystem, warm: Solution | None, hopeful: bool = False) -> None:
+        self.system, self.problem = system, (problem := system.problem)
         self.cost = problem.cost / problem.typical_price
         self.good_enough = problem.good_enough / problem.typical_price
         self.highest_level = max(1.0, np.abs(self.cost[1]).max() / 10)
@@ -90,7 +106,7 @@ class _Run:
             level = self._level(warm.equality_multipliers / problem.typical_price)
             self.point = warm_point(self.system, warm, level)
         elif problem.guess is not None:
-            self.point = guided_point(self.system, problem.guess)
+            self.point = guided_point(self.system, problem.guess, hopeful)
         else:
             self.point = cold_point(self.system)
         self.equations, self.limits = self.system.evaluate(self.point.x)

@@ -20,7 +20,7 @@ _WIDEST_ANGLE = 1.0
 _WARM_PART, _WARM_LEAST, _WARM_MOST = 0.15, 1e-7, 0.1
 _WORST_PART = 0.02
 # From a guess: the barrier parameter, and the part of each range that is kept from every limit.
-_GUIDED_BARRIER, _GUIDED_MARGIN = 1e-2, 0.2
+_GUIDED_BARRIER, _HOPEFUL_BARRIER, _GUIDED_MARGIN = 1e-2, 1e-6, 0.2
 
 
 def cold_point(system: NewtonSystem) -> Point:
@@ -36,9 +36,9 @@ def cold_point(system: NewtonSystem) -> Point:
     return Point(x, prices, slack, price / slack)
 
 
-def guided_point(system: NewtonSystem, guess: Floats) -> Point:
+def guided_point(system: NewtonSystem, guess: Floats, hopeful: bool) -> Point:
     """The guess, moved off its limits, with no price on power. Helpers start near zero."""
-    problem, barrier = system.problem, _GUIDED_BARRIER
+    problem, barrier = system.problem, _HOPEFUL_BARRIER if hopeful else _GUIDED_BARRIER
     lower, upper, helpers = problem.lower, problem.upper, slice(len(guess), None)
     margin = _GUIDED_MARGIN * np.minimum(upper - lower, 1.0)
     slopes = problem.cost[1, helpers] / problem.typical_price
