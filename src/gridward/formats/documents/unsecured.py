@@ -111,8 +111,8 @@ def unavoidable_rows(secure: SecureDispatch) -> list[UnavoidableRow]:
 def _patch(row: AssessedAttack) -> str:
     if (opening := row.attack.opening) is None:
         return "no device is known to patch"
-    others = len(opening.devices) - 1
-    more = f" ({others:,} more can open it)" if others and opening.kind != "coordinated" else ""
+    able = len(opening.devices)
+    more = f" (1 of {able:,} devices there)" if able > 1 and opening.kind != "coordinated" else ""
     if opening.basis == "compromised":
         return f"restore {opening.device}, which is compromised{more}"
     if opening.finding is None:
