@@ -231,3 +231,17 @@ def test_the_command_prints_its_address_and_stops_cleanly(tmp_path):
 def test_the_decision_names_bad_measurements(serving):
     with serving("rts24", measurements=RTS24.parent / "measurements.csv") as client:
         assert "Bad measurements at bus 16" in client.get("/view").json()["dispatch"]["decision"]
+
+
+def test_the_secure_method_is_chosen_shown_and_logged(serving):
+    with serving("rts24", settings={"secure.budget_percent": 1}) as client:
+        assert change(client, method="secure")["outdated_by"] == "settings"
+        shown = dispatch(client)
+        assert (shown["method"], shown["status"]) == ("secure", "partly_secured")
+        view = client.get("/view").json()["dispatch"]
+        assert "Only partly secured" in view["decision"]
+        assert "substation 16" in view["decision"]
+        assert "caps not met" not in view["dispatch"]
+        entry = client.post("/api/decisions", json={"dispatch": shown["dispatch"]}).json()
+        assert entry["unsecured"] == shown["security"]["unsecured"]
+        assert "1 not secured" in client.get("/view/log").json()["html"]

@@ -9,6 +9,7 @@ from gridward.api.result import Result
 from gridward.api.source import File, Inputs, OpenStudy, Source, open_study
 from gridward.base import progress
 from gridward.base.errors import Fault, collecting, raise_faults
+from gridward.dispatch.policy_settings import Method
 from gridward.dynamics.engine import import_andes, keep_code_in
 from gridward.dynamics.matching import match_records
 from gridward.dynamics.models import DynamicData
@@ -30,7 +31,7 @@ from gridward.studies.attack import (
     plant_position,
 )
 from gridward.studies.attack_sweep import sweep_attack
-from gridward.studies.capped_dispatch import CappedRun
+from gridward.studies.capped_dispatch import ConstrainedRun
 from gridward.studies.scoring import StateKind
 from gridward.studies.study import Study
 
@@ -119,14 +120,16 @@ def attack(
     *,
     dyr: File | None = None,
     state: StateKind | None = None,
+    method: Method | None = None,
     **inputs: Unpack[AttackInputs],
 ) -> AttackResult:
-    """Simulate an attack on the plant at `bus`, in the traditional and in the capped dispatch.
+    """Simulate an attack on the plant at `bus`, in the traditional and the constrained dispatch.
 
+    That is the capped one, or with `method="secure"` the secure one.
     With `state="pf"`, or if the case has no costs or no optimum, the first is its own dispatch,
     and the second the least redispatch from it, if any plant is restricted.
     """
-    opened, data = _open(source, dyr, inputs, bus)
+    opened, data = _open(source, dyr, method, inputs, bus)
     done: list[Attack] = []
 
     def work(study: Study) -> Document:
@@ -142,10 +145,11 @@ def attack_sweep(
     *,
     dyr: File | None = None,
     state: StateKind | None = None,
+    method: Method | None = None,
     **inputs: Unpack[AttackInputs],
 ) -> AttackSweepResult:
     """Attack every generator bus in turn, and rank them by the harm done."""
-    opened, data = _open(source, dyr, inputs)
+    opened, data = _open(source, dyr, method, inputs)
 
     def work(study: Study) -> Document:
         return sweep_document(sweep_attack(study, choose_dispatches(study, state), data))
@@ -153,7 +157,7 @@ def attack_sweep(
     return opened.compute(AttackSweepResult, work)
 
 
-def attack_on_run(study: Study, run: CappedRun, bus: int, dyr: Path | None = None) -> Document:
+def attack_on_run(study: Study, run: ConstrainedRun, bus: int, dyr: Path | None = None) -> Document:
     """The body of the attack's document, for dispatches that have been computed already."""
     data = _prepare(study.grid, dyr, bus)
     return attack_document(
@@ -162,7 +166,11 @@ def attack_on_run(study: Study, run: CappedRun, bus: int, dyr: Path | None = Non
 
 
 def _open(
-    source: Source, dyr: File | None, inputs: AttackInputs, bus: int | None = None
+    source: Source,
+    dyr: File | None,
+    method: Method | None,
+    inputs: AttackInputs,
+    bus: int | None = None,
 ) -> tuple[OpenStudy, DynamicData | None]:
     own = _AttackSettings.__optional_keys__
     flags = {f"dynamics.{key}": value for key, value in inputs.items() if key in own}
@@ -172,7 +180,7 @@ def _open(
     ):
         flags["dynamics.kind"] = "integrity"
     others = {key: value for key, value in inputs.items() if key not in own}
-    opened = open_study(source, flags, dyr, **others)  # type: ignore[arg-type]
+    opened = open_study(source, flags | {"policy.method": method}, dyr, **others)  # type: ignore[arg-type]
     with opened.explaining_errors():
         raise_faults(_idle_options(opened.study.settings.dynamics.kind, inputs))
         return opened, _prepare(opened.study.grid, opened.files.dyr, bus)

@@ -12,9 +12,11 @@ from gridward.base import progress
 from gridward.base.errors import Fault, InputError, collecting, raise_faults
 from gridward.base.kernels import thread_count
 from gridward.base.wording import listing
+from gridward.dispatch.policy_settings import Method
 from gridward.formats.documents.batch import BatchDocument, batch_document
 from gridward.formats.documents.provenance import input_records
 from gridward.formats.documents.records import Document
+from gridward.formats.documents.summary import Summary
 from gridward.formats.readers.profile import read_profile
 from gridward.formats.readers.scenarios import read_scenarios
 from gridward.formats.stores.batch_manifest import default_folder_name, manifest_of
@@ -31,7 +33,7 @@ if TYPE_CHECKING:
 
 class BatchResult(Result, BatchDocument):
     kind = "batch"
-    _facts = ("steps", "resumed_steps", "start", "end", "objective", "folder")
+    _facts = ("steps", "resumed_steps", "start", "end", "method", "objective", "folder")
     _preview = (
         "scenarios",
         "scenario",
@@ -40,6 +42,10 @@ class BatchResult(Result, BatchDocument):
         "no_solution_hours",
         "cost_of_security",
     )
+
+    def _summary(self) -> Summary:
+        more = ("partly_secured_hours",) * (self.document.get("method") == "secure")
+        return self._summary_of((*self._preview[:3], *more, *self._preview[3:]))
 
     @property
     def rows(self) -> "pd.DataFrame":
@@ -56,6 +62,7 @@ def batch(
     timezone: str | None = None,
     scheduler: str | None = None,
     workers: int | None = None,
+    method: Method | None = None,
     rho: float | None = None,
     select: Literal["cyber", "all"] | None = None,
     action: Literal["minimum", "fixed", "continuous", "disconnect"] | None = None,
@@ -67,12 +74,13 @@ def batch(
 
     Called again, it computes only what is missing. With no `scheduler` it starts local worker
     processes, so a script must call it under `if __name__ == "__main__":`. With `risk`, each
-    row also has the system's MW at risk under both dispatches.
+    row also has the system's MW at risk under both dispatches. `method` is as for `run`.
     """
     require_extra()
     raise_faults(_option_faults(scheduler, workers))
     flags = {
         "score.rho": rho,
+        "policy.method": method,
         "policy.select": select,
         "policy.action": action,
         "opf.solver": solver,
@@ -105,6 +113,7 @@ def batch(
                 folder=folder,
                 resumed_steps=len(loads.steps) - computed,
                 has_risk=risk,
+                method=study.settings.policy.method,
             )
         body["warnings"] += store.warnings(has_new_rows=computed > 0)
         if damaged:

@@ -5,6 +5,7 @@ from typing import Literal, Unpack
 from gridward.api.result import Result
 from gridward.api.source import Inputs, Source, open_study
 from gridward.base.errors import Fault, InputError
+from gridward.dispatch.policy_settings import Method
 from gridward.formats.documents.patches import PatchesDocument, patches_document
 from gridward.studies.patches import plan_patches
 from gridward.studies.scoring import StateKind
@@ -28,6 +29,7 @@ def patches(
     group: Literal["cve", "device"] = "cve",
     by: Literal["exposure", "risk"] = "exposure",
     threat: Literal["all", "availability", "integrity"] | None = None,
+    method: Method | None = None,
     rho: float | None = None,
     select: Literal["cyber", "all"] | None = None,
     action: Literal["minimum", "fixed", "continuous", "disconnect"] | None = None,
@@ -37,6 +39,7 @@ def patches(
 
     With `group="device"`, a step closes all of a device's holes and not only its worst.
     With `by="risk"`, the order is that of the MW of load at risk, as the verb `risk` finds it.
+    With `method="secure"`, a step's saving is the fall in the cost of the secure dispatch.
     """
     if steps < 1:
         raise InputError(Fault("options", "steps", f"it is {steps}", "Ask for at least 1."))
@@ -48,6 +51,7 @@ def patches(
         "attacker.threat": threat,
         "opf.start": state,
         "score.rho": rho,
+        "policy.method": method,
         "policy.select": select,
         "policy.action": action,
     }

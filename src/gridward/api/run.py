@@ -5,10 +5,12 @@ from typing import Literal, Unpack
 
 from gridward.api.solved import SolvedResult, compute_solved
 from gridward.api.source import Inputs, Source, open_study
+from gridward.dispatch.policy_settings import Method
 from gridward.formats.documents.records import Document
 from gridward.formats.documents.run import RunDocument, run_document
+from gridward.formats.documents.summary import Summary
 from gridward.grid.state import State
-from gridward.studies.capped_dispatch import capped_dispatch
+from gridward.studies.constrained_dispatch import constrained_dispatch
 from gridward.studies.n1 import compare_under_outages
 from gridward.studies.scoring import StateKind
 from gridward.studies.study import Study
@@ -17,22 +19,32 @@ from gridward.studies.study import Study
 class RunResult(SolvedResult, RunDocument):
     kind = "run"
     _facts = (
-        *("status", "traditional.cost", "constrained.cost", "added_cost"),
+        *("status", "method", "traditional.cost", "constrained.cost", "added_cost"),
         *("traditional.objective", "traditional.exposed_mw", "constrained.exposed_mw"),
         *(
             "traditional.flagged",
             "constrained.flagged",
+            "security.traditional.avoidable_mw",
+            "security.constrained.avoidable_mw",
             "n1.verdict",
             "cyber.device_status.unknown",
         ),
     )
     _preview = ("actions", "bus", "action", "traditional_mw", "limit_mw", "constrained_mw")
 
+    def _summary(self) -> Summary:
+        if self.security is None:
+            return super()._summary()
+        return self._summary_of(
+            ("security.moves", "generator", "bus", "constrained_mw", "change_mw")
+        )
+
 
 def run(
     source: Source,
     *,
     state: StateKind | None = None,
+    method: Method | None = None,
     rho: float | None = None,
     weights: Mapping[str, float] | None = None,
     select: Literal["cyber", "all"] | None = None,
@@ -45,11 +57,13 @@ def run(
 
     `weights` names every factor of the score. `alpha` alone implies `action="fixed"`. With
     `state="pf"`, the default for a case with no costs, the start is the case's own dispatch (or
-    the estimated one), and the answer moves the fewest MW from it.
+    the estimated one), and the answer moves the fewest MW from it. With `method="secure"`, the
+    answer is the secure dispatch and not the capped one, and `security` says what it withstands.
     """
     flags = {
         "score.rho": rho,
         "score.weights": weights,
+        "policy.method": method,
         "policy.select": select,
         "policy.action": action or ("fixed" if alpha is not None else None),
         "policy.alpha": alpha,
@@ -60,5 +74,5 @@ def run(
 
 
 def _whole_loop(study: Study) -> tuple[Document, State]:
-    result = capped_dispatch(study)
+    result = constrained_dispatch(study)
     return run_document(result, compare_under_outages(result)), result.constrained.dispatch.state

@@ -1,9 +1,12 @@
 """The verb secure."""
 
+from dataclasses import dataclass, replace
 from typing import Literal, Unpack
 
+from gridward.api.attack_list import ListingResult
 from gridward.api.solved import SolvedResult, compute_solved
 from gridward.api.source import Inputs, Source, open_study
+from gridward.formats.contingencies.write import con_text
 from gridward.formats.documents.records import Document
 from gridward.formats.documents.secure import SecureDocument, secure_document
 from gridward.grid.state import State
@@ -12,7 +15,12 @@ from gridward.studies.study import Study
 from gridward.studies.three_dispatches import compare_dispatches
 
 
-class SecureResult(SolvedResult, SecureDocument):
+@dataclass(frozen=True, eq=False, repr=False)
+class _SolvedAndListing(SolvedResult, ListingResult):
+    """It can be written as a case, and its attacks as a contingency file."""
+
+
+class SecureResult(_SolvedAndListing, SecureDocument):
     kind = "secure"
     _facts = (
         *("status", "traditional.cost", "capped.cost", "constrained.cost", "added_cost"),
@@ -48,9 +56,13 @@ def secure(
         "opf.start": state,
         "opf.solver": solver,
     }
-    return compute_solved(open_study(source, flags, **inputs), source, SecureResult, _compared)
+    lists = []
 
+    def work(study: Study) -> tuple[Document, State]:
+        found = compare_dispatches(study)
+        lists.append(con_text(study.grid, [row.attack for row in found.traditional.attacks]))
+        body = secure_document(found)
+        return body | {"warnings": [*body["warnings"], *lists[0][1]]}, found.secure.dispatch.state
 
-def _compared(study: Study) -> tuple[Document, State]:
-    found = compare_dispatches(study)
-    return secure_document(found), found.secure.dispatch.state
+    result = compute_solved(open_study(source, flags, **inputs), source, SecureResult, work)
+    return replace(result, _list=lists[0])

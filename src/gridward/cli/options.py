@@ -38,6 +38,10 @@ Contingencies = Annotated[
     Path | None,
     Option(metavar="FILE", help="Your own contingencies: a PSS/E .con file or a table."),
 ]
+Method = Annotated[
+    Literal["caps", "secure"] | None,
+    Option(help="Cap the unreliable generators (default), or withstand the credible attacks."),
+]
 Rho = Annotated[float | None, Option(help="Flag buses whose CQ reaches this. Default: 0.2.")]
 Select = Annotated[
     Literal["cyber", "all"] | None,

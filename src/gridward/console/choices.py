@@ -8,6 +8,7 @@ from pydantic import ConfigDict, Field
 from gridward.api.source import OpenStudy
 from gridward.base.settings import Section
 from gridward.dispatch.policy import named_units
+from gridward.dispatch.policy_settings import Method
 from gridward.formats.study.settings import changed_settings
 from gridward.grid.model import Grid
 from gridward.studies.settings import StudySettings
@@ -35,6 +36,7 @@ class Choices(Request):
 
     rho: float | None = None
     weights: dict[str, float] | None = Field(None, description="Names every factor of the score.")
+    method: Method | None = None
     select: Literal["cyber", "all"] | None = None
     action: Literal["minimum", "fixed", "continuous", "disconnect"] | None = None
     alpha: float | None = None
@@ -82,6 +84,7 @@ class Choices(Request):
         return {
             "score.rho": self.rho,
             "score.weights": self.weights,
+            "policy.method": self.method,
             "policy.select": self.select,
             "policy.action": self.action,
             "policy.alpha": self.alpha,

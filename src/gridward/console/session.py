@@ -21,6 +21,7 @@ from gridward.base import progress
 from gridward.base.errors import Fault, GridwardError, InputError
 from gridward.console.choices import Choices
 from gridward.console.state import AppliedChoices, Attacked, ConsoleState, Dispatched
+from gridward.dispatch.policy_settings import Method
 from gridward.dynamics.settings import AttackKind
 from gridward.formats.documents.records import Document
 from gridward.formats.documents.run import run_document
@@ -29,7 +30,8 @@ from gridward.formats.study.settings import changed_settings
 from gridward.formats.study.study_file import study_file_text
 from gridward.formats.writers.output import write_atomically
 from gridward.studies.baseline_keeper import BaselineKeeper
-from gridward.studies.capped_dispatch import CappedRun, capped_dispatch
+from gridward.studies.capped_dispatch import ConstrainedRun
+from gridward.studies.constrained_dispatch import constrained_dispatch
 from gridward.studies.n1 import compare_under_outages
 from gridward.studies.scoring import Baseline, StateKind, traditional_baseline
 from gridward.studies.study import Study
@@ -60,10 +62,15 @@ class Console:
     """Use it in a `with` block. `folder` gets the saved study and the decision log."""
 
     def __init__(
-        self, source: Source, folder: Path, state: StateKind | None = None, **inputs: Unpack[Inputs]
+        self,
+        source: Source,
+        folder: Path,
+        state: StateKind | None = None,
+        method: Method | None = None,
+        **inputs: Unpack[Inputs],
     ) -> None:
         self.folder, self.state = folder.resolve(), ConsoleState()
-        self._follower = Follower(source, {"opf.start": state}, **inputs)
+        self._follower = Follower(source, {"opf.start": state, "policy.method": method}, **inputs)
         has_case = self._follower.opened.files.case is not None
         self._is_in_files = has_case and not isinstance(inputs.get("factors"), Mapping)
         self._changed, self._closed, self._look_again = Condition(), Event(), Event()
@@ -183,10 +190,10 @@ class Console:
                 self.state = replace(self.state, failure="\n".join(reasons) or None)
 
     def _dispatch(self) -> None:
-        scored, runs = self.scored(), list[CappedRun]()
+        scored, runs = self.scored(), list[ConstrainedRun]()
 
         def work(study: Study) -> Document:
-            runs.append(capped_dispatch(study, scored.scoring.baseline, scored.scoring.threat))
+            runs.append(constrained_dispatch(study, scored.scoring.baseline, scored.scoring.threat))
             return run_document(runs[0], compare_under_outages(runs[0]))
 
         document = scored.opened.compute(RunResult, work).document

@@ -15,7 +15,7 @@ from gridward.formats.documents.scores import score_document, scores_part
 from gridward.formats.documents.state import dispatch_document
 from gridward.formats.documents.threats import threat_part
 from gridward.formats.documents.weights import weighted_part
-from gridward.studies.capped_dispatch import CappedRun
+from gridward.studies.capped_dispatch import ConstrainedRun
 from gridward.studies.scoring import Baseline, ScoredState, score_study
 
 
@@ -71,7 +71,7 @@ class AppliedChoices:
 class Dispatched:
     number: int  # from 1, in the order of their making
     scored: AppliedChoices
-    run: CappedRun
+    run: ConstrainedRun
     document: Document
 
     @cached_property
@@ -80,6 +80,8 @@ class Dispatched:
         return {
             "number": self.number,
             "status": self.document["status"],
+            "method": self.document["method"],
+            "unsecured": len(self.document.get("security", {}).get("unsecured", ())),
             "rho": settings.score.rho,
             "added_cost": self.document["added_cost"],
             **{key: after[key] for key in ("cost", "objective", "exposed_mw")},

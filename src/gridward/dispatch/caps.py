@@ -138,9 +138,9 @@ def solve_capped(
     if dispatch is None:
         reduced = _without(grid, _can_be_off(grid, caps, off, settings))
         dispatch = opf_of(reduced, settings, CapPenalties(caps)).solve(warm)
-    if _excesses(dispatch.state, caps, exactly=True):
+    if excesses_of(dispatch.state, caps, exactly=True):
         dispatch = _with_steeper_penalty(dispatch, caps, settings) or dispatch
-    excesses = _excesses(dispatch.state, caps)
+    excesses = excesses_of(dispatch.state, caps)
     if excesses:
         dispatch = replace(dispatch, warnings=(*dispatch.warnings, _PRICE_WARNING))
     return CappedDispatch(dispatch, excesses)
@@ -159,7 +159,7 @@ def _with_all_off(
     if dispatch is None:
         return None
     weights = caps.weights(grid)
-    exceeded = [excess.generator for excess in _excesses(dispatch.state, caps)]
+    exceeded = [excess.generator for excess in excesses_of(dispatch.state, caps)]
     return None if (weights[exceeded] > weights[off].min()).any() else dispatch
 
 
@@ -190,19 +190,19 @@ def _with_steeper_penalty(dispatch: Dispatch, caps: Caps, settings: OpfSettings)
     if any(
         excess.quantity == "disconnect"
         or abs(excess.value - excess.cap) > _SLIGHT_EXCESS_PU * grid.base_mva
-        for excess in _excesses(dispatch.state, caps, exactly=True)
+        for excess in excesses_of(dispatch.state, caps, exactly=True)
     ):
         return None
     opf = opf_of(grid, settings, CapPenalties(caps, steepness=_STEEPER))
     steeper = opf.solve_quickly(dispatch.solution)
-    return steeper if steeper and not _excesses(steeper.state, caps) else None
+    return steeper if steeper and not excesses_of(steeper.state, caps) else None
 
 
 def _without(grid: Grid, off: Bools) -> Grid:
     return grid.with_generators(in_service=grid.generators.in_service & ~off) if off.any() else grid
 
 
-def _excesses(state: State, caps: Caps, exactly: bool = False) -> tuple[Excess, ...]:
+def excesses_of(state: State, caps: Caps, exactly: bool = False) -> tuple[Excess, ...]:
     units, p, q, capped = state.grid.generators, state.p_mw, state.q_mvar, ~caps.disconnect
     on, size = units.in_service, np.maximum(np.abs(units.p_min_mw), np.abs(units.p_max_mw))
     unseen = 0.0 if exactly else np.minimum(_MET_MW, _MET_PART * size)

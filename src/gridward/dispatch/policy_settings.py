@@ -1,10 +1,12 @@
 """Settings of the policy that caps generators at unreliable buses."""
 
-from typing import Literal, Self
+from typing import Literal, Self, TypeAlias
 
 from pydantic import Field, model_validator
 
 from gridward.base.settings import Section
+
+Method: TypeAlias = Literal["caps", "secure"]
 
 
 class Override(Section):
@@ -32,6 +34,11 @@ class Override(Section):
 
 
 class PolicySettings(Section):
+    method: Method = Field(
+        "caps",
+        description="caps: cap the generators at unreliable buses. secure: the cheapest dispatch "
+        "that withstands the credible attacks.",
+    )
     select: Literal["cyber", "all"] = Field(
         "cyber", description="Act on buses flagged for a cyber reason, or on all flagged buses."
     )

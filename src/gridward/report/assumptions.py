@@ -4,7 +4,7 @@ import json
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
-from gridward.base.wording import constrained_name, counted, named_buses
+from gridward.base.wording import counted, named_buses
 from gridward.formats.documents.records import Document
 from gridward.formats.documents.statuses import status_sentence
 from gridward.formats.writers.output import flattened
@@ -61,14 +61,18 @@ def scoring_facts(document: Document, scores: Sequence[Document]) -> Iterator[Fa
         yield "Measurements", _estimation(estimation)
 
 
-def harm_facts(risk: Document) -> Iterator[Fact]:
-    ramp = risk["provenance"]["settings"]["harm"]["ramp_fraction"]
-    yield (
+def load_lost_fact(document: Document) -> Fact:
+    ramp = document["provenance"]["settings"]["harm"]["ramp_fraction"]
+    return (
         "Load lost",
         "The least that must go within ten minutes. A unit may fall to zero, and rise by its ramp, "
         f"or by {ramp:.0%} of Pmax where the case gives none. Branches hold their emergency "
         "ratings, and voltages 0.9 to 1.1 pu. Stability in the first seconds is not checked.",
     )
+
+
+def harm_facts(risk: Document) -> Iterator[Fact]:
+    yield load_lost_fact(risk)
     yield (
         "Risk",
         "The sum over the buses of each one's worst attack. It is an index for comparing "
@@ -83,19 +87,23 @@ def harm_facts(risk: Document) -> Iterator[Fact]:
 
 
 def policy_fact(run: Document) -> Fact:
+    overrides = counted(len(run["provenance"]["settings"]["policy"]["overrides"]), "override")
+    return (
+        "Policy",
+        f"{rule_fact(run)[1]} The operator gave {overrides}. "
+        f"The capped dispatch took {counted(run['rounds'], 'round')}.",
+    )
+
+
+def rule_fact(run: Document) -> Fact:
     policy = run["provenance"]["settings"]["policy"]
     which = "all flagged buses"
     if policy["select"] == "cyber":
         which = (
             f"flagged buses to which cyber risk adds {policy['min_cyber_contribution']:g} or more"
         )
-    overrides = counted(len(policy["overrides"]), "override")
-    return (
-        "Policy",
-        f"Generators at {which}, and at compromised buses, are "
-        f"{_ACTIONS[policy['action']].format(**policy)}. The operator gave {overrides}. "
-        f"The {constrained_name(run)} dispatch took {counted(run['rounds'], 'round')}.",
-    )
+    done = _ACTIONS[policy["action"]].format(**policy)
+    return "Caps", f"Generators at {which}, and at compromised buses, are {done}."
 
 
 def solution_fact(title: str, state: Document) -> Fact:
@@ -122,8 +130,12 @@ def solution_fact(title: str, state: Document) -> Fact:
 
 def setting_facts(document: Document) -> Iterator[Fact]:
     """Every setting, in the words of a study file."""
-    for section, values in document["provenance"]["settings"].items():
-        if section != "dynamics" or document["kind"] in ("attack", "sweep"):
+    settings = document["provenance"]["settings"]
+    is_dynamic = document["kind"] in ("attack", "sweep") or settings.get("secure", {}).get(
+        "band_hz"
+    )
+    for section, values in settings.items():
+        if section != "dynamics" or is_dynamic:
             pairs = (
                 f"{key} = {json.dumps(value, ensure_ascii=False)}"
                 for key, value in flattened(values).items()

@@ -74,7 +74,7 @@ def _risk(state: Document, document: Document) -> Card:
     rho = document["rho"]
     rows = sorted(state["scores"], key=lambda row: -row["cq"])
     flagged = [row for row in rows if row["flagged"]]
-    sentences = _doubts(document["estimation"]) if document.get("estimation") else []
+    sentences = doubts(document["estimation"]) if document.get("estimation") else []
     if taken := [row["bus"] for row in rows if row["compromised"]]:
         sentences.append(f"A compromised device controls {named_buses(taken)}.")
     if not flagged:
@@ -92,7 +92,7 @@ def _risk(state: Document, document: Document) -> Card:
     return Card("What is at risk", f"{len(flagged):,} of {_buses(len(rows))} flagged", sentences)
 
 
-def _doubts(estimation: Document) -> list[str]:
+def doubts(estimation: Document) -> list[str]:
     if not estimation["reliable"]:
         return ["Do not rely on these figures: too many of the measurements are bad."]
     if suspects := [entry["bus"] for entry in estimation["suspect_buses"]]:
@@ -144,11 +144,6 @@ def _price(run: Document) -> Card:
         stays = "as it is" if before["objective"] == "redispatch" else f"at {cost_of(before)}"
         sentence = f"The dispatch stays {stays}, with {exposed} MW exposed to attack."
         return Card("What it costs", "Nothing", [sentence])
-    figure = f"{number(run['added_cost'], 0, signed=True)} {cost_unit(before)}"
-    if before["objective"] == "redispatch":
-        figure = f"{cost_of(after)}, up and down"
-    elif before["cost"]:
-        figure += f" ({percent(run['added_cost'] / abs(before['cost']), 1, signed=True)})"
     moves = (
         "falls"
         if run["exposed_mw_removed"] > 0
@@ -168,7 +163,17 @@ def _price(run: Document) -> Card:
         sentences.append("That is poor value: gridward secure weighs what each attack would do.")
     if run["n1"]["traditional"]["confirmed"]:
         sentences.append(verdict_of(run))
-    return Card("What it costs", figure, sentences)
+    return Card("What it costs", added_cost(run), sentences)
+
+
+def added_cost(run: Document) -> str:
+    before = run["traditional"]
+    if before["objective"] == "redispatch":
+        return f"{cost_of(run['constrained'])}, up and down"
+    figure = f"{number(run['added_cost'], 0, signed=True)} {cost_unit(before)}"
+    if before["cost"]:
+        figure += f" ({percent(run['added_cost'] / abs(before['cost']), 1, signed=True)})"
+    return figure
 
 
 def _verb(action: Document) -> str:

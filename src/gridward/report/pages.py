@@ -9,6 +9,8 @@ from gridward.report.columns import cyber_columns, network_columns, side_columns
 from gridward.report.decision import run_cards, run_headline, score_cards, verdict_of
 from gridward.report.render import report_page
 from gridward.report.risk import risk_values
+from gridward.report.security import secure_values, security_facts, security_values
+from gridward.report.security_words import security_of
 from gridward.report.words import constrained_title, traditional_title
 
 STATE_TITLES = {
@@ -30,16 +32,19 @@ def page(document: Document) -> str | None:
 def run_values(run: Document) -> Document:
     """What the written parts of a run's page are filled with."""
     before = run["traditional"]
-    return {
-        "headline": run_headline(run),
-        "cards": run_cards(run),
+    if "security" in run:
+        lead, policy = security_values(security_of(run)), [*security_facts(security_of(run))]
+    else:
+        lead = {"security": None, "headline": run_headline(run), "cards": run_cards(run)}
+        policy = [assumptions.policy_fact(run)]
+    return lead | {
         "changes": sections.dispatch_changes(run),
         "outages": sections.outage_pairs(run),
         "verdict": verdict_of(run),
         "paths": sections.attack_paths(run, before["scores"]),
         "facts": [
             *assumptions.scoring_facts(run, before["scores"]),
-            assumptions.policy_fact(run),
+            *policy,
             assumptions.solution_fact(traditional_title(run), before),
             assumptions.solution_fact(constrained_title(run), run["constrained"]),
         ],
@@ -101,6 +106,7 @@ def _n1(n1: Document) -> Document:
 
 _VALUES: dict[str, Callable[[Document], Document]] = {
     "run": _run,
+    "secure": secure_values,
     "score": _score,
     "pf": _state,
     "opf": _state,

@@ -3,8 +3,9 @@
 from gridward.base.wording import attacked_names, cost_unit
 from gridward.formats.documents.records import Document
 from gridward.report.charts import Chart, Series, line_chart
+from gridward.report.frontier_words import marked_points, meaning, standing
 from gridward.report.sections import doubtful_and_firm, weights_headline
-from gridward.report.words import constrained_title
+from gridward.report.words import constrained_title, number, traditional_title
 
 _SCENARIOS_CHARTED = 12
 
@@ -52,13 +53,24 @@ def patches_values(plan: Document) -> Document:
 
 
 def frontier_values(frontier: Document) -> Document:
-    def series(label: str, points: list[Document]) -> Series:
-        return Series(label, *([point[key] for point in points] for key in ("exposed_mw", "cost")))
+    by_risk = frontier.get("by") == "risk"
+    key, title = ("exposed_mw", "Exposed generation, MW")
+    if by_risk:
+        key, title = ("expected_avoidable_mw", "Expected avoidable load, MW")
 
-    lines = [series("The least cost for each exposure", frontier["points"])]
+    def series(label: str, points: list[Document]) -> Series:
+        known = [point for point in points if point.get(key) is not None]
+        return Series(label, *([point[axis] for point in known] for axis in (key, "cost")))
+
+    label = "The secure dispatch for each budget" if by_risk else "The least cost for each exposure"
+    lines = [series(label, frontier["points"])]
     if frontier["rule"]["restricted_buses"]:
         lines.append(series("The threshold rule", [frontier["rule"]]))
-    return {"charts": [line_chart(f"Cost, {cost_unit(frontier)}", "Exposed generation, MW", lines)]}
+    values: Document = {"by_risk": by_risk, "standing": lambda point: standing(point, number, 1)}
+    if by_risk:
+        lines.append(series(traditional_title(frontier), [frontier["traditional"]]))
+        values |= {"marked": marked_points(frontier), "meaning": meaning(frontier)}
+    return values | {"charts": [line_chart(f"Cost, {cost_unit(frontier)}", title, lines)]}
 
 
 def batch_values(batch: Document) -> Document:

@@ -9,6 +9,7 @@ import numpy as np
 from gridward.base import progress
 from gridward.base.errors import Fault, InputError, NoSolutionError
 from gridward.base.wording import constrained_name, listing, named_buses, traditional_name
+from gridward.dispatch.policy_settings import Method
 from gridward.dynamics.fleet import Fleet, assemble_fleet
 from gridward.dynamics.models import DynamicData
 from gridward.dynamics.response import Response
@@ -16,7 +17,8 @@ from gridward.dynamics.settings import DynamicsSettings
 from gridward.dynamics.simulation import simulate
 from gridward.grid.model import Grid
 from gridward.grid.state import State
-from gridward.studies.capped_dispatch import CappedRun, capped_dispatch
+from gridward.studies.capped_dispatch import ConstrainedRun
+from gridward.studies.constrained_dispatch import constrained_dispatch
 from gridward.studies.scoring import (
     Baseline,
     StateKind,
@@ -36,7 +38,7 @@ class Dispatches:
     constrained: State | None = None
     baseline: Baseline | None = None  # of `traditional`, if it has been scored
     warnings: tuple[str, ...] = ()
-    method: str = "caps"  # what made `constrained`
+    method: Method = "caps"  # what made `constrained`
 
     @property
     def kind(self) -> StateKind:
@@ -69,7 +71,7 @@ def choose_dispatches(study: Study, kind: StateKind | None = None) -> Dispatches
         if is_chosen:
             raise
         return _from_own(study, f"There is no optimal dispatch ({_gist(study, error)})")
-    return dispatches_of(capped_dispatch(study, baseline))
+    return dispatches_of(constrained_dispatch(study, baseline))
 
 
 def _gist(study: Study, error: NoSolutionError) -> str:
@@ -77,28 +79,33 @@ def _gist(study: Study, error: NoSolutionError) -> str:
     return error.summary.removeprefix(f"{study.grid.source}: ").split(". ")[0].rstrip(".:")
 
 
-def dispatches_of(run: CappedRun) -> Dispatches:
-    notes = list(run.warnings)
+def dispatches_of(run: ConstrainedRun) -> Dispatches:
+    notes, method = list(run.warnings), run.first.study.settings.policy.method
     if run.excesses:
-        notes.append("The caps cannot all be met; the capped dispatch is the one that is closest.")
+        word = constrained_name({"method": method})
+        notes.append(f"The caps cannot all be met; the {word} dispatch is the one that is closest.")
+    if run.left_open:
+        notes.append(f"The secure dispatch is only partly secured. {run.left_open}")
     if run.constrained is run.traditional:
-        notes.append("No generator is restricted, so the two dispatches are the same.")
+        why = "is restricted" if method == "caps" else "moves"
+        notes.append(f"No generator {why}, so the two dispatches are the same.")
     before, after = run.traditional.dispatch.state, run.constrained.dispatch.state
-    return Dispatches(before, after, run.first.baseline, tuple(notes))
+    return Dispatches(before, after, run.first.baseline, tuple(notes), method)
 
 
 def _from_own(study: Study, why: str) -> Dispatches:
     """The case's own dispatch, and the least redispatch from it if the policy calls for one."""
     baseline = traditional_baseline(study, kind="pf")
-    own = baseline.solution.state
+    own, method = baseline.solution.state, study.settings.policy.method
     try:
-        run = capped_dispatch(study, baseline)
+        run = constrained_dispatch(study, baseline)
     except NoSolutionError as error:
         note = f"No redispatch was found ({_gist(study, error)}), so only the start is attacked."
-        return Dispatches(own, None, baseline, (note, *baseline.warnings))
+        return Dispatches(own, None, baseline, (note, *baseline.warnings), method)
     if run.constrained is run.traditional:
         notes = [f"{why}, so the case is attacked at its own dispatch alone."] if why else []
-        return Dispatches(own, None, baseline, (*notes, *baseline.warnings))
+        notes += [run.left_open] if run.left_open else []
+        return Dispatches(own, None, baseline, (*notes, *baseline.warnings), method)
     both = dispatches_of(run)
     notes = [f"{why}, so the start is the case's own dispatch."] if why else []
     return replace(both, warnings=(*notes, *both.warnings))

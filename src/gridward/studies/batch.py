@@ -12,7 +12,8 @@ from gridward.grid.state import State
 from gridward.harm.assessment import Assessor
 from gridward.metric.score import BusScores
 from gridward.studies.batch_profile import Spread, Steps
-from gridward.studies.capped_dispatch import CappedRun, capped_dispatch
+from gridward.studies.capped_dispatch import ConstrainedRun
+from gridward.studies.constrained_dispatch import SecureRun, constrained_dispatch
 from gridward.studies.risk import Risk, assess_risk, figure_assessor
 from gridward.studies.scoring import Baseline, score_study, traditional_baseline
 from gridward.studies.study import Study
@@ -41,7 +42,7 @@ class Row:
     scenario: str
     duration_h: float
     load_mw: float
-    status: Literal["solved", "caps_not_met", "no_solution"] = "no_solution"
+    status: Literal["solved", "caps_not_met", "partly_secured", "no_solution"] = "no_solution"
     reason: str | None = None
     traditional_cost: float | None = None
     constrained_cost: float | None = None
@@ -54,6 +55,9 @@ class Row:
     warnings: tuple[str, ...] = ()
     traditional_risk_mw: float | None = None
     constrained_risk_mw: float | None = None
+    # Under the secure method, summed over the credible attacks.
+    traditional_avoidable_mw: float | None = None
+    constrained_avoidable_mw: float | None = None
 
 
 def steps_in_a_part(job: Job) -> int:
@@ -109,7 +113,7 @@ def _secured(
         before = risks.at(baseline.physical.state, threat)
         row = replace(row, traditional_risk_mw=before.risk_mw, warnings=before.warnings)
     try:
-        run = capped_dispatch(study, baseline, threat)
+        run = constrained_dispatch(study, baseline, threat)
     except NoSolutionError as error:
         scores = score_study(study, baseline, threat).scores
         return replace(_with_first_scores(row, scores), reason=_why(error))
@@ -117,10 +121,16 @@ def _secured(
     of_inputs = {*study.scoring_warnings, *threat.warnings}
     after = risks.at(run.constrained.dispatch.state, threat) if risks else None
     notes = (*run.warnings, *row.warnings, *(after.warnings if after else ()))
+    if isinstance(run, SecureRun):
+        row = replace(
+            row,
+            traditional_avoidable_mw=run.before.avoidable_mw,
+            constrained_avoidable_mw=run.secure.verdict.avoidable_mw,
+        )
     return replace(
         _with_first_scores(row, run.traditional.scores),
         status=run.status,
-        reason=_unmet_caps(run),
+        reason=" ".join(filter(None, [_unmet_caps(run), run.left_open])) or None,
         constrained_cost=run.constrained.dispatch.cost,
         constrained_exposed_mw=run.constrained.scores.exposed_mw,
         flagged_buses_after=_flagged(run.constrained.scores),
@@ -148,7 +158,7 @@ def _why(error: NoSolutionError) -> str:
     return " ".join([error.summary, *error.reasons])
 
 
-def _unmet_caps(run: CappedRun) -> str | None:
+def _unmet_caps(run: ConstrainedRun) -> str | None:
     grid = run.first.study.grid
     sentences = (
         f"The {grid.describe_generator(excess.generator)} cannot be disconnected."

@@ -3,8 +3,10 @@
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from typing import get_args
 
 from gridward.studies.batch import Row
+from gridward.studies.capped_dispatch import RunStatus
 
 MOST_PERIODS = 400
 _MOST_FAILURES = 100
@@ -26,10 +28,13 @@ class Totals:
     constrained_exposed_mwh: float = 0.0
     traditional_risk_mwh: float = 0.0
     constrained_risk_mwh: float = 0.0
+    # None once a row has a dispatch but not this figure.
+    traditional_avoidable_mwh: float | None = 0.0
+    constrained_avoidable_mwh: float | None = 0.0
 
     @property
     def dispatched_hours(self) -> float:
-        return self.hours_by_status["solved"] + self.hours_by_status["caps_not_met"]
+        return sum(self.hours_by_status[one] for one in get_args(RunStatus))
 
     def add(self, row: Row) -> None:
         hours = row.duration_h
@@ -44,6 +49,16 @@ class Totals:
             self.constrained_exposed_mwh += (row.constrained_exposed_mw or 0) * hours
             self.traditional_risk_mwh += (row.traditional_risk_mw or 0) * hours
             self.constrained_risk_mwh += (row.constrained_risk_mw or 0) * hours
+            self.traditional_avoidable_mwh = _plus(
+                self.traditional_avoidable_mwh, row.traditional_avoidable_mw, hours
+            )
+            self.constrained_avoidable_mwh = _plus(
+                self.constrained_avoidable_mwh, row.constrained_avoidable_mw, hours
+            )
+
+
+def _plus(total_mwh: float | None, mw: float | None, hours: float) -> float | None:
+    return None if total_mwh is None or mw is None else total_mwh + mw * hours
 
 
 @dataclass

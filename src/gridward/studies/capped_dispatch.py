@@ -13,6 +13,7 @@ from gridward.dispatch.caps import CappedDispatch, Excess, solve_capped
 from gridward.dispatch.policy import (
     Action,
     Decision,
+    Origin,
     caps_of,
     decide,
     override_decisions,
@@ -32,6 +33,7 @@ from gridward.studies.study import Study
 from gridward.studies.threat import Threat
 
 CapsStatus: TypeAlias = Literal["solved", "caps_not_met"]
+RunStatus: TypeAlias = Literal["solved", "caps_not_met", "partly_secured"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,24 +43,58 @@ class ScoredDispatch:
 
 
 @dataclass(frozen=True, eq=False)
-class CappedRun:
+class ConstrainedRun:
+    """What either method gives."""
+
     first: ScoredState  # the study, its baseline and its threat
     traditional: ScoredDispatch
-    constrained: ScoredDispatch  # the same object as `traditional` if nothing was restricted
+    constrained: ScoredDispatch  # the same object as `traditional` if nothing has to move
     decisions: Mapping[int, Decision]  # by generator position
     excesses: tuple[Excess, ...]  # empty when every cap is met
     rounds: int  # cyber-constrained OPFs solved
     warnings: tuple[str, ...]
 
     @property
-    def status(self) -> CapsStatus:
-        return "caps_not_met" if self.excesses else "solved"
+    def status(self) -> RunStatus:
+        raise NotImplementedError
+
+    @property
+    def left_open(self) -> str | None:
+        """A sentence on what the dispatch was asked to withstand, and does not."""
+        return None
+
+    def holds_for(self, scoring: ScoredState) -> bool:
+        """Whether the same dispatch is the answer after patches have led to `scoring`."""
+        raise NotImplementedError
 
     @property
     def restricted_buses(self) -> list[int]:
         """The numbers of the buses where a unit was capped or disconnected."""
         units = [unit for unit, d in self.decisions.items() if d.action.restricts]
         return np.unique(self.first.study.grid.generator_buses[units]).tolist()
+
+
+class CappedRun(ConstrainedRun):
+    @property
+    def status(self) -> CapsStatus:
+        return "caps_not_met" if self.excesses else "solved"
+
+    def holds_for(self, scoring: ScoredState) -> bool:
+        """Patches only lower probabilities, so no bus that the loop left alone can join it. The
+        caps stand if the first round decides as before, and no bus of a later round has changed.
+        """
+        old, policy = self.decisions, scoring.study.settings.policy
+        given = {unit: at for unit, at in old.items() if at.origin is not Origin.POLICY}
+        units = [unit for unit, at in old.items() if unit not in given and at.round != 1]
+        later = scoring.study.grid.generators.bus[units]
+        if (scoring.threat.probability[later] != self.first.threat.probability[later]).any():
+            return False
+        new = decide(scoring.scores, scoring.threat.compromised, policy, given, 1)
+        before, after = (
+            {(at.generator, at.action, at.limit_mw) for at in decisions.values() if at.round == 1}
+            for decisions in (old, new)
+        )
+        return before == after
 
 
 def capped_dispatch(
@@ -96,7 +132,7 @@ def capped_dispatch(
         *first.warnings,
         *unused_settings(policy),
         *held.warnings,
-        *_unreachable_overrides(held, overrides),
+        *unreachable_overrides(held, overrides),
         *current.dispatch.warnings,
         *current.scores.physical.warnings,
     )
@@ -133,7 +169,7 @@ def rescored(first: ScoredState, dispatch: Dispatch) -> ScoredDispatch:
     return ScoredDispatch(dispatch, scores)
 
 
-def _unreachable_overrides(held: HeldSetPoints, overrides: Mapping[int, Decision]) -> list[str]:
+def unreachable_overrides(held: HeldSetPoints, overrides: Mapping[int, Decision]) -> list[str]:
     if lost := [unit for unit in overrides if unit in held.decisions]:
         return [f"The override at the cyber-blind {_buses_of(held, lost)} cannot be carried out."]
     return []

@@ -29,6 +29,10 @@ _SAME_MW = 1e-4  # the solver's tolerance
 _SAME_COST = 1e-7  # relative
 _CLOSE_TO_BUDGET = 1e-6  # relative
 _MOST_BUDGET_STEPS = 25
+STARTS_OBEDIENT = (
+    "The frontier obeys the operator's overrides and holds the cyber-blind buses, so it starts at "
+    "the cheapest dispatch that does, not at the traditional one."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -132,10 +136,7 @@ class _Curve:
         """The safest dispatch that costs at most this, by false position (Illinois) on exposure."""
         affordable = [point for point in self.points if point.cost <= cost]
         if not affordable:
-            raise NoSolutionError(
-                f"No dispatch fits the budget of {cost:,.2f}: with the operator's overrides and "
-                f"the cyber-blind buses, the cheapest costs {self.points[0].cost:,.2f}."
-            )
+            raise beyond_budget(cost, self.points[0])
         if len(affordable) == len(self.points):
             return affordable[-1]
         below, above = self.points[len(affordable) - 1 : len(affordable) + 1]
@@ -233,6 +234,13 @@ def _within_operators_limits(rule: CappedRun) -> Grid:
     )
 
 
+def beyond_budget(cost: float, cheapest: Point) -> NoSolutionError:
+    return NoSolutionError(
+        f"No dispatch fits the budget of {cost:,.2f}: with the operator's overrides and the "
+        f"cyber-blind buses, the cheapest costs {cheapest.cost:,.2f}."
+    )
+
+
 def _beyond_reach(max_exposed_mw: float, safest: Point) -> NoSolutionError:
     return NoSolutionError(
         f"No dispatch was found that exposes at most {max_exposed_mw:,.6g} MW.",
@@ -244,10 +252,7 @@ def _beyond_reach(max_exposed_mw: float, safest: Point) -> NoSolutionError:
 def _notes(rule: CappedRun, curve: _Curve, at_rule: Point | None) -> Iterable[str]:
     first, *others = curve.points
     if curve.is_constrained and first.cost != rule.traditional.dispatch.cost:
-        yield (
-            "The frontier obeys the operator's overrides and holds the cyber-blind buses, so it "
-            "starts at the cheapest dispatch that does, not at the traditional one."
-        )
+        yield STARTS_OBEDIENT
     if curve.failures:
         yield f"The solvers failed at {counted(curve.failures, 'point')} of the frontier."
     if others and others[0].cost < first.cost - 1e-5 * abs(first.cost):

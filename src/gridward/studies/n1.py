@@ -18,7 +18,7 @@ from gridward.grid.outages.response import Response
 from gridward.grid.outages.screen import OutageScreen
 from gridward.grid.outages.switching import Remedy, find_remedies
 from gridward.grid.state import State
-from gridward.studies.capped_dispatch import CappedRun
+from gridward.studies.capped_dispatch import ConstrainedRun
 from gridward.studies.scoring import MOST_BUSES_RUN_WHOLE
 from gridward.studies.severity import Severity, severity, verdict
 from gridward.studies.study import Study
@@ -89,7 +89,7 @@ def check_outages(
         return replace(check, remedies=find_remedies(analysis, outcomes) if analysis else {})
 
 
-def compare_under_outages(run: CappedRun) -> Comparison:
+def compare_under_outages(run: ConstrainedRun) -> Comparison:
     study = run.first.study
     first, last = run.traditional.scores.physical, run.constrained.scores.physical
     states, screens = [first.state, last.state], [first.outages, last.outages]

@@ -9,10 +9,12 @@ from gridward.base import progress
 from gridward.base.errors import NoSolutionError
 from gridward.base.wording import listing
 from gridward.cyber.remediation import Grouping, Patch, Remediation
-from gridward.dispatch.policy import Action, Origin, decide, unreliable_buses
-from gridward.studies.capped_dispatch import CappedRun, capped_dispatch
+from gridward.dispatch.policy import Action, unreliable_buses
+from gridward.studies.capped_dispatch import ConstrainedRun
+from gridward.studies.constrained_dispatch import SecureRun, constrained_dispatch
 from gridward.studies.patch_risk import RiskUnderPatches, risk_slopes
 from gridward.studies.scoring import ScoredState, score_study, traditional_baseline
+from gridward.studies.secure_dispatch import NONE_CREDIBLE
 from gridward.studies.study import Study
 from gridward.studies.threat import threat_on
 
@@ -27,11 +29,13 @@ class Standing:
     exposed_mw: float  # at the traditional dispatch
     # Bus numbers. Those that the selection rule picks, with or without a generator ...
     unreliable: frozenset[int]
-    # ... and those where the capped dispatch restricts one.
+    # ... and those where the constrained dispatch restricts one.
     restricted: frozenset[int]
-    redispatch_cost: float | None  # per hour; None if there is no capped dispatch
+    redispatch_cost: float | None  # per hour; None if there is no constrained dispatch
     caps_met: bool
     risk_mw: float | None = None  # at the traditional dispatch, in a plan by risk
+    # Under the secure method: whether its dispatch withstands all that it is asked to.
+    is_secured: bool | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -135,14 +139,14 @@ def _compromised(first: ScoredState) -> list[str]:
 
 
 class _Pricing:
-    """Runs the capped dispatch again only when a patch may have changed its caps."""
+    """Dispatches again only when a patch may have changed the answer."""
 
     def __init__(self) -> None:
-        self._run: CappedRun | None = None
+        self._run: ConstrainedRun | None = None
         self.warnings: list[str] = []
 
     def standing(self, scoring: ScoredState) -> Standing:
-        if self._run is None or _may_change_caps(self._run, scoring):
+        if self._run is None or not self._run.holds_for(scoring):
             self._run = self._dispatch(scoring)
         run, grid = self._run, scoring.study.grid
         picked = unreliable_buses(
@@ -156,36 +160,27 @@ class _Pricing:
             frozenset(grid.buses.number[grid.generators.bus[units]].tolist()),
             float(run.constrained.dispatch.cost - run.traditional.dispatch.cost) if run else None,
             caps_met=run is not None and not run.excesses,
+            is_secured=not run.left_open if isinstance(run, SecureRun) else None,
         )
 
-    def _dispatch(self, scoring: ScoredState) -> CappedRun | None:
+    def _dispatch(self, scoring: ScoredState) -> ConstrainedRun | None:
         try:
-            run = capped_dispatch(scoring.study, scoring.baseline, scoring.threat)
+            run = constrained_dispatch(scoring.study, scoring.baseline, scoring.threat, self._run)
         except NoSolutionError as error:
             self.warnings.append(f"Some steps have no saving. {error.summary}")
             return None
-        self.warnings += run.warnings
+        # That patches leave no credible attack is their aim, and no cause for a warning.
+        self.warnings += [
+            n for n in run.warnings if not (self._run and n.startswith(NONE_CREDIBLE))
+        ]
+        if run.left_open:
+            self.warnings.append(
+                "At some steps the dispatch is only partly secured. A patch may then buy security "
+                "and not save money, so its saving can be zero or negative."
+            )
         if run.excesses:
             self.warnings.append(
                 "At some steps the caps cannot all be met. Their costs are those of the dispatch "
                 "that exceeds the caps least."
             )
         return run
-
-
-def _may_change_caps(run: CappedRun, scoring: ScoredState) -> bool:
-    """Patches only lower probabilities, so no bus that the loop left alone can join it. The caps
-    stand if the first round decides as before, and no bus of a later round has changed.
-    """
-    old, policy = run.decisions, scoring.study.settings.policy
-    given = {unit: at for unit, at in old.items() if at.origin is not Origin.POLICY}
-    units = [unit for unit, at in old.items() if unit not in given and at.round != 1]
-    later = scoring.study.grid.generators.bus[units]
-    if (scoring.threat.probability[later] != run.first.threat.probability[later]).any():
-        return True
-    new = decide(scoring.scores, scoring.threat.compromised, policy, given, 1)
-    before, after = (
-        {(at.generator, at.action, at.limit_mw) for at in decisions.values() if at.round == 1}
-        for decisions in (old, new)
-    )
-    return before != after

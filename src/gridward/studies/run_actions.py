@@ -16,7 +16,7 @@ from gridward.dispatch.policy import (
     unreliable_buses,
 )
 from gridward.grid.elements import UnitKind
-from gridward.studies.capped_dispatch import CappedRun
+from gridward.studies.capped_dispatch import CappedRun, ConstrainedRun
 
 # Caps are poor value if they add this part to the cost, yet remove less than this part of the
 # exposure, and the first part is so many times the second.
@@ -51,7 +51,7 @@ class WhyLeftAlone(StrEnum):
 _BY_FAR_END = {None: WhyLeftAlone.FIXED_DC, Action.KEEP: WhyLeftAlone.KEPT}
 
 
-def bus_actions(run: CappedRun) -> list[BusAction]:
+def bus_actions(run: ConstrainedRun) -> list[BusAction]:
     """The highest CQ first. Loads and DC terminals stand apart from plants."""
     before, after = run.traditional.dispatch.state, run.constrained.dispatch.state
     grid, units = before.grid, before.grid.generators
@@ -80,8 +80,10 @@ def bus_actions(run: CappedRun) -> list[BusAction]:
     return sorted(actions, key=lambda action: -cq[units.bus[action.units[0]]])
 
 
-def left_alone(run: CappedRun) -> dict[int, WhyLeftAlone]:
+def left_alone(run: ConstrainedRun) -> dict[int, WhyLeftAlone]:
     """By bus, the unrestricted plants and DC terminals that are flagged, compromised or kept."""
+    if not isinstance(run, CappedRun):
+        return {}
     grid, policy = run.first.study.grid, run.first.study.settings.policy
     compromised, at = run.first.threat.compromised, grid.generators.bus
     both = [run.traditional.scores, run.constrained.scores]
@@ -103,11 +105,13 @@ def left_alone(run: CappedRun) -> dict[int, WhyLeftAlone]:
     for unit in np.flatnonzero(terminals).tolist():
         if unit not in run.decisions:
             far = run.decisions.get(other_end(grid, unit))
-            reasons[int(own[unit])] = _BY_FAR_END.get(far and far.action, WhyLeftAlone.FAR_END)
+            reasons[int(own[unit])] = _BY_FAR_END.get(
+                far.action if far else None, WhyLeftAlone.FAR_END
+            )
     return reasons
 
 
-def poor_value(run: CappedRun) -> str | None:
+def poor_value(run: ConstrainedRun) -> str | None:
     """A warning if the rule's caps cost much and remove next to nothing, or expose more."""
     if not any(decision.origin is Origin.POLICY for decision in run.decisions.values()):
         return None

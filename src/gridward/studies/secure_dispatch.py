@@ -18,15 +18,15 @@ from gridward.harm.secure.attack_cuts import AttackCuts, resolution_mw
 from gridward.harm.secure.outage_rows import OutageRows
 from gridward.harm.secure.outages_in_full import FullOutageRows
 from gridward.harm.secure.outages_quickly import QuickOutageRows
-from gridward.harm.secure.rounds import Secured, secure
+from gridward.harm.secure.rounds import Requirement, Secured, secure
 from gridward.studies.operator_limits import obedient_dispatch
 from gridward.studies.risk import AssessedAttack, assessor_of, attacks_of, is_credible, ranked
 from gridward.studies.scoring import ScoredState
-from gridward.studies.study import Study
 
 SecureStatus: TypeAlias = Literal["solved", "partly_secured"]
 
 NEGLIGIBLE_MW = 0.05
+NONE_CREDIBLE = "No attack is credible"
 _MOST_BUSES_IN_FULL = 1500
 
 
@@ -46,6 +46,15 @@ class Verdict:
         return float(sum(known)) if len(known) == len(self.attacks) else None
 
     @property
+    def expected_avoidable_mw(self) -> float | None:
+        """Σ probability × avoidable MW, which the secure dispatch minimises."""
+        each = (row.attack.probability * (row.harm.avoidable_mw or 0) for row in self.attacks)
+        return None if self.avoidable_mw is None else float(sum(each))
+
+    def out_of_band(self, band_hz: float | None) -> dict[Contingency, float]:
+        return {plant: dip for plant, dip in self.dips_hz.items() if dip > (band_hz or 0.0)}
+
+    @property
     def open_attacks(self) -> list[AssessedAttack]:
         """Those with an avoidable loss, or an unknown one."""
         return [
@@ -55,6 +64,18 @@ class Verdict:
         ]
 
 
+def demanded_attacks(first: ScoredState) -> tuple[Sequence[Attack], tuple[str, ...]]:
+    """The attacks to secure against, and warnings."""
+    study, asked = first.study, first.study.settings.secure
+    attacks, warnings = attacks_of(study, first.threat, asked.coordinated)
+    # A list is of outages to prevent with n1, and otherwise of attacks to recover from.
+    return [
+        attack
+        for attack in attacks
+        if is_credible(study, attack) and not (asked.n1 and attack.kind == "listed")
+    ], warnings
+
+
 class Demands:
     """What a study asks a dispatch to withstand."""
 
@@ -62,13 +83,7 @@ class Demands:
         """`assessor`, of the baseline's state, saves solving its attacks again."""
         study, state = first.study, first.baseline.solution.state
         self.study, asked = study, study.settings.secure
-        attacks, self.warnings = attacks_of(study, first.threat, asked.coordinated)
-        # A list is of outages to prevent with n1, and otherwise of attacks to recover from.
-        self.attacks: Sequence[Attack] = [
-            attack
-            for attack in attacks
-            if is_credible(study, attack) and not (asked.n1 and attack.kind == "listed")
-        ]
+        self.attacks, self.warnings = demanded_attacks(first)
         self.cuts = AttackCuts(assessor or assessor_of(study, state, first.threat), self.attacks)
         self.outages: OutageRows | None = None
         self.reserve: GovernorReserve | None = None
@@ -79,6 +94,10 @@ class Demands:
         if asked.band_hz:
             plants = [attack.contingency for attack in self.attacks if attack.kind == "plant"]
             self.reserve = GovernorReserve(state, plants, asked.band_hz, study.settings.dynamics)
+
+    @property
+    def requirements(self) -> list[Requirement]:
+        return [one for one in (self.cuts, self.outages, self.reserve) if one]
 
     def judge(self, state: State, cascades: bool = False, outages: bool = True) -> Verdict:
         with stage("load_lost", "Checking a dispatch against the attacks"):
@@ -110,8 +129,7 @@ class SecureDispatch:
 
     @property
     def out_of_band(self) -> dict[Contingency, float]:
-        band_hz = self.demands.study.settings.secure.band_hz or 0.0
-        return {plant: dip for plant, dip in self.verdict.dips_hz.items() if dip > band_hz}
+        return self.verdict.out_of_band(self.demands.study.settings.secure.band_hz)
 
     @property
     def status(self) -> SecureStatus:
@@ -130,10 +148,9 @@ def secure_dispatch(
     budget = None if percent is None else cost_ceiling(cheapest, percent)
     with stage("secure_opf", "Solving the secure dispatch"):
         start = obedient_dispatch(first, cheapest)
-        requirements = [one for one in (demands.cuts, demands.outages, demands.reserve) if one]
-        found = secure(start, requirements, study.settings.opf, budget)
+        found = secure(start, demands.requirements, study.settings.opf, budget)
     verdict = demands.judge(found.dispatch.state, cascades)
-    notes = (*demands.warnings, *start.warnings, *found.warnings, *_notes(study, demands))
+    notes = (*demands.warnings, *start.warnings, *found.warnings, *demand_notes(demands))
     notes += _cut_off_note(demands, found.dispatch.state)
     if budget is not None and start.cost > budget:
         notes += ("The overrides and the cyber-blind buses alone cost more than the budget.",)
@@ -151,11 +168,11 @@ def _cut_off_note(demands: Demands, state: State) -> tuple[str, ...]:
     )
 
 
-def _notes(study: Study, demands: Demands) -> list[str]:
-    notes, settings = [], study.settings
+def demand_notes(demands: Demands) -> list[str]:
+    notes, settings = [], demands.study.settings
     if not demands.attacks and not demands.outages:
         notes.append(
-            f"No attack is credible (probability {settings.harm.credible:g} or more), so there is "
+            f"{NONE_CREDIBLE} (probability {settings.harm.credible:g} or more), so there is "
             "nothing to secure against. That is not the same as safe: see 'gridward risk'."
         )
     if demands.reserve:

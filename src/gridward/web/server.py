@@ -15,6 +15,7 @@ from typing import Unpack
 from gridward.api.source import File, Inputs, Source
 from gridward.base.errors import Fault, InputError, MissingExtraError
 from gridward.console.session import Console
+from gridward.dispatch.policy_settings import Method
 from gridward.formats.writers.output import prepare_folder
 from gridward.studies.scoring import StateKind
 
@@ -39,12 +40,14 @@ def serve(
     port: int | None = None,
     out: File | None = None,
     state: StateKind | None = None,
+    method: Method | None = None,
     **inputs: Unpack[Inputs],
 ) -> Iterator[RunningConsole]:
     """Serve the operator's console for as long as a `with` block lasts.
 
     `port=0` takes any free port; by default it is 8765 if that is free. The saved study and the
-    decision log go into the folder `out`, by default ./gridward-console. `state` is as for `run`.
+    decision log go into the folder `out`, by default ./gridward-console. `state` and `method`
+    are as for `run`.
     """
     if not (find_spec("fastapi") and find_spec("uvicorn")):
         raise MissingExtraError("web", "The console")
@@ -53,7 +56,7 @@ def serve(
     from gridward.web.app import console_app
     from gridward.web.guard import Guard
 
-    console = Console(source, Path(out or _USUAL_FOLDER), state, **inputs)
+    console = Console(source, Path(out or _USUAL_FOLDER), state, method, **inputs)
     if out:
         prepare_folder(Path(out))
     with _listen(host, port) as listener, console:

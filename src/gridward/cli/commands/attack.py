@@ -40,7 +40,9 @@ def command(
         float | None, Option(metavar="HZ", help="Default: the case's own, or else 60.")
     ] = None,
     state: options.Start = None,
+    method: options.Method = None,
     cyber: options.Cyber = None,
+    contingencies: options.Contingencies = None,
     costs: options.Costs = None,
     assignments: options.Set = None,
     as_json: options.Json = False,
@@ -63,11 +65,12 @@ def command(
             change=change,
             frequency_hz=frequency,
             cyber=cyber,
+            contingencies=contingencies,
             costs=costs,
             settings=options.settings_from(assignments),
         )
         if bus is None:
-            return attack_sweep(source, dyr=dyr, state=state, **inputs)
-        return attack(source, bus, dyr=dyr, state=state, **inputs)
+            return attack_sweep(source, dyr=dyr, state=state, method=method, **inputs)
+        return attack(source, bus, dyr=dyr, state=state, method=method, **inputs)
 
     execute(work, show_sweep if sweep else show_attack, as_json, out)

@@ -31,6 +31,7 @@ def command(
         bool, Option("--risk", help="Also find the MW at risk in each step, which takes longer.")
     ] = False,
     cyber: options.Cyber = None,
+    method: options.Method = None,
     rho: options.Rho = None,
     select: options.Select = None,
     action: options.Action = None,
@@ -61,6 +62,7 @@ def command(
             scheduler=scheduler,
             workers=workers,
             risk=risk,
+            method=method,
             rho=rho,
             select=select,
             action=action,

@@ -1,6 +1,6 @@
 """gridward frontier."""
 
-from typing import Annotated
+from typing import Annotated, Literal
 
 from typer import Option
 
@@ -13,6 +13,10 @@ def command(
     source: options.Source,
     cyber: options.Cyber = None,
     state: options.Start = None,
+    by: Annotated[
+        Literal["exposure", "risk"],
+        Option(help="Against the exposed generation, or the avoidable MW of load at risk."),
+    ] = "exposure",
     budget_percent: Annotated[
         float | None,
         Option(
@@ -29,6 +33,7 @@ def command(
     action: options.Action = None,
     measurements: options.Measurements = None,
     factors: options.Factors = None,
+    contingencies: options.Contingencies = None,
     costs: options.Costs = None,
     solver: options.Solver = None,
     assignments: options.Set = None,
@@ -41,6 +46,7 @@ def command(
     execute(
         lambda: gridward.frontier(
             source,
+            by=by,
             points=points,
             budget_percent=budget_percent,
             max_exposed_mw=max_exposed_mw,
@@ -52,6 +58,7 @@ def command(
             cyber=cyber,
             measurements=measurements,
             factors=factors,
+            contingencies=contingencies,
             costs=costs,
             settings=options.settings_from(assignments),
         ),

@@ -13,6 +13,7 @@ def command(
     source: options.Source,
     cyber: options.Cyber = None,
     state: options.Start = None,
+    method: options.Method = None,
     rho: options.Rho = None,
     select: options.Select = None,
     action: options.Action = None,
@@ -21,6 +22,7 @@ def command(
     ] = None,
     measurements: options.Measurements = None,
     factors: options.Factors = None,
+    contingencies: options.Contingencies = None,
     costs: options.Costs = None,
     participation: options.Participation = None,
     coordinates: options.Coordinates = None,
@@ -30,12 +32,13 @@ def command(
     out: options.Out = None,
     write_case: options.WriteCase = None,
 ) -> None:
-    """Score the buses and compute the capped dispatch."""
+    """Score the buses and compute the capped or the secure dispatch."""
     from gridward.cli.views.run import show_run
 
     execute(
         lambda: gridward.run(
             source,
+            method=method,
             rho=rho,
             select=select,
             action=action,
@@ -45,6 +48,7 @@ def command(
             cyber=cyber,
             measurements=measurements,
             factors=factors,
+            contingencies=contingencies,
             costs=costs,
             participation=participation,
             coordinates=coordinates,

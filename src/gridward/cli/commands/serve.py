@@ -17,6 +17,7 @@ def command(
     source: options.Source,
     cyber: options.Cyber = None,
     state: options.Start = None,
+    method: options.Method = None,
     host: Annotated[str, Option(metavar="ADDRESS", help="The address to listen on.")] = "127.0.0.1",
     port: Annotated[
         int | None, Option(metavar="N", help="0 for any. Default: 8765 if it is free.")
@@ -30,6 +31,7 @@ def command(
     ] = None,
     measurements: options.Measurements = None,
     factors: options.Factors = None,
+    contingencies: options.Contingencies = None,
     costs: options.Costs = None,
     coordinates: options.Coordinates = None,
     assignments: options.Set = None,
@@ -44,9 +46,11 @@ def command(
         port=port,
         out=out,
         state=state,
+        method=method,
         cyber=cyber,
         measurements=measurements,
         factors=factors,
+        contingencies=contingencies,
         costs=costs,
         coordinates=coordinates,
         settings=options.settings_from(assignments),

@@ -14,6 +14,8 @@ def show_batch(document: dict[str, Any]) -> None:
     if resumed := document["resumed_steps"]:
         say(f"{counted(resumed, 'step')} had been done before.")
     say()
+    if document.get("method") == "secure":
+        _show_security(document["scenarios"])
     added = "Cost of security, $" if document["objective"] == "cost" else "Added losses, MWh"
     table(
         ["Scenario", "Solved h", "Unmet h", "Unsolved h", added, "%", "Exposed MWh", "After"],
@@ -41,6 +43,23 @@ def show_batch(document: dict[str, Any]) -> None:
     for row in document["failures"][:_FAILURES_SHOWN]:
         say(f"{row['time'] or row['step']}, {row['scenario']}: {row['reason']}", "red")
     say(f"Every step is a row of the Parquet files under {document['folder']}.")
+
+
+def _show_security(rows: list[dict[str, Any]]) -> None:
+    keys = ("traditional_avoidable_mwh", "constrained_avoidable_mwh")
+    table(
+        ["Scenario", "Secured h", "Partly secured h", "Avoidable MWh", "After"],
+        (
+            [
+                row["scenario"],
+                *(_hours(row[key]) for key in ("solved_hours", "partly_secured_hours")),
+                *("unknown" if row[key] is None else number(row[key], 0) for key in keys),
+            ]
+            for row in rows
+        ),
+        text=["Scenario"],
+    )
+    say()
 
 
 def _show_buses(rows: list[dict[str, Any]]) -> None:

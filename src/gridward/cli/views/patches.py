@@ -24,6 +24,8 @@ def show_patches(document: dict[str, Any]) -> None:
     if not steps:
         say(f"{exposed}. No patch of a known vulnerability would lower that.", "bold")
         show_statuses(document["device_status"])
+        if before.get("secured") is False:
+            say("The dispatch is only partly secured.", "bold red")
         return
     say(f"{exposed}, {number(after[key])} after {counted(len(steps), 'step')}.", "bold")
     show_statuses(document["device_status"])
@@ -48,7 +50,8 @@ def show_patches(document: dict[str, Any]) -> None:
                 _holes(step),
                 *[_version(step)] * has_versions,
                 number(step[f"{key}_removed"], 2),
-                number(step["cost_saved"], 0) + ("" if step["caps_met"] else "*"),
+                number(step["cost_saved"], 0)
+                + "*" * (not step["caps_met"] or not step.get("secured", True)),
                 listing(step["buses_cleared"], 3),
                 "yes" if step["kev"] else "",
                 number(step["epss"], 3),
@@ -69,6 +72,11 @@ def show_patches(document: dict[str, Any]) -> None:
         say(
             "*: the caps cannot all be met here, so the saving is rough and can be negative.", "dim"
         )
+    if not all(step.get("secured", True) for step in steps):
+        say(
+            "*: the dispatch is only partly secured here, so a step may buy security instead.",
+            "dim",
+        )
     if isolated := [step["device"] for step in steps if step["action"] == "isolate"]:
         say(
             f"!: no fix exists for these holes, so isolate {listing(dict.fromkeys(isolated))}.",
@@ -76,12 +84,17 @@ def show_patches(document: dict[str, Any]) -> None:
         )
     if before["redispatch_cost"] or after["redispatch_cost"]:
         still = after["restricted_buses"]
+        what = (
+            "The secure dispatch adds" if document.get("method") == "secure" else "Redispatch costs"
+        )
         say(
-            f"Redispatch costs {number(before['redispatch_cost'], 0)} {cost_unit(document)} "
+            f"{what} {number(before['redispatch_cost'], 0)} {cost_unit(document)} "
             "now, and "
             f"{number(after['redispatch_cost'], 0)} after these steps"
             + (f", with {named_buses(still)} still restricted." if still else ".")
         )
+    if after.get("secured") is False:
+        say("After these steps the dispatch is still only partly secured.", "bold red")
     if not document["complete"]:
         say("Further patches would remove more; raise --steps to plan them.")
 

@@ -13,13 +13,18 @@ from gridward.base.wording import (
 from gridward.cli.terminal import number, say, say_rest, table
 from gridward.cli.views.outages import show_verdict
 from gridward.cli.views.scores import largest_parts, probability, show_attack_paths
+from gridward.cli.views.secure import show_comparison, show_security
 from gridward.cli.views.state import bus_labels, cost_label, named_column
+from gridward.report.security_words import headline, security_of
 
 # Buses, actions and unmet caps share these lines, so that everything fits into 24.
 _LINES = 10
 
 
 def show_run(document: dict[str, Any]) -> None:
+    if "security" in document:
+        _show_secure_run(security_of(document))
+        return
     actions, unmet = document["actions"][:3], document["unmet_caps"]
     before, after = (
         sum(row["flagged"] for row in document[key]["scores"])
@@ -46,6 +51,21 @@ def show_run(document: dict[str, Any]) -> None:
     say()
     _show_price(document)
     if actions:
+        show_verdict(document)
+
+
+def _show_secure_run(document: dict[str, Any]) -> None:
+    say(f"{document['case']}: {headline(document)}.", "bold")
+    say()
+    show_security(document)
+    actions, unmet = document["actions"][:3], document["unmet_caps"]
+    for action in actions:
+        say(_action(action, unmet, bus_labels(document["traditional"])(action["bus"])))
+    say_rest(len(document["actions"]), len(actions), "actions")
+    _show_unmet(unmet)
+    say()
+    show_comparison(document)
+    if document["moves"] or actions:
         show_verdict(document)
 
 

@@ -80,6 +80,7 @@ def _setting(dispatches: Dispatches, settings: DynamicsSettings, fleet: Fleet) -
     is_integrity = settings.kind == "integrity"
     return SimulationPart(
         state=dispatches.kind,
+        method=dispatches.method,
         attack=AttackPart(
             kind=settings.kind,
             start_s=settings.start_s,

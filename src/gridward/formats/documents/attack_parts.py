@@ -2,6 +2,7 @@
 
 from typing import Annotated, Literal, TypedDict
 
+from gridward.dispatch.policy_settings import Method
 from gridward.dynamics.response import Outcome
 from gridward.dynamics.settings import AttackKind, SetPoint
 from gridward.formats.documents.definition import Part, Table, definition
@@ -48,6 +49,7 @@ class AttackPart(Part):
 @definition
 class SimulationPart(Part):
     state: Literal["opf", "pf"]
+    method: Method
     attack: AttackPart
     end_s: float
     nominal_hz: float

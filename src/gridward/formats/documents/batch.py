@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Literal, NotRequired, TypedDict
 
 from gridward.base.wording import counted
+from gridward.dispatch.policy_settings import Method
 from gridward.formats.documents.definition import Part, Table, definition, with_warnings
 from gridward.formats.documents.frontier import percent
 from gridward.formats.documents.records import Document
@@ -28,6 +29,10 @@ class ScenarioRow(TypedDict):
     constrained_exposed_mwh: float | None
     traditional_risk_mwh: NotRequired[float | None]
     constrained_risk_mwh: NotRequired[float | None]
+    # These three under the secure method.
+    partly_secured_hours: NotRequired[float]
+    traditional_avoidable_mwh: NotRequired[float | None]
+    constrained_avoidable_mwh: NotRequired[float | None]
 
 
 class FlaggedBusRow(TypedDict):
@@ -64,6 +69,7 @@ class FailureRow(StepName):
 @definition
 class BatchDocument(Part):
     objective: Literal["cost", "losses"]
+    method: Method
     folder: str
     resumed_steps: int
     steps: int
@@ -83,6 +89,7 @@ def batch_document(
     folder: Path,
     resumed_steps: int,
     has_risk: bool = False,
+    method: Method = "caps",
 ) -> Document:
     def when(row: Row) -> StepName:
         time = None if row.time is None else time_text(row.time, profile.is_utc)
@@ -95,12 +102,13 @@ def batch_document(
     periods = sorted(summary.periods.values(), key=lambda it: order.index(it.first.scenario))
     body = BatchDocument(
         objective=objective,
+        method=method,
         folder=str(folder.resolve()),
         resumed_steps=resumed_steps,
         steps=len(profile.steps),
         start=None if times is None else time_text(int(times[0]), profile.is_utc),
         end=None if times is None else time_text(int(times[-1]), profile.is_utc),
-        scenarios=[_scenario(totals, has_risk) for totals in summary.scenarios.values()],
+        scenarios=[_scenario(totals, has_risk, method) for totals in summary.scenarios.values()],
         flagged_buses=[
             {
                 "scenario": scenario,
@@ -120,7 +128,7 @@ def batch_document(
     return with_warnings(body, _warnings(summary))
 
 
-def _scenario(totals: Totals, has_risk: bool) -> ScenarioRow:
+def _scenario(totals: Totals, has_risk: bool, method: Method) -> ScenarioRow:
     def if_known(total: float | None) -> float | None:
         return total if totals.dispatched_hours else None
 
@@ -142,6 +150,10 @@ def _scenario(totals: Totals, has_risk: bool) -> ScenarioRow:
     if has_risk:
         row["traditional_risk_mwh"] = if_known(totals.traditional_risk_mwh)
         row["constrained_risk_mwh"] = if_known(totals.constrained_risk_mwh)
+    if method == "secure":
+        row["partly_secured_hours"] = hours["partly_secured"]
+        row["traditional_avoidable_mwh"] = if_known(totals.traditional_avoidable_mwh)
+        row["constrained_avoidable_mwh"] = if_known(totals.constrained_avoidable_mwh)
     return row
 
 
@@ -173,5 +185,10 @@ def _warnings(summary: Summary) -> list[str]:
             notes.append(
                 f"In the scenario '{name}', {lost:,.6g} h of {totals.hours:,.6g} have no solution. "
                 "The costs and exposures over the period leave them out."
+            )
+        if partly := totals.hours_by_status["partly_secured"]:
+            notes.append(
+                f"In the scenario '{name}', {partly:,.6g} h of {totals.hours:,.6g} are only partly "
+                "secured."
             )
     return notes

@@ -104,8 +104,11 @@ class Part:
         return table
 
     def _summary(self) -> Summary:
+        return self._summary_of(self._preview)
+
+    def _summary_of(self, preview: tuple[str, ...]) -> Summary:
         names = {key.attribute: name for name, key in keys_of(type(self)).items()}
-        return summarise(self, names, self._facts, self._preview)
+        return summarise(self, names, self._facts, preview)
 
     def __repr__(self) -> str:
         return self._summary().text()

@@ -1,6 +1,6 @@
 """The document of a frontier."""
 
-from typing import TypedDict
+from typing import Any, Literal, NotRequired, TypedDict, cast
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from gridward.formats.documents.records import Document
 from gridward.formats.documents.state import DispatchPart, dispatch_document
 from gridward.studies.capped_dispatch import CapsStatus
 from gridward.studies.frontier import Frontier, Point
+from gridward.studies.risk_frontier import RiskFrontier, RiskPoint
 from gridward.studies.scoring import StateOrigin, kind_of
 
 _MOVED_MW = 0.05
@@ -26,6 +27,11 @@ class TradeOffRow(TypedDict):
 
 class PointRow(TradeOffRow):
     price_per_exposed_mwh: float | None
+    # By risk; as in `RiskFiguresPart`, but null where a solve failed.
+    expected_avoidable_mw: NotRequired[float | None]
+    avoidable_mw: NotRequired[float | None]
+    unsecured: NotRequired[int]
+    risk_mw: NotRequired[float | None]
 
 
 class ChangeRow(TypedDict):
@@ -36,14 +42,27 @@ class ChangeRow(TypedDict):
 
 
 @definition
-class TradeOffPart(Part):
+class RiskFiguresPart(Part):
+    """In a frontier by risk. A figure is left out where a solve failed."""
+
+    expected_avoidable_mw: float | None = None
+    """Probability × avoidable MW, summed over the credible attacks. It is the one traced."""
+    avoidable_mw: float | None = None
+    unsecured: int | None = None
+    """The attacks, outages and frequency dips that are left open."""
+    risk_mw: float | None = None
+    """The system's figure, as `risk` gives it. Small grids only."""
+
+
+@definition
+class TradeOffPart(RiskFiguresPart):
     cost: float
     exposed_mw: float
 
 
 @definition
 class RulePart(TradeOffPart):
-    """The threshold rule's dispatch, against the frontier at the same exposure."""
+    """The threshold rule's dispatch, against the frontier at the same exposure or risk."""
 
     added_cost: float
     added_cost_percent: float | None
@@ -55,7 +74,7 @@ class RulePart(TradeOffPart):
 
 
 @definition
-class AnswerPart(DispatchPart):
+class AnswerPart(RiskFiguresPart, DispatchPart):
     """The dispatch for a budget or for a cap on exposure."""
 
     exposed_mw: float
@@ -69,6 +88,8 @@ class AnswerPart(DispatchPart):
 @definition
 class FrontierDocument(Part):
     state: StateOrigin
+    by: Literal["exposure", "risk"]
+    credible_attacks: int | None = None
     objective: Aim
     points: Table[PointRow]
     """From the cheapest dispatch to the safest."""
@@ -81,18 +102,17 @@ class FrontierDocument(Part):
 
 def frontier_document(frontier: Frontier) -> Document:
     traditional, estimate = frontier.rule.traditional, frontier.rule.first.baseline.estimate
+    risks = frontier if isinstance(frontier, RiskFrontier) else None
     body = FrontierDocument(
+        by="risk" if risks else "exposure",
+        credible_attacks=risks.credible_attacks if risks else None,
         state=kind_of(traditional.dispatch),
         objective=traditional.dispatch.objective,
-        points=[
-            {
-                **_figures(frontier, point.cost, point.exposed_mw),
-                "price_per_exposed_mwh": point.price_per_exposed_mwh,
-            }
-            for point in frontier.points
-        ],
+        points=[_point(frontier, point) for point in frontier.points],
         traditional=TradeOffPart(
-            cost=traditional.dispatch.cost, exposed_mw=traditional.scores.exposed_mw
+            cost=traditional.dispatch.cost,
+            exposed_mw=traditional.scores.exposed_mw,
+            **_risk_figures(frontier, risks.traditional if risks else None),
         ),
         rule=_rule(frontier),
         for_budget=_answer(frontier, frontier.for_budget, budget_percent=frontier.budget_percent),
@@ -100,6 +120,23 @@ def frontier_document(frontier: Frontier) -> Document:
         estimation=estimation_part(estimate) if estimate else None,
     )
     return with_warnings(body, frontier.warnings)
+
+
+def _point(frontier: Frontier, point: Point) -> PointRow:
+    row: Any = _figures(frontier, point.cost, point.exposed_mw)
+    row["price_per_exposed_mwh"] = point.price_per_exposed_mwh
+    return cast(PointRow, row | _risk_figures(frontier, point))
+
+
+def _risk_figures(frontier: Frontier, point: Point | None) -> Document:
+    if not (isinstance(frontier, RiskFrontier) and isinstance(point, RiskPoint)):
+        return {}
+    return {
+        "expected_avoidable_mw": point.expected_avoidable_mw,
+        "avoidable_mw": point.avoidable_mw,
+        "unsecured": point.unsecured,
+        **({"risk_mw": frontier.risk_mw[point]} if frontier.risk_mw else {}),
+    }
 
 
 def _figures(frontier: Frontier, cost: float, exposed_mw: float) -> TradeOffRow:
@@ -121,6 +158,7 @@ def _rule(frontier: Frontier) -> RulePart:
     cost = rule.constrained.dispatch.cost
     return RulePart(
         **_figures(frontier, cost, rule.constrained.scores.exposed_mw),
+        **_risk_figures(frontier, frontier.capped if isinstance(frontier, RiskFrontier) else None),
         status=rule.status,
         restricted_buses=rule.restricted_buses,
         frontier_cost=matched.cost if matched else None,
@@ -148,6 +186,7 @@ def _answer(frontier: Frontier, point: Point | None, **question: float | None) -
     keys: Document = {
         **question,
         **_figures(frontier, point.cost, point.exposed_mw),
+        **_risk_figures(frontier, point),
         "changes": rows(ChangeRow, changes),
         **dispatch_document(point.dispatch),
     }

@@ -4,6 +4,7 @@ from typing import Literal, NotRequired, TypedDict
 
 from gridward.cyber.inventory import Inventory
 from gridward.cyber.remediation import Hole, Patch
+from gridward.dispatch.policy_settings import Method
 from gridward.dispatch.result import Aim, Dispatch
 from gridward.formats.documents.definition import Part, Table, definition, with_warnings
 from gridward.formats.documents.records import Document
@@ -41,6 +42,7 @@ class PatchRow(TypedDict):
     buses_cleared: list[int]
     cost_saved: float | None
     caps_met: bool
+    secured: NotRequired[bool]  # under the secure method: both before the step and after it
     probability_before: float
     probability_after: float
     kev: bool
@@ -58,6 +60,7 @@ class StandingPart(Part):
     unreliable_buses: list[int]
     restricted_buses: list[int]
     risk_mw: float | None = None
+    secured: bool | None = None
 
 
 @definition
@@ -67,6 +70,8 @@ class PatchesDocument(Part):
     complete: bool
     group: Literal["cve", "device"]
     by: Literal["exposure", "risk"]
+    method: Method
+    """The dispatch whose cost the steps save."""
     objective: Aim
     """The unit of every cost and saving, as in a dispatch."""
     before: StandingPart
@@ -84,6 +89,7 @@ def patches_document(plan: PatchPlan) -> Document:
         complete=plan.is_complete,
         group=plan.group,
         by=plan.by,
+        method=plan.first.study.settings.policy.method,
         objective=start.objective,
         before=_standing(plan.start),
         after=_standing(plan.steps[-1].after if plan.steps else plan.start),
@@ -102,6 +108,7 @@ def _standing(standing: Standing) -> StandingPart:
         unreliable_buses=sorted(standing.unreliable | standing.restricted),
         restricted_buses=sorted(standing.restricted),
         risk_mw=standing.risk_mw,
+        secured=standing.is_secured,
     )
 
 
@@ -135,6 +142,8 @@ def _step(rank: int, step: Step, inventory: Inventory) -> PatchRow:
     }
     if before.risk_mw is not None and after.risk_mw is not None:
         row["risk_mw_removed"], row["risk_mw_after"] = before.risk_mw - after.risk_mw, after.risk_mw
+    if (before.is_secured, after.is_secured) != (None, None):
+        row["secured"] = bool(before.is_secured and after.is_secured)
     return row
 
 

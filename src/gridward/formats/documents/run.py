@@ -3,14 +3,22 @@
 from typing import Literal, TypedDict
 
 from gridward.dispatch.caps import Quantity
+from gridward.dispatch.policy_settings import Method
 from gridward.formats.documents.definition import Table, definition, with_warnings
 from gridward.formats.documents.outages import ComparisonPart, comparison_part
 from gridward.formats.documents.records import Document, finite
-from gridward.formats.documents.scores import ContextPart, ScoresPart, context_part, scores_part
-from gridward.formats.documents.state import DispatchPart, dispatch_document
+from gridward.formats.documents.scores import (
+    ContextPart,
+    ScoredDispatchPart,
+    context_part,
+    scores_part,
+)
+from gridward.formats.documents.secure import RunSecurityPart, run_security_part, struck_buses
+from gridward.formats.documents.state import dispatch_document
 from gridward.grid.elements import UnitKind
 from gridward.grid.model import Grid
-from gridward.studies.capped_dispatch import CappedRun, CapsStatus
+from gridward.studies.capped_dispatch import ConstrainedRun, RunStatus
+from gridward.studies.constrained_dispatch import SecureRun
 from gridward.studies.n1 import Comparison
 from gridward.studies.run_actions import BusAction, bus_actions, left_alone, poor_value
 from gridward.studies.scoring import StateOrigin, kind_of
@@ -47,14 +55,12 @@ class UnmetCapRow(TypedDict):
 
 
 @definition
-class ScoredDispatchPart(ScoresPart, DispatchPart):
-    """One of the two dispatches of a run."""
-
-
-@definition
 class RunDocument(ContextPart):
-    status: CapsStatus
-    """With 'caps_not_met', `constrained` exceeds the caps least; see `unmet_caps`."""
+    status: RunStatus
+    """With 'caps_not_met', `constrained` exceeds the caps least; see `unmet_caps`. With
+    'partly_secured', see `security.unsecured`."""
+    method: Method
+    """What made `constrained`. With 'secure', the only actions are overrides and holds."""
     state: StateOrigin
     """Where `traditional` comes from. Unless it is 'opf', costs are in MW moved."""
     poor_value: bool
@@ -68,18 +74,24 @@ class RunDocument(ContextPart):
     traditional: ScoredDispatchPart
     constrained: ScoredDispatchPart
     n1: ComparisonPart
+    security: RunSecurityPart | None = None
+    """With the method 'secure'."""
 
 
-def run_document(run: CappedRun, outages: Comparison) -> Document:
+def run_document(run: ConstrainedRun, outages: Comparison) -> Document:
     before, after = run.traditional, run.constrained
     traditional, constrained = (
         dispatch_document(one.dispatch) | scores_part(one.scores, run.first.threat)
         for one in (before, after)
     )
-    constrained["status"] = run.status
+    constrained["status"] = "caps_not_met" if run.excesses else "solved"
+    of_interest, security = before.scores.flagged | after.scores.flagged, None
+    if isinstance(run, SecureRun):
+        of_interest, security = of_interest | struck_buses(run.secure), run_security_part(run)
     advice = poor_value(run)
     body = RunDocument(
         status=run.status,
+        method=run.first.study.settings.policy.method,
         state=kind_of(before.dispatch),
         poor_value=advice is not None,
         added_cost=float(after.dispatch.cost - before.dispatch.cost),
@@ -91,7 +103,8 @@ def run_document(run: CappedRun, outages: Comparison) -> Document:
         traditional=ScoredDispatchPart(**traditional),
         constrained=ScoredDispatchPart(**constrained),
         n1=comparison_part(outages),
-        **context_part(run.first, before.scores.flagged | after.scores.flagged),
+        security=security,
+        **context_part(run.first, of_interest),
     )
     return with_warnings(body, (advice, *run.warnings) if advice else run.warnings)
 
@@ -112,7 +125,7 @@ def _action(grid: Grid, action: BusAction) -> ActionRow:
     }
 
 
-def _unmet_caps(run: CappedRun) -> list[UnmetCapRow]:
+def _unmet_caps(run: ConstrainedRun) -> list[UnmetCapRow]:
     grid = run.first.study.grid
     units = grid.generators
     return [

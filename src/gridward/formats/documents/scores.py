@@ -13,6 +13,7 @@ from gridward.formats.documents.feeders import FeederScoreRow, feeder_score_rows
 from gridward.formats.documents.records import Document, records
 from gridward.formats.documents.state import (
     BrokenLimitRow,
+    DispatchPart,
     StatePart,
     bus_names,
     dispatch_document,
@@ -57,6 +58,11 @@ class ScoresPart(Part):
     @property
     def flagged(self) -> list[int]:
         return [row["bus"] for row in self.document["scores"] if row["flagged"]]
+
+
+@definition
+class ScoredDispatchPart(ScoresPart, DispatchPart):
+    """One of the dispatches of a run."""
 
 
 @definition

@@ -4,12 +4,17 @@ from typing import Literal, TypedDict
 
 import numpy as np
 
+from gridward.base.arrays import Bools
 from gridward.dispatch.result import Dispatch
 from gridward.formats.documents.definition import Part, Table, definition, rows, with_warnings
 from gridward.formats.documents.records import Document
 from gridward.formats.documents.risk import AttackRow, attack_row
-from gridward.formats.documents.run import ScoredDispatchPart
-from gridward.formats.documents.scores import ContextPart, context_part, scores_part
+from gridward.formats.documents.scores import (
+    ContextPart,
+    ScoredDispatchPart,
+    context_part,
+    scores_part,
+)
 from gridward.formats.documents.state import dispatch_document
 from gridward.formats.documents.unsecured import (
     UnavoidableRow,
@@ -19,6 +24,7 @@ from gridward.formats.documents.unsecured import (
 )
 from gridward.harm.attacks import Attack
 from gridward.studies.capped_dispatch import ScoredDispatch
+from gridward.studies.constrained_dispatch import SecureRun
 from gridward.studies.scoring import StateOrigin, kind_of
 from gridward.studies.secure_dispatch import SecureDispatch, SecureStatus, Verdict
 from gridward.studies.three_dispatches import ThreeDispatches
@@ -63,7 +69,9 @@ class DipRow(TypedDict):
 
 
 @definition
-class JudgedDispatchPart(ScoredDispatchPart):
+class VerdictPart(Part):
+    """How one dispatch stands against what the secure one is asked to withstand."""
+
     attacks: Table[AttackRow]
     avoidable_mw: float | None
     """Summed over the credible attacks; null if a solve failed."""
@@ -72,6 +80,11 @@ class JudgedDispatchPart(ScoredDispatchPart):
     failing_outages: int | None
     """Null where the outages were not asked for, or not checked."""
     frequency_dips: Table[DipRow]
+
+
+@definition
+class JudgedDispatchPart(VerdictPart, ScoredDispatchPart):
+    """One of the three dispatches."""
 
 
 @definition
@@ -86,6 +99,12 @@ class SecurityPart(Part):
     reserves: Table[ReserveRow]
     unavoidable: Table[UnavoidableRow]
     unsecured: Table[UnsecuredRow]
+
+
+@definition
+class RunSecurityPart(SecurityPart):
+    traditional: VerdictPart
+    constrained: VerdictPart
 
 
 @definition
@@ -108,8 +127,6 @@ def secure_document(found: ThreeDispatches) -> Document:
         state["status"] = status
         return JudgedDispatchPart(**state, **verdict_part(secure, verdict))
 
-    grid, opened = rule.first.study.grid, np.zeros(len(rule.first.study.grid.buses), bool)
-    opened[[at for attack in secure.demands.attacks for at in attack.positions(grid)]] = True
     body = SecureDocument(
         status=secure.status,
         state=kind_of(rule.traditional.dispatch),
@@ -119,19 +136,33 @@ def secure_document(found: ThreeDispatches) -> Document:
         traditional=judged(rule.traditional, found.traditional),
         capped=judged(rule.constrained, found.capped, rule.status),
         constrained=judged(found.scored, secure.verdict),
-        **context_part(rule.first, opened),
+        **context_part(rule.first, struck_buses(secure)),
     )
     return with_warnings(body, found.warnings)
 
 
+def run_security_part(run: SecureRun) -> RunSecurityPart:
+    return RunSecurityPart(
+        **security_part(run.secure, run.traditional.dispatch).document,
+        traditional=VerdictPart(**verdict_part(run.secure, run.before)),
+        constrained=VerdictPart(**verdict_part(run.secure, run.secure.verdict)),
+    )
+
+
+def struck_buses(secure: SecureDispatch) -> Bools:
+    grid = secure.demands.study.grid
+    struck = np.zeros(len(grid.buses), bool)
+    struck[[at for attack in secure.demands.attacks for at in attack.positions(grid)]] = True
+    return struck
+
+
 def verdict_part(secure: SecureDispatch, verdict: Verdict) -> Document:
-    """The keys that `JudgedDispatchPart` adds."""
+    """The keys of a `VerdictPart`."""
     study = secure.demands.study
-    expected = sum(one.attack.probability * (one.harm.avoidable_mw or 0) for one in verdict.attacks)
     return {
         "attacks": [attack_row(study, row) for row in verdict.attacks],
         "avoidable_mw": verdict.avoidable_mw,
-        "expected_avoidable_mw": None if verdict.avoidable_mw is None else float(expected),
+        "expected_avoidable_mw": verdict.expected_avoidable_mw,
         "failing_outages": None if verdict.failing is None else len(verdict.failing),
         "frequency_dips": [
             DipRow(attack=Attack("plant", plant, 1.0).name(study.grid), dip_hz=dip)

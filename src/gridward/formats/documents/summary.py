@@ -1,6 +1,8 @@
 """A result at a glance, in a terminal or a notebook. Users' text stays text in both."""
 
 from collections.abc import Mapping, Sequence
+from functools import reduce
+from operator import getitem
 from typing import Any, NamedTuple
 
 from gridward.base.wording import counted, listing, safe
@@ -40,7 +42,8 @@ def summarise(
     facts = facts or [name for name, value in held.items() if not _is_nested(value)]
     shown = [[path, _cell(value)] for path in facts for value in _found(part, path)]
     table, *columns = preview or ("",)
-    rows = document.get(table) or []
+    *parents, last = table.split(".")
+    rows = reduce(getitem, parents, document).get(last) or []
     first = [
         [_cell(row.get(name)) for name in columns] for row in map(flattened, rows[:_ROWS_SHOWN])
     ]

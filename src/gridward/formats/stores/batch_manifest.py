@@ -89,12 +89,19 @@ def manifest_of(job: Job, profile: Profile) -> dict[str, Any]:
 def _harm_inputs(job: Job) -> Iterator[tuple[str, Any]]:
     """Nothing, unless the rows depend on the load that attacks would cost."""
     study, grid = job.study, job.study.grid
-    if job.follows_risk or study.settings.score.impact == "harm":
+    is_secure, asked = study.settings.policy.method == "secure", study.settings.secure
+    if job.follows_risk or is_secure or study.settings.score.impact == "harm":
         ratings = grid.branches.emergency_mva(study.settings.outages.emergency_rating)
         yield "harm", (study.settings.harm, grid.generators.ramp_10_mw, ratings)
     if job.follows_risk:
         lists = (attacks_of(study, threat, coordinated=False)[0] for threat in job.threats.values())
         yield "risk", [[_identity(attack) for attack in attacks] for attacks in lists]
+    if is_secure:
+        lists = (attacks_of(study, threat, asked.coordinated)[0] for threat in job.threats.values())
+        named = [[f"{one.kind} {_identity(one)}" for one in attacks] for attacks in lists]
+        yield "secure", (asked, named)
+    if is_secure and asked.band_hz:
+        yield "dynamics", study.settings.dynamics
 
 
 def _identity(attack: Attack) -> str:

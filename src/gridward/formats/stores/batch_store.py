@@ -17,6 +17,8 @@ from gridward.studies.batch import Row
 from gridward.studies.batch_profile import Profile, Steps
 
 _MANIFEST, ROWS_FOLDER = "batch-manifest.json", "rows"
+# By the end of their names, the columns that a batch has only with this input of its manifest.
+_OPTIONAL_COLUMNS = {"_risk_mw": "risk", "_avoidable_mw": "secure"}
 _START_ANEW = "Choose another folder with --out, or delete this one to start anew."
 
 
@@ -26,7 +28,7 @@ class BatchStore:
     def __init__(self, folder: Path, manifest: dict[str, Any], profile: Profile) -> None:
         self.folder, self._profile, self._manifest = folder, profile, manifest
         self.part_count = -(-manifest["steps"] // manifest["steps_in_a_part"])
-        self._schema = _schema(profile.is_utc, has_risk="risk" in manifest["inputs"])
+        self._schema = _schema(profile.is_utc, manifest["inputs"])
         self._is_of_first_release = False
         prepare_folder(folder)
         if (folder / _MANIFEST).exists():
@@ -122,7 +124,7 @@ def read_rows(folder: Path) -> Any:
     return pq.read_table(folder / ROWS_FOLDER).to_pandas()
 
 
-def _schema(is_utc: bool, has_risk: bool) -> Any:
+def _schema(is_utc: bool, inputs: dict[str, str]) -> Any:
     import pyarrow as pa
 
     buses = pa.list_(pa.int64())
@@ -133,6 +135,7 @@ def _schema(is_utc: bool, has_risk: bool) -> Any:
         **dict.fromkeys(("flagged_buses", "flagged_buses_after", "restricted_buses"), buses),
         "warnings": pa.list_(pa.string()),
     }
-    names = [one.name for one in fields(Row) if has_risk or not one.name.endswith("_risk_mw")]
+    absent = tuple(end for end, needs in _OPTIONAL_COLUMNS.items() if needs not in inputs)
+    names = [one.name for one in fields(Row) if not one.name.endswith(absent)]
     columns = [(name, types.get(name, pa.float64())) for name in names]
     return pa.schema(columns, {"gridward_batch_version": str(FORMAT_VERSION)})

@@ -17,6 +17,7 @@ from gridward.formats.writers.output import json_text, unwritable
 
 VERSION = 1
 _OF_THE_RUN = ("case", "status", "actions", "unmet_caps", "warnings", "provenance")
+_OF_SECURITY = ("moves", "unsecured")
 _OF_A_DISPATCH = ("cost", "objective", "exposed_mw")
 _OF_A_GENERATOR = ("generator", "bus", "p_mw", "q_mvar")
 
@@ -34,6 +35,8 @@ def decision_entry(run: Document, note: str, inputs_changed: bool) -> Document:
             for name in ("traditional", "constrained")
         },
         **{key: run[key] for key in _OF_THE_RUN},
+        "method": run.get("method", "caps"),
+        **{key: run["security"][key] for key in _OF_SECURITY if "security" in run},
         "generators": [{key: unit[key] for key in _OF_A_GENERATOR} for unit in generators],
     }
 

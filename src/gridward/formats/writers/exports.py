@@ -15,8 +15,9 @@ _OF_A_LINE_IN_A_STATE = ("p_from_mw", "q_from_mvar", "loading")
 
 def network_files(document: Document) -> Iterator[tuple[str, str]]:
     """Each file's suffix and content. GeoJSON needs longitudes and latitudes."""
-    if document["kind"] == "run":
-        states = {f"{name}_": document[name] for name in ("traditional", "constrained")}
+    if document["kind"] in ("run", "secure"):
+        names = ("traditional", "capped", "constrained")
+        states = {f"{name}_": document[name] for name in names if name in document}
     elif document["kind"] in ("score", "pf", "opf", "risk"):
         states = {"": document}
     else:
@@ -39,10 +40,24 @@ def _nodes(document: Document, states: dict[str, Document]) -> list[Document]:
     node_of = {node["bus"]: node for node in nodes}
     for station in document.get("stations", ()):
         node_of[station["bus"]] |= _picked(station, ("risk_mw", "worst_attack", "cip_014"))
+    for prefix, state in states.items():
+        judged = document.get("security", {}).get(prefix.removesuffix("_"), state)
+        for attack in judged.get("attacks", ()) if prefix else ():
+            _note_attack(attack, node_of, prefix)
     for action in document.get("actions", ()):
         node = node_of[action["bus"]]
         node["action"] = f"{node.get('action', '')} {action['action']}".strip()
     return nodes + [{"bus": bus, "auxiliary": True} for bus in first["auxiliary_buses"]]
+
+
+def _note_attack(attack: Document, node_of: dict[int, Document], prefix: str) -> None:
+    """Each bus keeps the worst of the credible attacks that strike it."""
+    for node in filter(None, map(node_of.get, attack["buses"])):
+        for key in ("load_lost_mw", "avoidable_mw"):
+            if attack[key] is None:
+                node[f"{prefix}attack_unknown"] = True
+            else:
+                node[prefix + key] = max(node.get(prefix + key, 0.0), attack[key])
 
 
 def _edges(states: dict[str, Document]) -> list[Document]:

@@ -22,7 +22,8 @@ export function showBuses(table, grid, onSelect) {
 
 // Pairs of a word and the kind of its tag.
 export function statusOf(grid, node) {
-  const [{ scores }, second] = grid.sides;
+  const [{ scores }, ...others] = grid.sides;
+  const second = others.at(-1);
   if (!scores) return [];
   const after = second?.isStale ? undefined : second;
   return [
@@ -43,7 +44,8 @@ function figures(label, values, decimals, title) {
 }
 
 function scoreColumns(grid) {
-  const [{ scores }, after] = grid.sides;
+  const [{ scores }, ...others] = grid.sides;
+  const after = others.at(-1);
   const longest = longestBar(scores);
   const parts = inOrder(Object.keys(scores.parts)).map((name) => ({
     ...figures(factorLabel(name), scores.parts[name], 3, `Its part of CQ. ${factorMeaning(name)}`),

@@ -41,10 +41,11 @@ export class Diagram {
         this.#panes.map((pane) => pane.figure),
       );
       this.only.hidden = sides.length === 1;
-      this.only.value = "";
-      sides.forEach(({ title }, at) => {
-        this.only.options[at + 1].text = `${title.split(" ")[0]} only`;
-      });
+      fill(
+        this.only,
+        new Option("Side by side", ""),
+        sides.map((_, at) => new Option("", at)),
+      );
     }
     if (`${this.extent}` !== `${network.extent}`) {
       this.extent = network.extent;
@@ -52,6 +53,7 @@ export class Diagram {
     }
     sides.forEach((side, at) => {
       const { figure, caption, canvas } = this.#panes[at];
+      this.only.options[at + 1].text = `${side.title.split(" ")[0]} only`;
       fill(caption, element("b", {}, side.title), element("span", {}, side.subtitle));
       figure.classList.toggle("stale", Boolean(side.isStale));
       canvas.setAttribute("aria-label", `Network diagram: ${side.title}. ${side.subtitle}`);
@@ -86,13 +88,10 @@ export class Diagram {
       if (node < 0) fill(missing, "Nothing of that name or number.");
       else this.onSelect(node, true);
     };
-    this.only = element(
-      "select",
-      { "aria-label": "Dispatches shown", onchange: () => this.#showOnly(this.only.value) },
-      ["Side by side", "", ""].map(
-        (text, at) => new Option(text, at ? at - 1 : ""),
-      ),
-    );
+    this.only = element("select", {
+      "aria-label": "Dispatches shown",
+      onchange: () => this.#showOnly(this.only.value),
+    });
     return element(
       "div",
       { className: "toolbar screen-only" },

@@ -121,7 +121,7 @@ function stateBlock(grid, node, controls) {
     row("Load, MW", ({ state }) => state.load_mw[node], 1),
     ...units.map(unitRow),
   ].filter(Boolean);
-  const after = sides[1]?.isStale ? "Outdated" : sides[1]?.title.split(" ")[0];
-  const headings = sides.length > 1 ? ["", sides[0].title.split(" ")[0], after] : ["", ""];
+  const names = sides.map((side) => (side.isStale ? "Outdated" : side.title.split(" ")[0]));
+  const headings = sides.length > 1 ? ["", ...names] : ["", ""];
   return block("Operating point", smallTable(headings, rows));
 }

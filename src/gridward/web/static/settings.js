@@ -20,7 +20,7 @@ export class Settings {
     );
     fill(byId("threshold"), this.rho.row);
     fill(byId("alpha"), this.alpha.row);
-    for (const key of ["select", "action"]) {
+    for (const key of ["method", "select", "action"]) {
       byId(key).onchange = (event) => choose({ [key]: event.target.value });
     }
     byId("add-factor").onchange = ({ target }) =>
@@ -41,6 +41,8 @@ export class Settings {
     byId("add-factor").hidden = unused.length === 0;
     this.rho.set(score.rho);
     this.alpha.set(policy.alpha);
+    byId("method").value = policy.method;
+    byId("rule").hidden = policy.method !== "caps";
     byId("select").value = policy.select;
     byId("action").value = policy.action;
     byId("alpha").hidden = policy.action !== "fixed";

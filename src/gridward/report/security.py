@@ -1,0 +1,150 @@
+"""What the pages of a secure dispatch are filled with."""
+
+from collections.abc import Iterator
+
+from gridward.base.wording import cost_unit, counted, listing, standing_name
+from gridward.formats.documents.records import Document
+from gridward.report import assumptions, security_words
+from gridward.report.attack_words import opened_by
+from gridward.report.columns import cyber_columns, network_columns, side_columns
+from gridward.report.decision import Card, added_cost, doubts
+from gridward.report.sections import attack_paths
+from gridward.report.words import number
+
+_MOST_LISTED = 3
+
+
+def security_values(document: Document) -> Document:
+    """`document` is that of `secure`, or a run in its shape."""
+    names, headline = security_words.side_names(document), security_words.headline(document)
+    label = f"Cost, {cost_unit(document['traditional'])}"
+    return {
+        "security": document,
+        "headline": headline[0].upper() + headline[1:],
+        "cards": [_left(document), _moves(document), _price(document)],
+        "side_names": list(names.values()),
+        "comparison": security_words.comparison(document, label, number),
+        "judged": _attacks_side_by_side(document, list(names)),
+        "costs": [
+            r for r in document["costs"] if r["added_cost"] >= security_words.NOTICEABLE_COST
+        ],
+        "cause_of": security_words.cause_of,
+        "opened_by": opened_by,
+    }
+
+
+def secure_values(secure: Document) -> Document:
+    titles = {key: f"{name} dispatch" for key, name in security_words.side_names(secure).items()}
+    sides = [side_columns(title, secure[key], secure) for key, title in titles.items()]
+    for side, key in zip(sides, titles, strict=True):
+        side["subtitle"] = avoidable_subtitle(secure[key])
+    return security_values(secure) | {
+        "paths": attack_paths(secure, secure["traditional"]["scores"]),
+        "facts": [
+            *security_facts(secure),
+            *assumptions.scoring_facts(secure, secure["traditional"]["scores"]),
+            assumptions.rule_fact(secure),
+            *(assumptions.solution_fact(title, secure[key]) for key, title in titles.items()),
+        ],
+        "data": {
+            "network": network_columns(secure["traditional"]),
+            "cyber": cyber_columns(secure["cyber"]),
+            "sides": sides,
+        },
+    }
+
+
+def avoidable_subtitle(side: Document) -> str:
+    cost = f"{number(side['cost'], 0)} {cost_unit(side)}"
+    return f"{cost} · {_mw(side['avoidable_mw'])} avoidable" if side["attacks"] else cost
+
+
+def security_facts(document: Document) -> Iterator[assumptions.Fact]:
+    settings = document["provenance"]["settings"]
+    together = "" if settings["secure"]["coordinated"] else " Coordinated attacks are not secured."
+    yield (
+        "Method",
+        "The secure dispatch is the cheapest that leaves no avoidable loss in any attack with a "
+        f"probability of {settings['harm']['credible']:g} or more. Where that cannot be had, it "
+        f"has the least sum of probability × avoidable MW that was found.{together} The operator "
+        f"gave {counted(len(settings['policy']['overrides']), 'override')}. It took "
+        f"{counted(document['rounds'], 'round')}.",
+    )
+    yield assumptions.load_lost_fact(document)
+    if band_hz := document["band_hz"]:
+        yield (
+            "Frequency",
+            f"Governor reserve is kept for a band of {band_hz:g} Hz. The dips come from one swing "
+            "equation with typical machine data, and not from a full simulation.",
+        )
+
+
+def _left(document: Document) -> Card:
+    before, after = document["traditional"], document["constrained"]
+    sentences = doubts(document["estimation"]) if document.get("estimation") else []
+    figure = "Nothing was checked"
+    if after["attacks"]:
+        figure = f"{_mw(after['avoidable_mw'])} avoidable"
+        sentences.append(
+            f"That is summed over {counted(len(after['attacks']), 'credible attack')}. The "
+            f"{standing_name(document)} dispatch leaves {_mw(before['avoidable_mw'])}."
+        )
+    else:
+        sentences.append("No attack is credible. That is not the same as safe.")
+    if checked := document["outages_checked"]:
+        failing = f"{after['failing_outages']:,} of {counted(checked, 'outage')} fail"
+        figure = figure if after["attacks"] else failing
+        sentences.append(f"{failing}, against {before['failing_outages']:,} before.")
+    if unavoidable := document["unavoidable"]:
+        worst = max(unavoidable, key=lambda row: row["unavoidable_mw"])
+        sentences.append(
+            f"Whatever the dispatch, {worst['name']} costs {_mw(worst['unavoidable_mw'])}."
+        )
+    if document["unsecured"]:
+        sentences, figure = [f"{figure}.", *sentences], "Only partly secured"
+    return Card("What is left", figure, sentences)
+
+
+def _moves(document: Document) -> Card:
+    sentences, totals = [], [0.0]
+    for verb, sign in (("Raise", 1), ("Lower", -1)):
+        if moves := [move for move in document["moves"] if sign * move["change_mw"] > 0]:
+            sentences.append(f"{verb} {listing(map(_move, moves), _MOST_LISTED)}.")
+            totals.append(sum(abs(move["change_mw"]) for move in moves))
+    if not sentences:
+        return Card("What to do", "Move no MW", ["No unit's active power changes."])
+    return Card("What to do", f"Redispatch {number(max(totals), 0)} MW", sentences)
+
+
+def _move(move: Document) -> str:
+    return f"unit {move['generator']} (bus {move['bus']}) to {_mw(move['constrained_mw'])}"
+
+
+def _price(document: Document) -> Card:
+    if abs(document["added_cost"]) < security_words.NOTICEABLE_COST:
+        return Card("What it costs", "Nothing", [])
+    sentences, unit = [], cost_unit(document["traditional"])
+    for most in document["costs"][:1]:
+        cause = security_words.cause_of(most)
+        sentences.append(
+            f"The largest part, {number(most['added_cost'], 0)} {unit}, is for {cause}."
+        )
+    if capped := document.get("capped"):
+        more = number(capped["cost"] - document["traditional"]["cost"], 0)
+        left = f", and leaves {_mw(capped['avoidable_mw'])} avoidable" * bool(capped["attacks"])
+        sentences.append(f"The capped dispatch adds {more} {unit}{left}.")
+    return Card("What it costs", added_cost(document), sentences)
+
+
+def _attacks_side_by_side(document: Document, keys: list[str]) -> list[list[Document]]:
+    """Each attack's row under every dispatch, in the order of the first."""
+
+    def identity(row: Document) -> str:
+        return repr([row[key] for key in ("name", "kind", "buses_out", "branches", "generators")])
+
+    tables = [{identity(row): row for row in document[key]["attacks"]} for key in keys]
+    return [[table[attack] for table in tables] for attack in tables[0]]
+
+
+def _mw(value: float | None) -> str:
+    return "an unknown amount" if value is None else f"{number(value)} MW"
