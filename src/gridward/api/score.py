@@ -39,7 +39,7 @@ def score(
     """
 
     def work(study: Study) -> Document:
-        return score_document(score_study(study, present_baseline(study)))
+        return score_document(score_study(study, present_baseline(study, state)))
 
-    flags = {"score.rho": rho, "score.weights": weights, "opf.start": state}
+    flags = {"score.rho": rho, "score.weights": weights}
     return open_study(source, flags, **inputs).compute(ScoreResult, work)

@@ -62,13 +62,13 @@ def weights(
     With `examples`, also fit the weights to those scores.
     """
     check_spread(spread)
-    flags = {"score.rho": rho, "score.weights": weights, "opf.start": state}
+    flags = {"score.rho": rho, "score.weights": weights}
     opened = open_study(source, flags, **inputs)
     with opened.explaining_errors():
         wanted = read_examples(opened.study, examples)
 
     def work(study: Study) -> Document:
-        return weigh(score_study(study, present_baseline(study)), spread, wanted)
+        return weigh(score_study(study, present_baseline(study, state)), spread, wanted)
 
     return opened.compute(WeightsResult, work)
 

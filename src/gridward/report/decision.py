@@ -45,7 +45,9 @@ def run_headline(run: Document) -> str:
 
 
 def verdict_of(run: Document) -> str:
-    return VERDICTS[run["n1"]["verdict"]].format(traditional_name(run))
+    return VERDICTS[run["n1"]["verdict"]].format(
+        "starting" if run.get("state", "opf") != "opf" else "traditional"
+    )
 
 
 def run_cards(run: Document) -> list[Card]:
