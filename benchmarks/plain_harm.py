@@ -132,10 +132,14 @@ def _ramp_pu(grid):
 
 def load_lost_mw(grid, lost, p_mw=None):
     """From the dispatch `p_mw`; without one, the unavoidable loss."""
+    return _load_lost(grid, lost, p_mw)[0]
+
+
+def _load_lost(grid, lost, p_mw=None):
     program = _Program()
     ceiling = None if p_mw is None else np.maximum(p_mw / grid.base_mva + _ramp_pu(grid), 0)
     shed = _network(program, grid, lost, ceiling)[1]
-    return float(program.minimise(shed, shed)[0][0])
+    return float(program.minimise(shed, shed)[0][0]), program.seconds
 
 
 @dataclass
@@ -143,6 +147,7 @@ class WholeProblem:
     cost: float
     expected_avoidable_mw: float
     seconds: float  # of Ipopt on the one large problem
+    unavoidable_seconds: float  # and on each attack's unavoidable loss, which that needs
 
 
 def secure_dispatch(
@@ -158,12 +163,18 @@ def secure_dispatch(
         )
     program.require(-np.inf, cost, budget)
     avoidable = program.variables(np.zeros(len(attacks)), 0, np.inf)
+    unavoidable = [_load_lost(grid, lost) for lost in attacks]
     for at, lost in enumerate(attacks):
         shed = _network(program, grid, lost, p + _ramp_pu(grid))[1]
-        program.require(-np.inf, shed - avoidable[at], load_lost_mw(grid, lost) + 1e-3)
+        program.require(-np.inf, shed - avoidable[at], unavoidable[at][0] + 1e-3)
     expected = casadi.dot(avoidable, np.asarray(probabilities, float))
     if most_expected_mw is not None:
         program.require(-np.inf, expected, most_expected_mw)
         price_per_mw = 0
     found = program.minimise((cost + price_per_mw * expected) / 100, cost, expected)
-    return WholeProblem(float(found[0][0]), max(float(found[1][0]), 0.0), program.seconds)
+    return WholeProblem(
+        float(found[0][0]),
+        max(float(found[1][0]), 0.0),
+        program.seconds,
+        sum(seconds for _, seconds in unavoidable),
+    )

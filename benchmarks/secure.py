@@ -73,9 +73,13 @@ def _against_the_whole_problem(report: Report, name: str, folder: Path) -> None:
     attacks = [Contingency.of(grid, units=r["generators"], buses=r["buses_out"]) for r in rows]
     peer = plain_harm.secure_dispatch(grid, attacks, [row["probability"] for row in rows], 1e4)
     added = peer.cost - ours.value.traditional.cost
-    report.note(f"Ipopt: {peer.seconds:.1f} s, +{added:,.1f}, {peer.expected_avoidable_mw:.2f} MW")
+    seconds = peer.seconds + peer.unavoidable_seconds
+    report.note(
+        f"Ipopt: {peer.unavoidable_seconds:.1f} s for the unavoidable losses, {peer.seconds:.1f} s "
+        f"for the one large problem; adds {added:,.1f}, leaves {peer.expected_avoidable_mw:.2f} MW"
+    )
     report.agree("added cost", abs(ours.value.added_cost - added) / max(added, 100), within=0.01)
-    report.target("speed over Ipopt's whole problem", peer.seconds / ours.seconds, "×", at_least=10)
+    report.target("speed over Ipopt's whole problem", seconds / ours.seconds, "×", at_least=10)
 
 
 def _against_one_opf(report: Report, name: str, folder: Path) -> None:

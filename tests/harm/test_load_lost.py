@@ -17,6 +17,7 @@ from gridward.formats.cases.read import read_case
 from gridward.grid.contingency import Contingency
 from gridward.grid.elements import DcLines, UnitKind
 from gridward.harm import shedding
+from gridward.harm.assessment import Assessor
 from gridward.harm.attacks import plants_of
 from gridward.harm.load_lost import LossModel
 
@@ -199,3 +200,16 @@ def test_the_rougher_solves_of_a_large_grid_agree_with_the_exact_ones(monkeypatc
     assert min(exact) == 0 and max(exact) > 100
     rough = [one.load_lost_mw for one in assessor(grid).by_ac(attacks)]
     assert rough == approx(exact, rel=2 * shedding.ROUGHNESS, abs=2e-3)
+
+
+@pytest.mark.parametrize(("local_mw", "lost_mw", "solves"), [(85, 0, 0), (45, 15, 1)])
+def test_a_harmless_state_is_reused_only_within_the_new_ceilings(
+    monkeypatch, local_mw, lost_mw, solves
+):
+    judge, calls, solve = assessor(pair()), [], LossModel.load_lost
+    first = Assessor(judge.emergency, replace(judge.state, p_mw=np.array([30.0, 70])))
+    assert first.by_ac([FIRST_UNIT])[0].load_lost_mw == 0
+    monkeypatch.setattr(LossModel, "load_lost", lambda *given: calls.append(1) or solve(*given))
+    other = replace(judge.state, p_mw=np.array([100.0 - local_mw, local_mw]))
+    [found] = Assessor(judge.emergency, other, like=first).by_ac([FIRST_UNIT])
+    assert (found.load_lost_mw, len(calls)) == (approx(lost_mw, abs=5e-3), solves)

@@ -66,6 +66,8 @@ class Assessor:
         # A controllable load that takes less beforehand has less to lose.
         shares = like is not None and np.array_equal(like.model.loads.p_mw, self.model.loads.p_mw)
         self._floors: dict[Contingency, float] = like._floors if like and shares else {}
+        # States that shed nothing. One serves any dispatch whose ceilings it stays under.
+        self._harmless: dict[Contingency, Loss] = like._harmless if like and shares else {}
 
     def by_ac(self, contingencies: Iterable[Contingency], cascades: bool = False) -> list[Harm]:
         wanted = list(contingencies)
@@ -108,7 +110,9 @@ class Assessor:
         return LossModel(self.emergency, self.state, ramps=False)
 
     def _solve(self, contingency: Contingency) -> Harm:
-        loss = self.model.load_lost(contingency)
+        loss = self._still_harmless(contingency) or self.model.load_lost(contingency)
+        if loss and loss.is_only_cut_off and loss.state is not None:
+            self._harmless[contingency] = replace(loss, state=None)
         if loss is None:
             return Harm("ac", None, self.model.cut_off_mw(contingency))
         if not self.finds_unavoidable:
@@ -122,6 +126,15 @@ class Assessor:
             # Any state that this dispatch can reach is one that some dispatch can.
             floor = self._floors[contingency] = min(floor, loss.mw)
         return Harm("ac", loss.mw, loss.cut_off_mw, floor, loss=replace(loss, state=None))
+
+    def _still_harmless(self, contingency: Contingency) -> Loss | None:
+        loss, units = self._harmless.get(contingency), self.model.grid.generators
+        # A unit that is off or blind changes more than a ceiling.
+        is_plain = (units.in_service == self._without_ramps.grid.generators.in_service).all()
+        if loss is None or not is_plain or self.emergency.is_blind.any():
+            return None
+        is_least = loss.mw <= self._floors.get(contingency, 0.0) + RESOLUTION_MW
+        return loss if is_least and (loss.p_mw <= units.p_max_mw).all() else None
 
     def _ramps_do_not_matter(self, contingency: Contingency, loss: Loss) -> bool:
         units, free = self.model.grid.generators, self._without_ramps.grid.generators

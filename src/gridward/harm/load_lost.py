@@ -6,6 +6,7 @@ import numpy as np
 
 from gridward.base.arrays import Bools, Floats
 from gridward.base.wording import named_buses
+from gridward.dispatch.problem import Solution
 from gridward.dispatch.result import Dispatch
 from gridward.dispatch.solving import MOST_BUSES_FOR_SECOND_OPINION
 from gridward.grid.contingency import Aftermath, Contingency
@@ -50,6 +51,8 @@ class LossModel:
     def __init__(self, emergency: Emergency, state: State, ramps: bool = True) -> None:
         self.emergency, self.grid = emergency, emergency.limits_from(state, ramps)
         self.loads = emergency.loads(state)
+        # The last solution of each contingency that is listed here, to start the next from.
+        self.starts: dict[Contingency, Solution | None] = {}
 
     def load_lost(self, contingency: Contingency) -> Loss | None:
         """None if no solver found a state."""
@@ -121,13 +124,16 @@ class LossModel:
             if aftermath.grid is None:
                 return dark
             opf = SheddingOpf(*self.left_by(aftermath), self.emergency.opf)
-            found = opf.solve_quickly()
+            found = opf.solve_quickly(self.starts.get(contingency))
             if not found and (in_the_way := _buses_in_the_way(opf)):
                 switched += aftermath.buses[in_the_way].tolist()
                 aftermath = (aftermath.contingency | Contingency(buses=tuple(switched))).apply(grid)
                 continue
             if not found and len(opf.grid.buses) <= MOST_BUSES_FOR_SECOND_OPINION:
                 found = opf.solve_by_fallback()
+            if found and contingency in self.starts:
+                sheds = opf.shed_mw(found.solution).sum() > RESOLUTION_MW
+                self.starts[contingency] = found.solution if sheds else None
             return self._with_shedding(dark, aftermath, opf, found) if found else None
         return None
 

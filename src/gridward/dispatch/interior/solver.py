@@ -35,7 +35,7 @@ _LEAST_SHIFT, _FIRST_SHIFT, _MOST_SHIFT = 1e-12, 1e-4, 1e10
 _PATIENCE_COLD, _PATIENCE_WARM = 40, 15
 _MOST_ITERATIONS = 300
 _RUNAWAY_PRICE = 1e7
-_HOPEFUL_STEPS, _HOPEFUL_LENGTH = 10, 0.05
+_HOPEFUL_STEPS, _HOPEFUL_LENGTH, _LEAST_BUSES_FOR_HOPE = 10, 0.05, 100
 
 
 @dataclass(frozen=True)
@@ -63,7 +63,10 @@ def solve(problem: Problem, warm: Solution | None = None) -> Solution:
     # Overflow on the way to a failure shows as an error that is not finite, and ends the solve.
     with np.errstate(all="ignore"):
         system = NewtonSystem(problem)
-        if problem.roughness and problem.guess is not None and (found := _hopefully(system)):
+        is_worth_it = (
+            not warm and problem.good_enough and problem.bus_count >= _LEAST_BUSES_FOR_HOPE
+        )
+        if is_worth_it and problem.guess is not None and (found := _hopefully(system)):
             return found
         run = _Run(system, warm)
         patience = _PATIENCE_WARM if warm else _PATIENCE_COLD

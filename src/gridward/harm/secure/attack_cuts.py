@@ -15,6 +15,7 @@ import numpy as np
 
 from gridward.base.arrays import Floats
 from gridward.dispatch.model import Model
+from gridward.dispatch.problem import Solution
 from gridward.dispatch.result import Dispatch
 from gridward.grid.contingency import Contingency
 from gridward.grid.model import Grid
@@ -55,10 +56,12 @@ class AttackCuts(Requirement):
             lost = attack.contingency
             self._weight[lost] = self._weight.get(lost, 0.0) + attack.probability
         self._cuts: dict[Contingency, list[_Cut]] = {}
+        self._starts: dict[Contingency, Solution | None] = {}
 
     def assessor(self, state: State) -> Assessor:
         if state is not self._latest.state:
             self._latest = Assessor(self.emergency, state, like=self._latest)
+            self._latest.model.starts = self._starts
         return self._latest
 
     def review(self, dispatch: Dispatch, thorough: bool) -> bool:
@@ -85,6 +88,7 @@ class AttackCuts(Requirement):
             cut = _Cut(0.0, slope)
             cut.constant = avoidable - cut.at(ceiling)
             self._cuts[attack] = [*cuts, cut]
+            self._starts.setdefault(attack)
         return abs(error) > tolerance
 
     def add_to(self, model: Model) -> None:
