@@ -76,6 +76,17 @@ def test_overrides_are_the_only_actions_and_an_unmet_one_is_reported():
     unmet = run(*({"bus": bus, "action": "cap"} for bus in (13, 18, 21, 23)))
     assert unmet.status == "caps_not_met"
     assert unmet.unmet_caps.excess.max() > 1
+    assert "<h1>An override cannot be met" in page(unmet.document)
+
+
+@pytest.mark.parametrize("settings", [{"opf.start": "pf"}, {"harm.credible": 1}])
+def test_other_starts_and_no_credible_attack_are_shown(settings, capsys):
+    run = valid(gridward.run("rts24", method="secure", settings=settings))
+    frontier = valid(gridward.frontier("rts24", by="risk", points=2, settings=settings))
+    assert frontier.points.cost.iloc[-1] == pytest.approx(run.constrained.cost, abs=0.1)
+    word = "MW moved" if "opf.start" in settings else "attack is credible"
+    for text in (shown(show_run, run, capsys), page(run.document), page(frontier.document)):
+        assert word in text
 
 
 def test_a_patch_saves_the_fall_in_the_secure_cost(capsys):

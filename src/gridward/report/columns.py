@@ -127,7 +127,14 @@ def side_columns(
         "state": state_columns(state),
         "scores": scores,
         "restricted": _restrictions(context) if is_restricted else {},
+        "struck": _worst_struck(context),
     }
+
+
+def _worst_struck(document: Document) -> list[int]:
+    """The buses of the riskiest attack that a secure dispatch was judged by."""
+    attacks = document.get("security", document).get("constrained", {}).get("attacks")
+    return attacks[0]["buses"] if attacks else []
 
 
 def _restrictions(run: Document) -> dict[int, str]:

@@ -86,8 +86,9 @@ def _left(document: Document) -> Card:
     if after["attacks"]:
         figure = f"{_mw(after['avoidable_mw'])} avoidable"
         sentences.append(
-            f"That is summed over {counted(len(after['attacks']), 'credible attack')}. The "
-            f"{standing_name(document)} dispatch leaves {_mw(before['avoidable_mw'])}."
+            f"Summed over {counted(len(after['attacks']), 'credible attack')}, "
+            f"{_mw(after['avoidable_mw'])} is avoidable, against {_mw(before['avoidable_mw'])} "
+            f"under the {standing_name(document)} dispatch."
         )
     else:
         sentences.append("No attack is credible. That is not the same as safe.")
@@ -101,7 +102,7 @@ def _left(document: Document) -> Card:
             f"Whatever the dispatch, {worst['name']} costs {_mw(worst['unavoidable_mw'])}."
         )
     if document["unsecured"]:
-        sentences, figure = [f"{figure}.", *sentences], "Only partly secured"
+        figure = "Only partly secured"
     return Card("What is left", figure, sentences)
 
 
@@ -126,9 +127,7 @@ def _price(document: Document) -> Card:
     sentences, unit = [], cost_unit(document["traditional"])
     for most in document["costs"][:1]:
         cause = security_words.cause_of(most)
-        sentences.append(
-            f"The largest part, {number(most['added_cost'], 0)} {unit}, is for {cause}."
-        )
+        sentences.append(f"Of that, {number(most['added_cost'], 0)} {unit} is for {cause}.")
     if capped := document.get("capped"):
         more = number(capped["cost"] - document["traditional"]["cost"], 0)
         left = f", and leaves {_mw(capped['avoidable_mw'])} avoidable" * bool(capped["attacks"])

@@ -28,6 +28,10 @@ def side_names(document: Document) -> dict[str, str]:
 
 def headline(document: Document) -> str:
     """With no capital and no full stop."""
+    return "an override cannot be met; " * bool(document.get("unmet_caps")) + _outcome(document)
+
+
+def _outcome(document: Document) -> str:
     attacks, outages = len(document["constrained"]["attacks"]), document["outages_checked"]
     asked = [counted(attacks, "credible attack")] * bool(attacks)
     asked += [counted(outages, "outage")] if outages else []

@@ -65,7 +65,9 @@ def frontier_values(frontier: Document) -> Document:
     label = "The secure dispatch for each budget" if by_risk else "The least cost for each exposure"
     lines = [series(label, frontier["points"])]
     if frontier["rule"]["restricted_buses"]:
-        lines.append(series("The threshold rule", [frontier["rule"]]))
+        lines.append(
+            series("Capped dispatch" if by_risk else "The threshold rule", [frontier["rule"]])
+        )
     values: Document = {"by_risk": by_risk, "standing": lambda point: standing(point, number, 1)}
     if by_risk:
         lines.append(series(traditional_title(frontier), [frontier["traditional"]]))

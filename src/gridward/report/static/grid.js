@@ -35,13 +35,13 @@ export class Grid {
     return scores.probability[node] > this.cyber.default_probability + 1e-5 ? "vulnerable" : "";
   }
 
-  // The bus that most deserves a look: a restricted one, or else the one with the highest score.
+  // The bus that most deserves a look: a restricted or attacked one, or else the highest score.
   mostUrgent() {
     const { cq } = this.sides[0].scores;
-    const restricted = Object.keys(this.sides.at(-1).restricted).map((bus) =>
-      this.nodeOf.get(+bus),
-    );
-    const nodes = restricted.length ? restricted : [...cq.keys()];
+    const { restricted, struck = [] } = this.sides.at(-1);
+    const marked = [...Object.keys(restricted), ...struck].map((bus) => this.nodeOf.get(+bus));
+    const shown = marked.filter((node) => node < cq.length);
+    const nodes = shown.length ? shown : [...cq.keys()];
     return nodes.reduce((best, node) => (cq[node] > cq[best] ? node : best));
   }
 
