@@ -123,7 +123,18 @@ def assess_risk(study: Study, assessor: Assessor, threat: Threat, in_full: bool 
             harms = assessor.screened(lost)
     rows = ranked(map(AssessedAttack, attacks, harms))
     doubted = [row for row in rows if assessor.finds_unavoidable or row.risk_mw is None]
-    return Risk(assessor.state, rows, (*notes, *harm_warnings(study.grid, doubted)))
+    notes += (*_on_ratings(assessor.emergency), *harm_warnings(study.grid, doubted))
+    return Risk(assessor.state, rows, notes)
+
+
+def _on_ratings(emergency: Emergency) -> list[str]:
+    count, unrated = len(emergency.rating_mva), int(np.isinf(emergency.rating_mva).sum())
+    if 2 * unrated <= count:
+        return []
+    return [
+        f"There is no rating for {unrated:,} of {counted(count, 'branch', 'branches')}. No attack "
+        "overloads or trips those, so the load lost and the cascades may be too low."
+    ]
 
 
 def ranked(rows: Iterable[AssessedAttack]) -> tuple[AssessedAttack, ...]:
