@@ -11,7 +11,7 @@ RELEASED = (Path(__file__).parent / "surface-0.1.0.txt").read_text(encoding="utf
 # Defaults that changed on purpose, as docs/upgrade.md tells. None leaves the choice to the case.
 CHANGED = {
     fact
-    for verb in ("score", "watch", "weights")
+    for verb in ("score", "watch", "weights", "n1")
     for fact in (
         f"command {verb} --state has the default 'opf'",
         f"python {verb}() has the default state='opf'",

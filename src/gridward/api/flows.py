@@ -4,7 +4,8 @@ from typing import Literal, Unpack
 
 from gridward.api.result import Result
 from gridward.api.solved import SolvedResult, compute_solved
-from gridward.api.source import GridInputs, Source, open_grid
+from gridward.api.source import File, GridInputs, Source, open_grid
+from gridward.dispatch.result import Dispatch
 from gridward.formats.documents.definition import with_warnings
 from gridward.formats.documents.outages import N1Document, n1_document
 from gridward.formats.documents.records import Document
@@ -14,14 +15,18 @@ from gridward.formats.documents.state import (
     dispatch_document,
     power_flow_document,
 )
+from gridward.grid.power_flow.solve import PowerFlow
 from gridward.grid.state import State
 from gridward.studies.n1 import check_outages, warnings_of
 from gridward.studies.scoring import (
     StateKind,
     cheapest_dispatch,
+    kind_of,
     own_dispatch,
     screened,
     solve_state,
+    start_of,
+    starting_dispatch,
 )
 from gridward.studies.study import Study
 
@@ -82,24 +87,33 @@ def opf(
 def n1(
     source: Source,
     *,
-    state: StateKind = "opf",
+    state: StateKind | None = None,
+    contingencies: File | None = None,
     confirm: int | None = None,
     switch: bool = False,
     **inputs: Unpack[GridInputs],
 ) -> N1Result:
     """Check the outage of every branch and unit, by full AC power flow wherever it may do harm.
 
-    With `confirm`, only so many of the worst are solved. With `switch`, each outage that overloads
-    gets a `remedy`: the branch whose opening helps most.
+    They strike the cheapest dispatch, or with `state="pf"` the case's own, which is the default if
+    it has no costs. Each entry of `contingencies`, a PSS/E .con file or a table, is solved too.
+    With `confirm`, only so many of the worst single outages are. With `switch`, each outage that
+    overloads gets a `remedy`: the branch whose opening helps most.
     """
 
     def work(study: Study) -> Document:
-        solution = solve_state(study, state)
+        solution: Dispatch | PowerFlow
+        if state or start_of(study) == "opf":
+            kind = state or "opf"
+            solution = solve_state(study, kind)
+        else:
+            solution = starting_dispatch(study, None)
+            kind = "pf" if kind_of(solution) == "pf" else "opf"
         screen = screened(study, solution.state)
         check = check_outages(study, solution.state, screen, switch)
-        body = N1Document(state=state, **n1_document(check))
+        body = N1Document(state=kind, **n1_document(check))
         notes = (*solution.warnings, *screen.warnings, *warnings_of(study, check))
         return with_warnings(body, notes)
 
     flags = {"outages.confirm": confirm, "outages.check": None if confirm is None else "worst"}
-    return open_grid(source, flags, **inputs).compute(N1Result, work)
+    return open_grid(source, flags, contingencies, **inputs).compute(N1Result, work)

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
-from typing import Any, TypeAlias, TypedDict, TypeVar, Unpack
+from typing import Any, Literal, TypeAlias, TypedDict, TypeVar, Unpack
 
 from gridward.api import grid as public
 from gridward.api.factors import FactorValues, custom_factor
@@ -114,14 +114,21 @@ def open_study(
 
 
 def open_grid(
-    source: Source, flags: Mapping[str, Any] | None = None, **inputs: Unpack[GridInputs]
+    source: Source,
+    flags: Mapping[str, Any] | None = None,
+    contingencies: File | Literal[False] | None = False,
+    **inputs: Unpack[GridInputs],
 ) -> OpenStudy:
-    """Like `open_study`, for the verbs that need neither devices nor factors."""
+    """Like `open_study`, for the verbs that need neither devices nor factors.
+
+    With `contingencies` False, not even the study file's list is read.
+    """
     _refuse_unknown(inputs, GridInputs)
-    files, faults = locate(source, flags, **inputs)
+    files, faults = locate(source, flags, contingencies=contingencies or None, **inputs)
     settings = files.settings.model_copy(update={"score": type(files.settings.score)()})
     files = replace(files, cyber=(), factors=(), measurements=None, dyr=None, settings=settings)
-    files = replace(files, contingencies=None)
+    if contingencies is False:
+        files = replace(files, contingencies=None)
     if files.held:
         files = replace(files, held=replace(files.held, factors={}))
     return load(files, faults, source if isinstance(source, Mapping) else None)

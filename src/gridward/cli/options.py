@@ -51,9 +51,6 @@ Action = Annotated[
     Literal["minimum", "fixed", "continuous", "disconnect"] | None,
     Option(help="Cap at Pmin (default), at alpha x Pmax, at rho / CQ x Pmax, or disconnect."),
 ]
-State = Annotated[
-    Literal["opf", "pf"], Option(help="opf: the cheapest dispatch. pf: the case's own.")
-]
 Start = Annotated[
     Literal["opf", "pf"] | None,
     Option(

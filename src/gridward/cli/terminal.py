@@ -10,6 +10,8 @@ from rich.text import Text
 
 from gridward.base.wording import safe
 
+_SCREEN_LINES, _SCREEN_COLUMNS = 24, 100
+
 
 def _console(errors: bool = False) -> Console:
     stream = sys.stderr if errors else sys.stdout
@@ -25,6 +27,26 @@ def say(text: str = "", style: str = "", errors: bool = False) -> None:
 
 def table(header: Sequence[str], rows: Iterable[Sequence[Any]], text: Sequence[str] = ()) -> None:
     """Columns are set to the right, but for those named in `text`."""
+    console = _console()
+    for line in console.render_lines(_table(header, rows, text), pad=False):
+        styled = Text.assemble(*((part.text, part.style or "") for part in line))
+        styled.rstrip()
+        console.print(styled)
+
+
+def fits_a_screen(
+    lines: Iterable[str],
+    header: Sequence[str],
+    rows: Iterable[Sequence[Any]],
+    text: Sequence[str] = (),
+) -> bool:
+    """Whether these lines and this table do, once long ones are wrapped."""
+    console = Console(width=_SCREEN_COLUMNS)
+    parts = Text("\n".join(map(safe, lines))), _table(header, rows, text)
+    return sum(len(console.render_lines(part)) for part in parts) <= _SCREEN_LINES
+
+
+def _table(header: Sequence[str], rows: Iterable[Sequence[Any]], text: Sequence[str]) -> Table:
     grid = Table(box=None, header_style="bold", pad_edge=False)
     for name in header:
         grid.add_column(
@@ -35,11 +57,7 @@ def table(header: Sequence[str], rows: Iterable[Sequence[Any]], text: Sequence[s
         )
     for row in rows:
         grid.add_row(*(Text(safe(cell)) for cell in row))
-    console = _console()
-    for line in console.render_lines(grid, pad=False):
-        styled = Text.assemble(*((part.text, part.style or "") for part in line))
-        styled.rstrip()
-        console.print(styled)
+    return grid
 
 
 def say_rest(total: int, shown: int, what: str) -> None:

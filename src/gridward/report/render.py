@@ -15,6 +15,7 @@ from gridward.base.wording import (
     traditional_name,
     unmet_cap,
 )
+from gridward.formats.documents.outages import worst_voltage
 from gridward.report import words
 from gridward.report.assets import content_policy, script, styles
 
@@ -54,6 +55,7 @@ def environment() -> Environment:
         "traditional_name": traditional_name,
         "standing_name": standing_name,
         "unmet_cap": unmet_cap,
+        "worst_voltage": worst_voltage,
         "counted": counted,
         "listing": listing,
         "named_buses": named_buses,

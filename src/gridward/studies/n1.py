@@ -38,6 +38,7 @@ class OutageCheck:
     screen: OutageScreen
     branches: tuple[Outcome, ...]  # the highest screened PI first
     units: tuple[Outcome, ...]  # the largest output first
+    listed: tuple[Outcome, ...] = ()  # the user's contingencies, in their order
     remedies: Mapping[Contingency, Remedy | None] | None = None  # if they were looked for
 
     @property
@@ -80,12 +81,13 @@ def check_outages(
     if study.settings.outages.check == "worst":
         doubtful = [at for at in np.flatnonzero(screen.voltage_runaway) if at not in branches]
         branches = np.append(branches, doubtful[: study.settings.outages.confirm]).astype(int)
+    listed = [entry.contingency for entry in study.listed]
     with stage(*_CONFIRMING):
-        check, analysis = _confirm(study, state, screen, *_lists(branches, units))
+        check, analysis = _confirm(study, state, screen, *_lists(branches, units), listed)
     if not switch:
         return check
     with stage("switching", "Looking for branches to open"):
-        outcomes = check.branches + check.units
+        outcomes = check.branches + check.units + check.listed
         return replace(check, remedies=find_remedies(analysis, outcomes) if analysis else {})
 
 
@@ -187,23 +189,36 @@ def _confirm(
     screen: OutageScreen,
     branches: list[Contingency],
     units: list[Contingency],
+    listed: Sequence[Contingency] = (),
 ) -> tuple[OutageCheck, ContingencyAnalysis | None]:
     settings, is_plant = study.settings, state.grid.is_plant
     contingencies = branches + [one for one in units if is_plant[one.units[0]]]
-    if not contingencies:
+    if not contingencies and not listed:
         return OutageCheck(state, screen, (), ()), None
     response = Response.of(state.grid, settings.outages, settings.power_flow)
     analysis = ContingencyAnalysis(state, settings.outages, response)
-    found = analysis.confirm(contingencies)
-    of_units = tuple(map(_with_blackout, found[len(branches) :]))
-    return OutageCheck(state, screen, tuple(found[: len(branches)]), of_units), analysis
+    found = analysis.confirm([*contingencies, *listed])
+    singles, entries = found[: len(contingencies)], found[len(contingencies) :]
+    of_units = tuple(_with_blackout(one, one.lost_load_mw) for one in singles[len(branches) :])
+    of_list = tuple(_with_blackout(one, _blackout_mw(state, one)) for one in entries)
+    return OutageCheck(state, screen, tuple(singles[: len(branches)]), of_units, of_list), analysis
 
 
-def _with_blackout(outcome: Outcome) -> Outcome:
-    """An island that loses its last source lacks all its load, though no limit is left to pass."""
+def _blackout_mw(state: State, outcome: Outcome) -> float:
+    """The load of the islands of which nothing lives on."""
     if not outcome.lost_load_mw:
+        return 0.0
+    grid = state.grid
+    alive = grid.island[outcome.contingency.apply(grid).buses]
+    return min(
+        float(state.consumption_mw[~np.isin(grid.island, alive)].sum()), outcome.lost_load_mw
+    )
+
+
+def _with_blackout(outcome: Outcome, lacking: float) -> Outcome:
+    """An island that loses its last source lacks all its load, though no limit is left to pass."""
+    if not lacking:
         return outcome
-    lacking = outcome.lost_load_mw
     return outcome._replace(
         shortfall_mw=outcome.shortfall_mw + lacking,
         load_beyond_capacity_mw=max(lacking, outcome.load_beyond_capacity_mw),

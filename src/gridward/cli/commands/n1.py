@@ -11,7 +11,8 @@ from gridward.cli.execute import execute
 
 def command(
     source: options.Source,
-    state: options.State = "opf",
+    state: options.PresentState = None,
+    contingencies: options.Contingencies = None,
     confirm: Annotated[
         int | None, Option(help="Solve only so many of the worst outages by full AC.")
     ] = None,
@@ -25,13 +26,14 @@ def command(
     as_json: options.Json = False,
     out: options.Out = None,
 ) -> None:
-    """Check the outage of every branch and unit."""
+    """Check the outage of every branch and unit, and your own contingencies."""
     from gridward.cli.views.outages import show_n1
 
     execute(
         lambda: gridward.n1(
             source,
             state=state,
+            contingencies=contingencies,
             confirm=confirm,
             switch=switch,
             costs=costs,

@@ -3,9 +3,9 @@
 from typing import Any
 
 from gridward.base.wording import constrained_name, counted, traditional_name
-from gridward.cli.terminal import number, say, say_rest, table
+from gridward.cli.terminal import fits_a_screen, number, say, say_rest, table
 from gridward.cli.views.state import branch_label
-from gridward.formats.documents.outages import worst_outages
+from gridward.formats.documents.outages import worst_outages, worst_voltage
 from gridward.grid.outages.outcome import MARGIN
 
 _SHOWN, _FEWEST = 15, 10
@@ -16,6 +16,7 @@ _COUNTED = {
     "with_voltage_violations": "past voltage limits",
     "with_shortfall": "short of power",
 }
+_STATES = {"opf": "the optimal dispatch", "pf": "the case's own dispatch"}
 _VERDICTS = {
     "same": "no worse than the {}",
     "better": "better than the {}",
@@ -25,65 +26,99 @@ _VERDICTS = {
 
 
 def show_n1(document: dict[str, Any]) -> None:
-    outages, summary = document["outages"], document["summary"]
-    splitting = sum(outage["status"] == "islanding" for outage in outages)
-    say(
-        f"{document['case']}: {counted(len(outages), 'branch outage')}, of which {splitting:,} "
-        f"split the grid, and {counted(summary['outages'] - len(outages), 'unit outage')}.",
-        "bold",
-    )
-    cleared = f", {summary['cleared']:,} cleared by the screen" if summary["cleared"] else ""
-    unchecked = f", {summary['unchecked']:,} NOT CHECKED" if summary["unchecked"] else ""
-    say(f"{summary['confirmed']:,} solved by full AC power flow{cleared}{unchecked}.")
-    if summary["confirmed"]:
-        # An overload is never shown without the count that matters after an outage.
-        told = {"with_emergency_overloads"} if summary["with_overloads"] else set()
-        counts = [
-            f"{summary[key]:,} {words}"
-            for key, words in _COUNTED.items()
-            if summary[key] or key in told
-        ]
-        say(("; ".join(counts) or "None passes a rating or an emergency limit") + ".")
+    head, outages = _headlines(document), _to_show(document)
+    say(head[0], "bold")
+    for line in head[1:]:
+        say(line)
     if not outages:
         return
-    ranked = document["confirmed"] or sorted(outages, key=lambda outage: -(outage["pi"] or 0))
-    shown = worst_outages(document, _SHOWN)
-    shown += [one for one in ranked[:_SHOWN] if one not in shown][: max(_FEWEST - len(shown), 0)]
-    switches = any("remedy" in outage for outage in shown)
+    switches = any("remedy" in outage for outage in outages)
+    header = ["Outage", "Status", "PI", "Consequences", *["Open"] * switches]
+    text = ["Outage", "Status", "Consequences", "Open"]
+    rows = [
+        [_name(one), one["status"], number(one["pi"], 3), _consequences(one)]
+        + [_remedy(one)] * switches
+        for one in outages
+    ]
+    for count in range(len(rows), 0, -1):
+        foot = _footnotes(document, outages[:count], switches)
+        if fits_a_screen([*head, "", "... and more", *foot], header, rows[:count], text):
+            break
     say()
-    table(
-        ["Outage", "Status", "PI", "Consequences", *["Open"] * switches],
-        (
-            [
-                _name(one),
-                one["status"],
-                number(one["pi"], 3),
-                _consequences(one),
-                *[_remedy(one)] * switches,
-            ]
-            for one in shown
-        ),
-        text=["Outage", "Status", "Consequences", "Open"],
+    table(header, rows[:count], text)
+    say_rest(document["summary"]["outages"] + len(document["listed"]), count, "outages")
+    for line in foot:
+        say(line)
+
+
+def _headlines(document: dict[str, Any]) -> list[str]:
+    outages, summary, listed = document["outages"], document["summary"], document["listed_summary"]
+    splitting = sum(outage["status"] == "islanding" for outage in outages)
+    cleared = f", {summary['cleared']:,} cleared by the screen" if summary["cleared"] else ""
+    unchecked = f", {summary['unchecked']:,} NOT CHECKED" if summary["unchecked"] else ""
+    lines = [
+        f"{document['case']}: {counted(len(outages), 'branch outage')}, of which {splitting:,} "
+        f"split the grid, and {counted(summary['outages'] - len(outages), 'unit outage')}.",
+        f"From {_STATES[document['state']]}: {summary['confirmed']:,} solved by full AC power "
+        f"flow{cleared}{unchecked}.",
+    ]
+    if summary["confirmed"]:
+        none = "None" + " of those solved" * bool(unchecked)
+        lines.append(f"{_counts(summary) or none + ' passes a rating or an emergency limit'}.")
+    if listed["outages"]:
+        found = _counts(listed) or "none passes a rating or an emergency limit"
+        lines.append(f"Your list of {listed['outages']:,}, all by full AC: {found}.")
+    if listed["with_lost_load"]:
+        lines.append(
+            f"Load is cut off by {listed['with_lost_load']:,} of them, "
+            f"{number(listed['worst_lost_load_mw'])} MW at most."
+        )
+    return lines
+
+
+def _counts(summary: dict[str, Any]) -> str:
+    # An overload is never shown without the count that matters after an outage.
+    told = {"with_emergency_overloads"} if summary["with_overloads"] else set()
+    return "; ".join(
+        f"{summary[key]:,} {words}"
+        for key, words in _COUNTED.items()
+        if summary[key] or key in told
     )
-    say_rest(summary["outages"], len(shown), "outages")
-    if not document["confirmed"]:
-        say("These PI are the screen's estimates.")
+
+
+def _to_show(document: dict[str, Any]) -> list[dict[str, Any]]:
+    """The user's list, then the worst single outages, then those of the highest PI."""
+    ranked = document["confirmed"] or sorted(document["outages"], key=lambda one: -(one["pi"] or 0))
+    shown = [*document["listed"][:_SHOWN], *worst_outages(document, _SHOWN)][:_SHOWN]
+    more = [one for one in ranked[:_SHOWN] if one not in shown]
+    return shown + more[: max(_FEWEST - len(shown), 0)]
+
+
+def _footnotes(document: dict[str, Any], shown: list[dict[str, Any]], switches: bool) -> list[str]:
+    lines = []
+    if not document["confirmed"] and any("branch" in one for one in shown):
+        lines.append("The branches' PI are the screen's estimates.")
     if switches:
-        rows = [one for one in worst_outages(document) if one["overloads"]]
+        rows = [one for one in (*worst_outages(document), *document["listed"]) if one["overloads"]]
         left = [one["remedy"]["loading"] for one in rows if one["remedy"]]
         cured = sum(loading <= 1 + MARGIN for loading in left)
-        say(
+        lines.append(
             f"Opening one branch ends the overloads of {counted(cured, 'outage')}, eases those of "
             f"{len(left) - cured:,}, and was not found to help {len(rows) - len(left):,}."
         )
     # PI sees only what lives on, so it ranks the loss of a whole feeder last.
-    most = max(outages, key=lambda outage: outage["lost_load_mw"])
-    if most["lost_load_mw"] and all(most["branch"] != one.get("branch") for one in shown):
+    most = max(document["outages"], key=lambda outage: outage["lost_load_mw"], default=None)
+    if most and most["lost_load_mw"] and all(most["branch"] != one.get("branch") for one in shown):
         ends = branch_label(most)
-        say(f"Branch {most['branch']} ({ends}) cuts off the most load: {_consequences(most)}.")
+        lines.append(
+            f"Branch {most['branch']} ({ends}) cuts off the most load: {_consequences(most)}."
+        )
+    return lines
 
 
 def _name(outage: dict[str, Any]) -> str:
+    if "generators" in outage:
+        return f"listed: {outage['name']}"
     if "branch" in outage:
         return f"branch {outage['branch']} ({branch_label(outage)})"
     return f"generator {outage['generator']} (bus {outage['bus']})"
@@ -109,7 +144,8 @@ def _consequences(outage: dict[str, Any], briefly: bool = False) -> str:
         where = "" if briefly else f" on {branch_label(first)}{more}"
         found.append(f"{_percent(first['loading'])}{where} ({_percent(emergency)} of emergency)")
     if voltages := outage.get("voltage_violations"):
-        found.append(f"{voltages[0]['vm_pu']:.3f} pu at bus {voltages[0]['bus']}")
+        bus = worst_voltage(voltages)
+        found.append(f"{bus['vm_pu']:.3f} pu at bus {bus['bus']}")
     for what in ("load",) if briefly else ("load", "generation"):
         if lost := outage[f"lost_{what}_mw"]:
             found.append(

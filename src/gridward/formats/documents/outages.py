@@ -65,6 +65,19 @@ class UnitOutageRow(Consequences):
     lost_generation_mw: float
 
 
+class ListedRow(Consequences):
+    """`branches` and `generators` are rows of the case, and `buses_out` bus numbers."""
+
+    name: str
+    branches: list[int]
+    generators: list[int]
+    buses_out: list[int]
+    status: Literal["solved", "islanding", "diverged"]
+    pi: float | None
+    lost_load_mw: float
+    lost_generation_mw: float
+
+
 class WorstRow(TypedDict):
     """The list that holds the outage, and its place there."""
 
@@ -98,6 +111,14 @@ class SummaryPart(SeverityPart):
 
 
 @definition
+class ListSummaryPart(SeverityPart):
+    outages: int
+    insecure: int
+    with_lost_load: int
+    worst_lost_load_mw: float
+
+
+@definition
 class ConfirmedPart(Part):
     confirmed: Table[ConfirmedRow]
     """Branch outages, by full AC power flow."""
@@ -114,6 +135,9 @@ class N1Document(ConfirmedPart):
     state: Literal["opf", "pf"]
     outages: Table[OutageRow]
     """Every branch outage, by the fast screen."""
+    listed: Table[ListedRow]
+    """The entries of the contingency list, by full AC power flow, the worst first."""
+    listed_summary: ListSummaryPart
 
 
 @definition
@@ -128,7 +152,38 @@ def n1_document(check: OutageCheck) -> Document:
     return {
         "outages": _screened(grid, check.screen, np.arange(len(grid.branches))),
         **_confirmed(check).document,
+        "listed": _listed(check),
+        "listed_summary": ListSummaryPart(
+            outages=len(check.listed),
+            insecure=sum(not one.is_secure for one in check.listed),
+            with_lost_load=sum(one.lost_load_mw > 0 for one in check.listed),
+            worst_lost_load_mw=max((one.lost_load_mw for one in check.listed), default=0.0),
+            **vars(severity(check.listed)),
+        ),
     }
+
+
+def _listed(check: OutageCheck) -> list[ListedRow]:
+    grid, name = check.state.grid, _namer(check.state.grid)
+
+    def badness(outcome: Outcome) -> tuple[bool, float, float]:
+        """An entry can cut off most of the grid and leave the rest within its limits."""
+        return harm(outcome._replace(shortfall_mw=max(outcome.shortfall_mw, outcome.lost_load_mw)))
+
+    return [
+        {
+            "name": outcome.contingency.name,
+            "branches": grid.branches.row[list(outcome.contingency.branches)].tolist(),
+            "generators": grid.generators.row[list(outcome.contingency.units)].tolist(),
+            "buses_out": grid.buses.number[list(outcome.contingency.buses)].tolist(),
+            "status": outcome.status,
+            "pi": finite(outcome.pi),
+            "lost_load_mw": outcome.lost_load_mw,
+            "lost_generation_mw": outcome.lost_generation_mw,
+            **_consequences(check, outcome, name),
+        }
+        for outcome in sorted(check.listed, key=badness, reverse=True)
+    ]
 
 
 def comparison_part(comparison: Comparison) -> ComparisonPart:
@@ -249,6 +304,16 @@ def _consequences(
 def _namer(grid: Grid) -> Callable[[int], BranchName]:
     columns = branch_columns(grid)
     return cache(lambda at: cast(BranchName, {key: one.item(at) for key, one in columns.items()}))
+
+
+def worst_voltage(violations: Sequence[Document]) -> Document:
+    """The furthest outside the emergency range, or else outside the normal one."""
+
+    def excess(row: Document) -> float:
+        side = 1 if row["vm_pu"] > row["limit_pu"] else -1
+        return max(side * float(row["vm_pu"] - row["emergency_limit_pu"]), 0.0)
+
+    return max(violations, key=excess)
 
 
 def worst_outages(part: Document, count: int | None = None) -> list[Document]:

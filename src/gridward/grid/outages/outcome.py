@@ -111,6 +111,15 @@ class PostOutage:
             *(self.vm_pu[live], self.va_deg[live], self.p_mw[kept], self.q_mvar[kept]),
         )
 
+    def alone(self) -> "PostOutage":
+        """The same solution, as if the grid that is left were the whole one."""
+        state, live, kept = self.state, self.live, self.live[self.grid.generators.bus]
+        return PostOutage(
+            *(state.grid, live[live], self.closed[self.closed], self.running[kept]),
+            *(state.vm_pu, state.va_deg, state.p_mw, state.q_mvar),
+            *(self.holds_voltage[live], self.share[kept]),
+        )
+
 
 def emergency_range_pu(grid: Grid) -> tuple[Floats, Floats]:
     """0.9 to 1.1 pu, or the case's range where that is wider. A star point has none."""

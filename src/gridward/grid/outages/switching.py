@@ -30,10 +30,7 @@ class Remedy(NamedTuple):
 def find_remedies(
     analysis: ContingencyAnalysis, outcomes: Iterable[Outcome], most_tried: int | None = None
 ) -> dict[Contingency, Remedy | None]:
-    """For each outcome with an overload, its remedy, or None if no branch that was tried helps.
-
-    Each contingency may hold one branch at most.
-    """
+    """For each outcome with an overload, its remedy, or None if no branch that was tried helps."""
     grid, remedies = analysis.state.grid, dict[Contingency, Remedy | None]()
     overloaded, factors = [one for one in outcomes if one.overloads], DistributionFactors(grid)
     count = most_tried or max(_FEWEST_TRIED, _WORK_AN_OUTAGE // len(grid.buses))
@@ -65,6 +62,14 @@ def likely_remedies(
     allowed: Bools | None = None,
 ) -> Ints:
     """The branches whose opening splits nothing and promises the lowest highest loading."""
+    if len(contingency.branches) > 1 or contingency.buses:
+        left, closed = solution.alone(), np.flatnonzero(solution.closed)
+        allowed = None if allowed is None else allowed[closed]
+        if not len(closed):
+            return closed
+        return closed[
+            likely_remedies(DistributionFactors(left.grid), left, Contingency(), count, allowed)
+        ]
     (out,) = contingency.branches or (None,)
     possible = factors.openable(out) & solution.closed
     candidates = np.flatnonzero(possible if allowed is None else possible & allowed)
