@@ -14,7 +14,7 @@ from gridward.formats.cases.psse.records import Record, field_spans, split_raw
 from gridward.formats.cases.psse.transformers import star_numbers
 from gridward.formats.cases.psse.write import notes_on_controls, written
 from gridward.grid.assemble import slack_buses
-from gridward.grid.elements import UnitKind
+from gridward.grid.elements import Branches, UnitKind
 from gridward.grid.model import Grid
 from gridward.grid.state import State
 
@@ -68,6 +68,18 @@ def patched(text: str, before: Grid, state: State, notes: list[str]) -> str:
         editor.put(editor.raw.sections["switched shunt"][shunt.row - 1], "BINIT", shunt.mvar)
     _balance_loads(editor, grid, notes)
     notes += notes_on_controls(grid)
+    return editor.text
+
+
+def switched_off(text: str, opened: Branches) -> str:
+    """Rows count the lines and then the transformers, each of three windings as three."""
+    editor = _Editor(text, "the case")
+    records = [(record, "ST") for record in editor.raw.sections["branch"]]
+    for record in editor.raw.sections["transformer"]:
+        records += [(record, "STAT")] * (3 if record.number("K") else 1)
+    for row in opened.row.tolist():
+        record, status = records[row - 1]
+        editor.put(record, status, 0)
     return editor.text
 
 

@@ -1,7 +1,7 @@
 """MATPOWER cases as MATLAB text."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,8 @@ from gridward.base.errors import InputError
 from gridward.formats.cases.draft import Draft
 from gridward.formats.cases.matpower import COLUMNS
 from gridward.formats.cases.matpower_files import case_in_m
-from gridward.formats.cases.writers.matpower_matrices import updated, whole_case
+from gridward.formats.cases.writers.matpower_matrices import branches_off, updated, whole_case
+from gridward.grid.elements import Branches
 from gridward.grid.model import Grid
 from gridward.grid.state import State
 
@@ -23,12 +24,22 @@ _ENDING = re.compile(r"^[ \t]*(?:end|endfunction|return|function)\b", re.MULTILI
 
 
 def patched(text: str, before: Grid, state: State, notes: list[str]) -> str | None:
+    return _edited(text, before.source, lambda case: updated(case, before, state, notes))
+
+
+def switched_off(text: str, opened: Branches) -> str | None:
+    return _edited(text, "the case", lambda case: branches_off(case, opened))
+
+
+def _edited(
+    text: str, source: str, change: Callable[[Mapping[str, Any]], dict[str, Floats]]
+) -> str | None:
     """Numbers are replaced where they stand. If statements would undo that, more are added."""
-    case, _, variables = case_in_m(text, Draft(before.source))
-    new = updated(case, before, state, notes)
+    case, _, variables = case_in_m(text, Draft(source))
+    new = change(case)
     for attempt in _edits(text, case, new, variables):
         try:
-            result = case_in_m(attempt, Draft(before.source))[0]
+            result = case_in_m(attempt, Draft(source))[0]
         except InputError:
             continue
         wanted = {name: new.get(name, case[name]) for name in COLUMNS if name in case}

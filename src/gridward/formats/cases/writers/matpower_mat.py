@@ -1,17 +1,28 @@
 """MATPOWER cases as MAT files."""
 
 import io
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from scipy.io import loadmat, savemat
 
-from gridward.formats.cases.writers.matpower_matrices import updated, whole_case
+from gridward.base.arrays import Floats
+from gridward.formats.cases.writers.matpower_matrices import branches_off, updated, whole_case
+from gridward.grid.elements import Branches
 from gridward.grid.model import Grid
 from gridward.grid.state import State
 
 
 def patched(data: bytes, before: Grid, state: State, notes: list[str]) -> bytes | None:
+    return _edited(data, lambda case: updated(case, before, state, notes))
+
+
+def switched_off(data: bytes, opened: Branches) -> bytes | None:
+    return _edited(data, lambda case: branches_off(case, opened))
+
+
+def _edited(data: bytes, change: Callable[[Any], dict[str, Floats]]) -> bytes | None:
     loaded = loadmat(io.BytesIO(data), mat_dtype=True)
     variables = {name: value for name, value in loaded.items() if not name.startswith("__")}
     structures = {
@@ -20,7 +31,7 @@ def patched(data: bytes, before: Grid, state: State, notes: list[str]) -> bytes 
         if "bus" in (getattr(value.dtype, "names", None) or ())
     }
     owner = structures.get("mpc", next(iter(structures.values()), variables))
-    for name, values in updated(owner, before, state, notes).items():
+    for name, values in change(owner).items():
         owner[name] = values
     try:
         return _saved(variables)

@@ -10,7 +10,7 @@ from gridward.formats.cases.matpower import COLUMNS
 from gridward.formats.cases.writers.shunts import legs_as_shunts
 from gridward.grid.assemble import slack_buses
 from gridward.grid.costs import Costs
-from gridward.grid.elements import UnitKind
+from gridward.grid.elements import Branches, UnitKind
 from gridward.grid.model import Grid
 from gridward.grid.state import State
 
@@ -56,6 +56,12 @@ def updated(
     if any(case[name].shape[1] > first for name, first in _FIRST_RESULT_COLUMN.items()):
         notes.append("its columns of branch flows and prices are still the source's.")
     return new
+
+
+def branches_off(case: Mapping[str, Any], opened: Branches) -> dict[str, Floats]:
+    branch = np.array(case["branch"], float)
+    branch[opened.row - 1, COLUMNS["branch"][1].split().index("BR_STATUS")] = 0
+    return {"branch": branch}
 
 
 def _dc_set_points(state: State) -> dict[str, Any]:

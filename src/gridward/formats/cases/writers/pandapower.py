@@ -2,7 +2,7 @@
 
 import json
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,7 @@ import pandapower
 
 from gridward.formats.cases.writers.pandapower_network import whole_network
 from gridward.grid.assemble import slack_buses
-from gridward.grid.elements import UnitKind
+from gridward.grid.elements import Branches, UnitKind
 from gridward.grid.model import Grid
 from gridward.grid.state import State
 
@@ -59,17 +59,43 @@ class _Table:
 
 
 def patched(text: str, before: Grid, state: State, notes: list[str]) -> str | None:
-    document = json.loads(text)
-    is_nested = isinstance(document["_object"], str)
-    entries = json.loads(document["_object"]) if is_nested else document["_object"]
-    names = ("ext_grid", "gen", "sgen", "load", "storage", "xward", "dcline", "res_bus")
-    try:
-        tables = {name: _Table(entries[name]) for name in names if name in entries}
+    def change(tables: dict[str, _Table]) -> None:
         _set_units(tables, before, state)
         _set_dc_lines(tables, state)
         _set_loads(tables["load"], before, state.grid)
         _keep_a_slack(tables, state.grid, notes)
         _set_voltages(tables.get("res_bus"), state, notes)
+
+    names = ("ext_grid", "gen", "sgen", "load", "storage", "xward", "dcline", "res_bus")
+    return _edited(text, names, change)
+
+
+def switched_off(text: str, opened: Branches) -> str | None:
+    """Of a line or transformer with parallel circuits, one circuit goes."""
+    elements = [label.split() for label in opened.label]
+
+    def change(tables: dict[str, _Table]) -> None:
+        for element, index in elements:
+            table, at = tables[element], int(index)
+            if element == "switch":
+                table.set(at, closed=False)
+            elif (circuits := table.get(at, "parallel", 1)) > 1:
+                table.set(at, parallel=circuits - 1)
+            else:
+                table.set(at, in_service=False)
+
+    return _edited(text, tuple(element for element, _ in elements), change)
+
+
+def _edited(
+    text: str, names: tuple[str, ...], change: Callable[[dict[str, _Table]], None]
+) -> str | None:
+    document = json.loads(text)
+    is_nested = isinstance(document["_object"], str)
+    entries = json.loads(document["_object"]) if is_nested else document["_object"]
+    try:
+        tables = {name: _Table(entries[name]) for name in names if name in entries}
+        change(tables)
     except KeyError:  # the columns of pandapower 1, in kW
         return None
     for table in tables.values():

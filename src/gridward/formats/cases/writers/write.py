@@ -11,6 +11,7 @@ import numpy as np
 from gridward.base.errors import Fault, GridwardError, InputError, MissingExtraError
 from gridward.base.wording import listing
 from gridward.formats.cases.read import Format, parse_case
+from gridward.formats.cases.writers.open_branches import opened_in, positions_in, with_closed
 from gridward.formats.cases.writers.same_encoding import like_source
 from gridward.formats.cases.writers.solved_case import SolvedCase, WrittenCase
 from gridward.formats.readers.text import decode, read_bytes
@@ -24,7 +25,8 @@ from gridward.grid.state import State
 class _Writer(NamedTuple):
     """The modules with `patched(source, before, state, notes)` and with `fresh(state, notes)`.
 
-    `patched` gives None for a source that it cannot edit.
+    The first also has `switched_off(source, branches)`. Both of its functions give None for a
+    source that they cannot edit.
     """
 
     patching: str
@@ -70,29 +72,42 @@ def write_case(case: SolvedCase, path: Path) -> WrittenCase:
             raise InputError(Fault(str(path), "", problem, "Choose another name."))
     prepare_folder(target.parent)
     notes: list[str] = []
-    content, state = _content(case, FORMATS[path.suffix.lower()], notes)
+    content, state = _content(case, path.suffix.lower(), notes)
     _check(content, path, state, case.settings)
     write_atomically(target, content)
     return WrittenCase(path, tuple(f"{path.name}: {note}" for note in notes))
 
 
-def _content(case: SolvedCase, writer: _Writer, notes: list[str]) -> tuple[bytes, State]:
+def _content(case: SolvedCase, suffix: str, notes: list[str]) -> tuple[bytes, State]:
+    writer = FORMATS[suffix]
     try:
         patching, anew = (import_module(f"gridward.formats.cases.{name}") for name in writer[:2])
     except ImportError:
         raise MissingExtraError("pandapower", "Writing a pandapower network") from None
     state = _as_set_points(case)
+    opened = opened_in(state, case.studied)
     if own := _own_format(case, writer, notes):
         data, before = own
         source = data if writer.format == "mat" else decode(data, before.source).content
         content = patching.patched(source, before, state, notes)
+        if content is not None and len(opened):
+            content = patching.switched_off(content, opened_in(state, before))
         if content is not None:
             return (like_source(content, data) if isinstance(content, str) else content), state
         notes.append("the source could not be edited in place, so this is a whole new case.")
     state = _renumbered(state, writer.lowest_bus, notes)
-    content = anew.fresh(state, notes)
+    content = anew.fresh(with_closed(state, opened), notes)
     notes += _losses_of_a_new_case(state.grid)
-    return content.encode(errors="replace") if isinstance(content, str) else content, state
+    if len(opened):
+        closed = parse_case(_encoded(content), "new" + suffix, case.settings)[0]
+        at = positions_in(closed, state, opened)
+        content = patching.switched_off(content, closed.branches.take(np.array(at)))
+        notes.append("of the branches out of service, it has only those that the result opens.")
+    return _encoded(content), state
+
+
+def _encoded(content: str | bytes) -> bytes:
+    return content.encode(errors="replace") if isinstance(content, str) else content
 
 
 def _as_set_points(case: SolvedCase) -> State:
