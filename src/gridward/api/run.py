@@ -10,10 +10,11 @@ from gridward.formats.documents.records import Document
 from gridward.formats.documents.run import RunDocument, run_document
 from gridward.formats.documents.summary import Summary
 from gridward.grid.state import State
-from gridward.studies.constrained_dispatch import constrained_dispatch
+from gridward.studies.constrained_dispatch import unswitched_dispatch
 from gridward.studies.n1 import compare_under_outages
 from gridward.studies.scoring import StateKind
 from gridward.studies.study import Study
+from gridward.studies.switching.runs import switched_run
 
 
 class RunResult(SolvedResult, RunDocument):
@@ -50,6 +51,7 @@ def run(
     select: Literal["cyber", "all"] | None = None,
     action: Literal["minimum", "fixed", "continuous", "disconnect"] | None = None,
     alpha: float | None = None,
+    switch: int | None = None,
     solver: Literal["auto", "ipopt"] | None = None,
     **inputs: Unpack[Inputs],
 ) -> RunResult:
@@ -59,6 +61,8 @@ def run(
     `state="pf"`, the default for a case with no costs, the start is the case's own dispatch (or
     the estimated one), and the answer moves the fewest MW from it. With `method="secure"`, the
     answer is the secure dispatch and not the capped one, and `security` says what it withstands.
+    `switch` opens up to so many branches, to lower the CRPI of flagged buses or the cost of
+    security; `switching` says which.
     """
     flags = {
         "score.rho": rho,
@@ -67,6 +71,7 @@ def run(
         "policy.select": select,
         "policy.action": action or ("fixed" if alpha is not None else None),
         "policy.alpha": alpha,
+        "policy.switch": switch,
         "opf.start": state,
         "opf.solver": solver,
     }
@@ -74,5 +79,8 @@ def run(
 
 
 def _whole_loop(study: Study) -> tuple[Document, State]:
-    result = constrained_dispatch(study)
-    return run_document(result, compare_under_outages(result)), result.constrained.dispatch.state
+    result, opened = unswitched_dispatch(study), None
+    if study.settings.policy.switch:
+        result, opened = switched_run(result)
+    document = run_document(result, compare_under_outages(result), opened)
+    return document, result.constrained.dispatch.state

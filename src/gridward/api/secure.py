@@ -12,6 +12,7 @@ from gridward.formats.documents.secure import SecureDocument, secure_document
 from gridward.grid.state import State
 from gridward.studies.scoring import StateKind
 from gridward.studies.study import Study
+from gridward.studies.switching.runs import switched_comparison
 from gridward.studies.three_dispatches import compare_dispatches
 
 
@@ -38,6 +39,7 @@ def secure(
     budget_percent: float | None = None,
     band_hz: float | None = None,
     coordinated: bool | None = None,
+    switch: int | None = None,
     solver: Literal["auto", "ipopt"] | None = None,
     **inputs: Unpack[Inputs],
 ) -> SecureResult:
@@ -47,21 +49,25 @@ def secure(
     with nobody acting. `budget_percent` bounds what that may add to the cost, and `band_hz` keeps
     governor reserve for the plant attacks. With `state="pf"`, the default for a case with no costs,
     the cost is the MW moved from the case's own dispatch, and the budget is a part of the load.
+    `switch` opens up to so many branches where that makes it cheaper; `switching` says which.
     """
     flags = {
         "secure.n1": n1,
         "secure.budget_percent": budget_percent,
         "secure.band_hz": band_hz,
         "secure.coordinated": coordinated,
+        "policy.switch": switch,
         "opf.start": state,
         "opf.solver": solver,
     }
     lists = []
 
     def work(study: Study) -> tuple[Document, State]:
-        found = compare_dispatches(study)
+        found, opened = compare_dispatches(study), None
+        if study.settings.policy.switch:
+            found, opened = switched_comparison(found)
         lists.append(con_text(study.grid, [row.attack for row in found.traditional.attacks]))
-        body = secure_document(found)
+        body = secure_document(found, opened)
         return body | {"warnings": [*body["warnings"], *lists[0][1]]}, found.secure.dispatch.state
 
     result = compute_solved(open_study(source, flags, **inputs), source, SecureResult, work)

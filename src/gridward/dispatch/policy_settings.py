@@ -56,6 +56,18 @@ class PolicySettings(Section):
         description="The set points that a cyber-blind bus keeps: the case's own (or the measured "
         "ones), or those of the traditional dispatch.",
     )
+    switch: int = Field(
+        0,
+        ge=0,
+        description="Let run and secure open up to so many branches beforehand, where that lowers "
+        "the CRPI of flagged buses or the cost of security.",
+    )
+    switch_candidates: int | None = Field(
+        None,
+        ge=1,
+        description="The branches that are tried in full for each opening. Unless given, the "
+        "fewer the larger the grid.",
+    )
     overrides: tuple[Override, ...] = Field(
         (),
         description='Your own decisions, such as [{bus = 16, action = "keep"}, '

@@ -9,6 +9,7 @@ from gridward.base.arrays import Complexes, Ints
 from gridward.base.wording import counted
 from gridward.formats.documents.records import Document, plain
 from gridward.report.layout import fill_in, lay_out
+from gridward.report.switching_words import opened_branches
 from gridward.report.words import cost_of, number, restriction
 
 _OF_A_BUS = ("vm_pu", "va_deg", "load_mw", "generation_mw", "price_per_mwh")
@@ -124,7 +125,7 @@ def side_columns(
     return {
         "title": title,
         "subtitle": subtitle(state, scores),
-        "state": state_columns(state),
+        "state": _with_open_branches(state_columns(state), state, context),
         "scores": scores,
         "restricted": _restrictions(context) if is_restricted else {},
         "struck": _worst_struck(context),
@@ -135,6 +136,18 @@ def _worst_struck(document: Document) -> list[int]:
     """The buses of the riskiest attack that a secure dispatch was judged by."""
     attacks = document.get("security", document).get("constrained", {}).get("attacks")
     return attacks[0]["buses"] if attacks else []
+
+
+def _with_open_branches(columns: Document, state: Document, context: Document) -> Document:
+    """The diagram has the lines of the traditional dispatch, and an open one has no loading."""
+    if not opened_branches(context):
+        return columns
+    closed = {line["branch"] for line in state["branches"]}
+    every = enumerate(context["traditional"]["branches"])
+    opened, loading = [at for at, line in every if line["branch"] not in closed], columns["loading"]
+    for at in opened:
+        loading.insert(at, None)
+    return columns | {"opened": opened}
 
 
 def _restrictions(run: Document) -> dict[int, str]:

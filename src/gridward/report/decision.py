@@ -14,6 +14,7 @@ from gridward.base.wording import (
 )
 from gridward.formats.documents.records import Document
 from gridward.report.sections import dispatch_changes
+from gridward.report.switching_words import opening, switching_limits, switching_steps
 from gridward.report.words import cost_of, number, percent
 
 _ACTIONS_SPELT_OUT = 3
@@ -35,13 +36,17 @@ def run_headline(run: Document) -> str:
     actions = run["actions"]
     if run["unmet_caps"]:
         return f"The caps at {_places(run['unmet_caps'])} cannot all be met"
+    if not actions and (opens := opening(run)):
+        return f"Restrict no generator, and {opens}"
     if not actions:
         return f"No generator is restricted: the {standing_name(run)} dispatch stands"
     if run.get("poor_value"):
         return f"The caps at {_places(actions)} do little or no good"
     verbs = {_verb(action) for action in actions}
     verb = verbs.pop() if len(verbs) == 1 else "Restrict"
-    return f"{verb} {_subject(actions)} at {_places(actions)}"
+    return f"{verb} {_subject(actions)} at {_places(actions)}" + (
+        f", and {opens}" if (opens := opening(run)) else ""
+    )
 
 
 def verdict_of(run: Document) -> str:
@@ -51,7 +56,17 @@ def verdict_of(run: Document) -> str:
 
 
 def run_cards(run: Document) -> list[Card]:
-    return [_risk(run["traditional"], run), _remedy(run), _price(run)]
+    return [_risk(run["traditional"], run), with_switching(_remedy(run), run), _price(run)]
+
+
+def with_switching(card: Card, document: Document) -> Card:
+    """The openings come first: the dispatch is checked only with them."""
+    steps, figure = switching_steps(document), card.figure
+    if steps:
+        figure = (
+            f"Open {counted(len(steps), 'branch', 'branches')}, {figure[0].lower()}{figure[1:]}"
+        )
+    return Card(card.title, figure, [*steps, *card.sentences, *switching_limits(document)])
 
 
 def score_cards(score: Document) -> list[Card]:
@@ -115,7 +130,7 @@ def _remedy(run: Document) -> Card:
         sentences.append(
             f"Leave {'bus' if len(buses) == 1 else 'buses'} {listing(buses, 4)} alone: {reason}."
         )
-    if not actions:
+    if not actions and not opening(run):
         return Card(
             "What to do", "Keep the dispatch", sentences or ["No plant is at a flagged bus."]
         )
@@ -142,7 +157,7 @@ def _instruction(action: Document, unmet: set[int], start: str) -> str:
 def _price(run: Document) -> Card:
     before, after = run["traditional"], run["constrained"]
     exposed = number(before["exposed_mw"])
-    if not run["actions"]:
+    if not run["actions"] and not opening(run):
         stays = "as it is" if before["objective"] == "redispatch" else f"at {cost_of(before)}"
         sentence = f"The dispatch stays {stays}, with {exposed} MW exposed to attack."
         return Card("What it costs", "Nothing", [sentence])

@@ -7,7 +7,7 @@ from gridward.formats.documents.records import Document
 from gridward.report import assumptions, security_words
 from gridward.report.attack_words import opened_by
 from gridward.report.columns import cyber_columns, network_columns, side_columns
-from gridward.report.decision import Card, added_cost, doubts
+from gridward.report.decision import Card, added_cost, doubts, with_switching
 from gridward.report.sections import attack_paths
 from gridward.report.words import number
 
@@ -21,7 +21,7 @@ def security_values(document: Document) -> Document:
     return {
         "security": document,
         "headline": headline[0].upper() + headline[1:],
-        "cards": [_left(document), _moves(document), _price(document)],
+        "cards": [_left(document), with_switching(_moves(document), document), _price(document)],
         "side_names": list(names.values()),
         "comparison": security_words.comparison(document, label, number),
         "judged": _attacks_side_by_side(document, list(names)),

@@ -5,6 +5,7 @@ from typing import Protocol
 
 from gridward.base.wording import counted, traditional_name
 from gridward.formats.documents.records import Document
+from gridward.report.switching_words import opened_branches
 
 NOTICEABLE_COST = 0.005
 
@@ -45,7 +46,9 @@ def _outcome(document: Document) -> str:
         return f"only partly secured{spent}: {left:,} left open, of {' and '.join(asked)}"
     parts = [f"no avoidable loss in {asked[0]}"] * bool(attacks)
     parts += [f"no limit passed in {asked[-1]}"] * bool(outages)
-    return f"the secure dispatch leaves {' and '.join(parts)}"
+    opened = len(opened_branches(document))
+    having = f"with {counted(opened, 'branch', 'branches')} open, " * bool(opened)
+    return f"{having}the secure dispatch leaves {' and '.join(parts)}"
 
 
 def comparison(document: Document, cost_label: str, number: NumberFormat) -> list[list[str]]:

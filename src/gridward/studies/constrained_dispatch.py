@@ -52,7 +52,7 @@ class SecureRun(ConstrainedRun):
 
     @property
     def left_open(self) -> str | None:
-        grid, verdict = self.first.study.grid, self.secure.verdict
+        grid, verdict = self.secure.demands.study.grid, self.secure.verdict
         parts = [
             f"{row.attack.name(grid)} ("
             + ("not checked)" if (mw := row.harm.avoidable_mw) is None else f"{mw:,.1f} MW)")
@@ -77,6 +77,20 @@ class SecureRun(ConstrainedRun):
 
 
 def constrained_dispatch(
+    study: Study,
+    baseline: Baseline | None = None,
+    threat: Threat | None = None,
+    earlier: ConstrainedRun | None = None,
+) -> ConstrainedRun:
+    """For the studies that open no branch. They say so if `policy.switch` asks for it."""
+    run = unswitched_dispatch(study, baseline, threat, earlier)
+    if not study.settings.policy.switch:
+        return run
+    note = "Without effect, since only run and secure open branches: policy.switch."
+    return replace(run, warnings=(*run.warnings, note))
+
+
+def unswitched_dispatch(
     study: Study,
     baseline: Baseline | None = None,
     threat: Threat | None = None,

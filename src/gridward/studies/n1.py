@@ -3,11 +3,11 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
-from gridward.base.arrays import Floats, Ints
+from gridward.base.arrays import Bools, Floats, Ints
 from gridward.base.kernels import map_in_threads
 from gridward.base.progress import stage
 from gridward.base.wording import counted, listing
@@ -62,7 +62,7 @@ class OutageCheck:
 
 @dataclass(frozen=True)
 class Comparison:
-    """The same outages, confirmed under both dispatches."""
+    """The same outages, confirmed under both dispatches, but for a branch that one has open."""
 
     traditional: OutageCheck
     constrained: OutageCheck
@@ -70,7 +70,12 @@ class Comparison:
     @property
     def verdict(self) -> Literal["same", "better", "worse", "mixed"]:
         before, after = self.traditional, self.constrained
-        return verdict(before.branches + before.units, after.branches + after.units)
+        whole, grid, outcomes = before.state.grid, after.state.grid, after.branches + after.units
+        if len(grid.branches) < len(whole.branches):
+            outcomes = tuple(
+                one._replace(contingency=one.contingency.moved(grid, whole)) for one in outcomes
+            )
+        return verdict(before.branches + before.units, outcomes)
 
 
 def check_outages(
@@ -95,16 +100,31 @@ def compare_under_outages(run: ConstrainedRun) -> Comparison:
     study = run.first.study
     first, last = run.traditional.scores.physical, run.constrained.scores.physical
     states, screens = [first.state, last.state], [first.outages, last.outages]
-    chosen = _lists(*_chosen(study, states, screens, MOST_BUSES_RUN_WHOLE, _WORK_OF_A_RUN))
+    closed = np.isin(first.state.grid.branches.row, last.state.grid.branches.row)
+    aligned = [first.outages, _with_open_branches(last.outages, closed)]
+    branches, units = _chosen(study, states, aligned, MOST_BUSES_RUN_WHOLE, _WORK_OF_A_RUN)
+    chosen = [branches, (np.cumsum(closed) - 1)[branches[closed[branches]]]]
 
     def confirm(at: int) -> OutageCheck:
-        return _confirm(study, states[at], screens[at], *chosen)[0]
+        return _confirm(study, states[at], screens[at], *_lists(chosen[at], units))[0]
 
     # Side by side, since a few hard outages keep one core busy for long.
     each = map_in_threads if len(first.state.vm_pu) >= _FEWEST_BUSES_FOR_THREADS else map
     with stage(*_CONFIRMING):
         checks = list(each(confirm, range(1 if last is first else 2)))
     return Comparison(checks[0], checks[-1])
+
+
+def _with_open_branches(screen: OutageScreen, closed: Bools) -> OutageScreen:
+    """By the positions of the whole grid. The outage of an open branch does nothing."""
+    if closed.all():
+        return screen
+    columns: dict[str, Any] = {}
+    for name, values in vars(screen).items():
+        if isinstance(values, np.ndarray):
+            columns[name] = np.full(len(closed), name == "cleared", values.dtype)
+            columns[name][closed] = values
+    return replace(screen, **columns)
 
 
 def warnings_of(study: Study, check: OutageCheck) -> list[str]:

@@ -22,6 +22,7 @@ from gridward.harm.secure.rounds import Requirement, Secured, secure
 from gridward.studies.operator_limits import obedient_dispatch
 from gridward.studies.risk import AssessedAttack, assessor_of, attacks_of, is_credible, ranked
 from gridward.studies.scoring import ScoredState
+from gridward.studies.study import Study
 
 SecureStatus: TypeAlias = Literal["solved", "partly_secured"]
 
@@ -34,6 +35,7 @@ _MOST_BUSES_IN_FULL = 1500
 class Verdict:
     """How one dispatch stands, by full solutions that owe nothing to the rows that shaped it."""
 
+    study: Study  # the positions are those of its grid
     attacks: tuple[AssessedAttack, ...]
     failing: tuple[Outcome, ...] | None  # the outages; None if they were not checked
     dips_hz: dict[Contingency, float]  # by plant, if a band is asked for
@@ -110,7 +112,11 @@ class Demands:
         dips = self.reserve.dips_hz(state) if self.reserve else {}
         negligible_mw = max(NEGLIGIBLE_MW, 1.5 * resolution_mw(state.grid))
         return Verdict(
-            ranked(map(AssessedAttack, self.attacks, harms)), failing, dips, negligible_mw
+            self.study,
+            ranked(map(AssessedAttack, self.attacks, harms)),
+            failing,
+            dips,
+            negligible_mw,
         )
 
 
@@ -122,6 +128,7 @@ class SecureDispatch:
     verdict: Verdict
     budget: float | None
     warnings: tuple[str, ...]
+    unswitched_start: Dispatch | None = None  # if `start` has branches open
 
     @property
     def dispatch(self) -> Dispatch:

@@ -20,6 +20,10 @@ def command(
     alpha: Annotated[
         float | None, Option(help="The part of Pmax to leave. Implies --action fixed.")
     ] = None,
+    switch: Annotated[
+        int | None,
+        Option(metavar="N", help="Open up to N branches, to lower the CRPI of flagged buses."),
+    ] = None,
     measurements: options.Measurements = None,
     factors: options.Factors = None,
     contingencies: options.Contingencies = None,
@@ -43,6 +47,7 @@ def command(
             select=select,
             action=action,
             alpha=alpha,
+            switch=switch,
             solver=solver,
             state=state,
             cyber=cyber,

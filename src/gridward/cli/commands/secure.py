@@ -31,6 +31,10 @@ def command(
     coordinated: Annotated[
         bool, Option("--coordinated", help="Also secure against coordinated attacks.")
     ] = False,
+    switch: Annotated[
+        int | None,
+        Option(metavar="N", help="Open up to N branches, where that makes security cheaper."),
+    ] = None,
     measurements: options.Measurements = None,
     costs: options.Costs = None,
     participation: options.Participation = None,
@@ -52,6 +56,7 @@ def command(
             budget_percent=budget_percent,
             band_hz=band_hz,
             coordinated=coordinated or None,
+            switch=switch,
             solver=solver,
             cyber=cyber,
             contingencies=contingencies,

@@ -13,9 +13,10 @@ from gridward.base.wording import (
 from gridward.cli.terminal import number, say, say_rest, table
 from gridward.cli.views.outages import show_verdict
 from gridward.cli.views.scores import largest_parts, probability, show_attack_paths
-from gridward.cli.views.secure import show_comparison, show_security
+from gridward.cli.views.secure import show_comparison, show_security, show_switching
 from gridward.cli.views.state import bus_labels, cost_label, named_column
 from gridward.report.security_words import headline, security_of
+from gridward.report.switching_words import opened_branches, switching_limits
 
 # Buses, actions and unmet caps share these lines, so that everything fits into 24.
 _LINES = 10
@@ -38,19 +39,22 @@ def show_run(document: dict[str, Any]) -> None:
     )
     say()
     further = ("generation_cost" in document["traditional"]) + document.get("poor_value", False)
+    opened = opened_branches(document)
+    further += len(opened) + 2 * len(switching_limits(document))
     _show_buses(document, max(_LINES - len(actions) - (4 if unmet else 1) - further, 2))
     say()
     for action in actions:
         say(_action(action, unmet, bus_labels(document["traditional"])(action["bus"])))
     say_rest(len(document["actions"]), len(actions), "actions")
-    if not actions:
+    show_switching(document)
+    if not actions and not opened:
         say(f"No generator is restricted, so the {standing_name(document)} dispatch stands.")
     show_attack_paths(document, [action["bus"] for action in actions], most=1)
     _show_left_alone(document["left_alone"])
     _show_unmet(unmet)
     say()
     _show_price(document)
-    if actions:
+    if actions or opened:
         show_verdict(document)
 
 
@@ -65,7 +69,7 @@ def _show_secure_run(document: dict[str, Any]) -> None:
     _show_unmet(unmet)
     say()
     show_comparison(document)
-    if document["moves"] or actions:
+    if document["moves"] or actions or opened_branches(document):
         show_verdict(document)
 
 

@@ -14,6 +14,7 @@ from gridward.report.security_words import (
     headline,
     side_names,
 )
+from gridward.report.switching_words import switching_limits, switching_steps
 
 _MOST_LISTED = 3
 
@@ -26,8 +27,16 @@ def show_secure(document: dict[str, Any]) -> None:
     show_security(document)
 
 
+def show_switching(document: dict[str, Any]) -> None:
+    for sentence in switching_steps(document):
+        say(sentence, "bold")
+    for sentence in switching_limits(document):
+        say(sentence)
+
+
 def show_security(document: dict[str, Any]) -> None:
     """`document` has the keys of a `SecurityPart`."""
+    show_switching(document)
     for verb, sign in (("Raise", 1), ("Lower", -1)):
         if moves := [move for move in document["moves"] if sign * move["change_mw"] > 0]:
             say(f"{verb}: {listing(map(_move, moves), _MOST_LISTED)}.")

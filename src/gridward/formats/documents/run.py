@@ -1,6 +1,6 @@
 """The document of a whole run."""
 
-from typing import Literal, TypedDict
+from typing import Any, Literal, TypedDict
 
 from gridward.dispatch.caps import Quantity
 from gridward.dispatch.policy_settings import Method
@@ -15,6 +15,7 @@ from gridward.formats.documents.scores import (
 )
 from gridward.formats.documents.secure import RunSecurityPart, run_security_part, struck_buses
 from gridward.formats.documents.state import dispatch_document
+from gridward.formats.documents.switching import SwitchingPart, switching_part
 from gridward.grid.elements import UnitKind
 from gridward.grid.model import Grid
 from gridward.studies.capped_dispatch import ConstrainedRun, RunStatus
@@ -22,6 +23,7 @@ from gridward.studies.constrained_dispatch import SecureRun
 from gridward.studies.n1 import Comparison
 from gridward.studies.run_actions import BusAction, bus_actions, left_alone, poor_value
 from gridward.studies.scoring import StateOrigin, kind_of
+from gridward.studies.switching.search import Search
 
 
 class ActionRow(TypedDict):
@@ -76,9 +78,13 @@ class RunDocument(ContextPart):
     n1: ComparisonPart
     security: RunSecurityPart | None = None
     """With the method 'secure'."""
+    switching: SwitchingPart | None = None
+    """If `policy.switch` is above 0."""
 
 
-def run_document(run: ConstrainedRun, outages: Comparison) -> Document:
+def run_document(
+    run: ConstrainedRun, outages: Comparison, opened: Search[Any] | None = None
+) -> Document:
     before, after = run.traditional, run.constrained
     traditional, constrained = (
         dispatch_document(one.dispatch) | scores_part(one.scores, run.first.threat)
@@ -104,6 +110,7 @@ def run_document(run: ConstrainedRun, outages: Comparison) -> Document:
         constrained=ScoredDispatchPart(**constrained),
         n1=comparison_part(outages),
         security=security,
+        switching=switching_part(opened) if opened else None,
         **context_part(run.first, of_interest),
     )
     return with_warnings(body, (advice, *run.warnings) if advice else run.warnings)

@@ -1,6 +1,6 @@
 """The document of a secure dispatch, beside the traditional and the capped one."""
 
-from typing import Literal, TypedDict
+from typing import Any, Literal, TypedDict
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from gridward.formats.documents.scores import (
     scores_part,
 )
 from gridward.formats.documents.state import dispatch_document
+from gridward.formats.documents.switching import SwitchingPart, switching_part
 from gridward.formats.documents.unsecured import (
     UnavoidableRow,
     UnsecuredRow,
@@ -27,6 +28,7 @@ from gridward.studies.capped_dispatch import ScoredDispatch
 from gridward.studies.constrained_dispatch import SecureRun
 from gridward.studies.scoring import StateOrigin, kind_of
 from gridward.studies.secure_dispatch import SecureDispatch, SecureStatus, Verdict
+from gridward.studies.switching.search import Search
 from gridward.studies.three_dispatches import ThreeDispatches
 
 # A smaller change of output is the solver's tolerance, or the losses following another unit.
@@ -48,7 +50,7 @@ class CostRow(TypedDict):
     """The added cost is shared out by shadow prices, so the rows add up to it."""
 
     name: str
-    cause: Literal["attack", "outage", "frequency", "operator"]
+    cause: Literal["attack", "outage", "frequency", "operator", "switching"]
     added_cost: float
 
 
@@ -117,15 +119,17 @@ class SecureDocument(ContextPart, SecurityPart):
     traditional: JudgedDispatchPart
     capped: JudgedDispatchPart
     constrained: JudgedDispatchPart
+    switching: SwitchingPart | None = None
+    """If `policy.switch` is above 0. Only `constrained` has the branches open."""
 
 
-def secure_document(found: ThreeDispatches) -> Document:
+def secure_document(found: ThreeDispatches, opened: Search[Any] | None = None) -> Document:
     rule, secure = found.rule, found.secure
 
     def judged(one: ScoredDispatch, verdict: Verdict, status: str = "solved") -> JudgedDispatchPart:
         state = dispatch_document(one.dispatch) | scores_part(one.scores, rule.first.threat)
         state["status"] = status
-        return JudgedDispatchPart(**state, **verdict_part(secure, verdict))
+        return JudgedDispatchPart(**state, **verdict_part(verdict))
 
     body = SecureDocument(
         status=secure.status,
@@ -136,6 +140,7 @@ def secure_document(found: ThreeDispatches) -> Document:
         traditional=judged(rule.traditional, found.traditional),
         capped=judged(rule.constrained, found.capped, rule.status),
         constrained=judged(found.scored, secure.verdict),
+        switching=switching_part(opened) if opened else None,
         **context_part(rule.first, struck_buses(secure)),
     )
     return with_warnings(body, found.warnings)
@@ -144,8 +149,8 @@ def secure_document(found: ThreeDispatches) -> Document:
 def run_security_part(run: SecureRun) -> RunSecurityPart:
     return RunSecurityPart(
         **security_part(run.secure, run.traditional.dispatch).document,
-        traditional=VerdictPart(**verdict_part(run.secure, run.before)),
-        constrained=VerdictPart(**verdict_part(run.secure, run.secure.verdict)),
+        traditional=VerdictPart(**verdict_part(run.before)),
+        constrained=VerdictPart(**verdict_part(run.secure.verdict)),
     )
 
 
@@ -156,9 +161,9 @@ def struck_buses(secure: SecureDispatch) -> Bools:
     return struck
 
 
-def verdict_part(secure: SecureDispatch, verdict: Verdict) -> Document:
+def verdict_part(verdict: Verdict) -> Document:
     """The keys of a `VerdictPart`."""
-    study = secure.demands.study
+    study = verdict.study
     return {
         "attacks": [attack_row(study, row) for row in verdict.attacks],
         "avoidable_mw": verdict.avoidable_mw,
@@ -213,8 +218,12 @@ def _costs(secure: SecureDispatch, traditional: Dispatch) -> list[CostRow]:
     for (cause, lost), cost in shares.items():
         name = Attack("plant" if cause == "frequency" else "listed", lost, 1.0).name(grid)
         found.append(CostRow(name=name, cause=cause, added_cost=cost))
-    if secure.start is not traditional:
-        cost = secure.start.cost - traditional.cost
+    start = secure.unswitched_start or secure.start
+    if start is not secure.start:
+        cost = secure.start.cost - start.cost
+        found.append(CostRow(name="the open branches", cause="switching", added_cost=cost))
+    if start is not traditional:
+        cost = start.cost - traditional.cost
         found.append(CostRow(name="overrides and blind buses", cause="operator", added_cost=cost))
     return sorted(found, key=lambda row: -row["added_cost"])
 

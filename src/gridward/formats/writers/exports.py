@@ -66,8 +66,12 @@ def _edges(states: dict[str, Document]) -> list[Document]:
     for table, kind in (("branches", "branch"), ("dc_lines", "dc_line")):
         lines = [{"kind": kind} | _picked(line, _OF_A_LINE) for line in first[table]]
         for prefix, state in states.items():
-            for edge, line in zip(lines, state[table], strict=True):
-                edge |= _picked(line, _OF_A_LINE_IN_A_STATE, prefix)
+            own = {line[kind]: line for line in state[table]}
+            for edge, line in zip(lines, first[table], strict=True):
+                if line[kind] in own:
+                    edge |= _picked(own[line[kind]], _OF_A_LINE_IN_A_STATE, prefix)
+                else:
+                    edge[f"{prefix}open"] = True
         edges += lines
     return edges + [
         {"kind": "switch", "from_bus": bus["bus"], "to_bus": bus["joined_to"]}

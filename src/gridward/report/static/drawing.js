@@ -2,7 +2,7 @@
 
 import { number } from "./dom.js";
 import { Labels } from "./labels.js";
-import { ACCENT, ALARM, BUSES, DC_LINE, INK, LINES, MARKS } from "./symbols.js";
+import { ACCENT, ALARM, BUSES, DC_LINE, OPEN_LINE, INK, LINES, MARKS } from "./symbols.js";
 import { busClass, drawBus, drawRing, lineClass, strokeAs } from "./symbols.js";
 
 const FONT = '"Segoe UI", -apple-system, BlinkMacSystemFont, Roboto, "Liberation Sans", sans-serif';
@@ -65,7 +65,8 @@ export function drawLines(context, frame, grid, side) {
     context.lineTo(x[end], y[end]);
   };
   const classes = side.state.loading.map(lineClass);
-  LINES.forEach((look, kind) => {
+  for (const line of side.state.opened ?? []) classes[line] = LINES.length;
+  [...LINES, OPEN_LINE].forEach((look, kind) => {
     context.beginPath();
     classes.forEach((own, line) => own === kind && trace(from[line], to[line]));
     strokeAs(context, look, look.dash.length ? Math.max(thinning, 0.7) : thinning);

@@ -1,7 +1,7 @@
 // The diagram's key, drawn by the same functions as the diagram.
 
 import { element, fill } from "./dom.js";
-import { BUSES, DC_LINE, LINES, MARKS, drawBus, strokeAs } from "./symbols.js";
+import { BUSES, DC_LINE, LINES, MARKS, OPEN_LINE, drawBus, strokeAs } from "./symbols.js";
 
 const [WIDTH, HEIGHT, SHARPNESS] = [22, 18, 3];
 const [X, Y] = [WIDTH / 2, HEIGHT / 2];
@@ -11,7 +11,8 @@ export function showLegend(host, grid) {
   const bus = (look, isPlant, label = look.label) =>
     entry(label, (context) => drawBus(context, X, Y, 5 * look.size, look, isPlant));
   const mark = (name, label, size) => entry(label, (context) => MARKS[name](context, X, Y, size));
-  const lines = grid.network.dc_lines.length ? [...LINES, DC_LINE] : LINES;
+  const lines = grid.network.dc_lines.length ? [...LINES, DC_LINE] : [...LINES];
+  if (grid.sides.some((side) => side.state.opened?.length)) lines.push(OPEN_LINE);
   fill(
     host,
     scores &&

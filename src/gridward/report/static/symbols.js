@@ -10,6 +10,7 @@ export const LINES = [
   { label: "80–99%", from: 0.8, colour: "#34414e", width: 3.2, dash: [] },
   { label: "at or over its rating", from: 0.995, colour: ALARM, width: 4, dash: [7, 3] },
 ];
+export const OPEN_LINE = { label: "to be opened", colour: ACCENT, width: 3, dash: [3, 7] };
 export const DC_LINE = { label: "DC line", colour: ACCENT, width: 1.6, dash: [2, 3] };
 
 export const BUSES = [

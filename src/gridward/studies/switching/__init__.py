@@ -1,0 +1,1 @@
+"""Preventive switching: branches to open beforehand, as part of the dispatch."""
