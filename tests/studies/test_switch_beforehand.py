@@ -19,8 +19,6 @@ from gridward.studies.switching.for_crpi import CappedPlan
 from gridward.studies.switching.guards import Standing, _is_worse
 from gridward.studies.switching.topology import needed, study_without
 
-OPEN = "CVSS:3.1/AV:N/AC:L/PR:N/UI:N/S:U/C:H/I:H/A:H"
-
 
 @pytest.fixture(scope="module")
 def plain():
@@ -192,3 +190,12 @@ def test_it_says_when_no_switch_helps_and_what_was_not_tried(cli):
 def test_other_studies_say_that_they_open_nothing():
     result = gridward.patches("rts24", settings={"policy": {"switch": 1}})
     assert any("only run and secure open branches" in note for note in result.warnings)
+
+
+def test_a_branch_at_a_compromised_bus_is_left_alone(cli, tmp_path):
+    path = tmp_path / "inventory.csv"
+    path.write_text("device,bus,compromised\nrtu,18,true\n")
+    few = ("--set", "policy.switch_candidates=1")
+    status, text, _ = cli("secure", "rts24", "--cyber", path, "--switch", 1, *few, "--json")
+    assert status == 0
+    assert {"reason": "not_ours", "branches": 3} in json.loads(text)["switching"]["refusals"]
