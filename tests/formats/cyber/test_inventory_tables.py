@@ -178,3 +178,29 @@ def test_an_unreachable_device_is_named_though_its_bus_is_reached(joined):
     assessment = assess(joined(table, "from,to\na,b\nb,a\n"))
     assert assessment.buses[1].probability == WELL_PROTECTED
     assert "count for nothing: a." in assessment.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("headings", "cells", "place"),
+    [
+        ("CVSS v3 Base Score", "High", "row 2, column 'CVSS v3 Base Score'"),
+        ("Base Score", "85", "row 2, column 'Base Score'"),
+        ("CVE List", "CVE-pending", "row 2, column 'CVE List'"),
+        ("Zone,Zone", "a,b", "row 1, column 'Zone'"),
+        ("MAC,MAC", "a,b", "row 1, column 'MAC'"),
+    ],
+)
+def test_junk_in_a_column_that_was_once_unused_is_a_warning(joined, headings, cells, place):
+    inventory = joined(f"bus,device,cvss,{headings}\n16,rtu,7.5,{cells}\n")
+    assert [at.vulnerability.score for at in inventory.devices[0].findings] == [7.5]
+    assert place in inventory.warnings[0]
+
+
+def test_a_scan_of_its_dns_server_does_not_clear_a_device(joined):
+    inventory = joined("bus,device,dns\n16,rtu,10.0.0.53\n", "host,cve\n10.0.0.53,\n")
+    assert inventory.devices[0].status == "unknown"
+
+
+def test_a_zone_without_a_subnet_is_a_warning(joined):
+    inventory = joined("bus,device\n16,rtu\n", "zone,subnet\ndmz,\not,10.0.0.0/8\n")
+    assert "passed over: row 2" in inventory.warnings[0]

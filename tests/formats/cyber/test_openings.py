@@ -1,10 +1,10 @@
 import random
+import re
 from itertools import pairwise, product
 
 import numpy as np
 import pytest
 
-from gridward.base.errors import InputError
 from gridward.cyber import coordinated, diagram
 from gridward.cyber.assess import DeviceThreat, assess, assess_devices
 from gridward.cyber.inventory import Device, Elements, Inventory
@@ -57,9 +57,10 @@ def test_the_ways_to_name_branches_and_units(joined, cell, branches, units):
         ("unit 1 at bus 3", "has no generator"),
     ],
 )
-def test_a_name_that_is_wrong_or_unclear_is_a_fault_of_its_cell(joined, cell, message):
-    with pytest.raises(InputError, match=f"row 2, column 'operates'.*{message}"):
-        joined(f'bus,device,operates\n16,relay,"{cell}"\n')
+def test_a_name_that_is_wrong_or_unclear_is_passed_over_with_its_cell(joined, cell, message):
+    inventory = joined(f'bus,device,operates\n16,relay,"{cell}"\n')
+    assert re.search(f"row 2, column 'operates'.*{message}", inventory.warnings[0])
+    assert inventory.devices[0].operates is None
 
 
 def test_a_row_taken_for_an_id_or_a_bus_is_warned_of(joined):
@@ -175,3 +176,9 @@ def test_a_search_that_would_be_quadratic_stops_and_says_so(monkeypatch):
     found = find_openings(assess(Inventory(devices, tuple(pairwise(range(100))))))
     assert found.coordinated[0].device == "d0"
     assert "Left out: 9" in found.warnings[0]
+
+
+def test_an_unreadable_cell_leaves_the_device_its_whole_bus(joined):
+    inventory = joined("bus,device,operates\n16,relay,14-16\n16,relay,the spare breaker\n")
+    assert inventory.devices[0].opens == ((16,), (), ())
+    assert "row 3, column 'operates'" in inventory.warnings[0]

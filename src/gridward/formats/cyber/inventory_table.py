@@ -11,6 +11,7 @@ from typing import TypeVar
 from gridward.base.wording import listing
 from gridward.cyber.evidence import AssetRow, BayRow, Evidence
 from gridward.cyber.findings import Finding, Product, Vulnerability
+from gridward.cyber.inventory import Elements
 from gridward.cyber.vectors import parse_vector
 from gridward.formats.cyber.headings import CVE, DEVICE, HOSTS, rating_columns
 from gridward.formats.cyber.operated import OPERATES, read_operated
@@ -45,7 +46,14 @@ _PRODUCT = (
     ),
 )
 _FLAGS = ("entry", "controls", "compromised", "blind")
-_KNOWN = {*BUS, *DEVICE, *CVE, *HOSTS, *ZONE, OPERATES, *_FLAGS, *chain(*_PRODUCT), "cvss"}
+# In a scan this is the host's name, but in an inventory it may be the address of its DNS server.
+_HOSTS = tuple(name for name in HOSTS if name != "dns")
+# Inventories of version 1 could hold anything under other headings, and must still open.
+_STRICT = {
+    *("cvss", "cvss_vector", "vector", "cvss_score", "cve", "cves", "cve_id"),
+    *("host", "hostname", "host_name", "fqdn", "ip", "ip_address"),
+}
+_KNOWN = {*BUS, *DEVICE, *CVE, *_HOSTS, *ZONE, OPERATES, *_FLAGS, *chain(*_PRODUCT), "cvss"}
 _SCORE_THEN_VECTOR = re.compile(r"(\d+(?:[.,]\d+)?)[ /:]*([(\[]?[a-z]{1,4}\d?[:#].*)", re.I)
 _SHORTENED_CVE = re.compile(r"\d{4}\s*(?:[,;/&]|and|to|through)\s*-?\d{4}")
 _SEPARATORS = re.compile(r"[\s,;|]+")
@@ -55,6 +63,9 @@ def read_inventory_table(file: TableFile, grid: Grid | None) -> Evidence:
     """Without a grid, a bus is any whole number, and a bus's name stands for no bus."""
     table, rater = file.table(BUS, DEVICE), Rater(file.source)
     records = [table.place(row) for row in range(len(table))]
+    further = {*CVE, *_HOSTS, *ZONE, *(column.key for column in rating_columns(table))}
+    table.excuse(further - _STRICT, "they were passed over")
+    names = device_names(table, DEVICE)
     fleets = _fleets(table, grid)
     buses = [fleet[0] if fleet else None for fleet in fleets] if fleets else _buses(table, grid)
     blind = table.yes_no("blind")
@@ -64,7 +75,7 @@ def read_inventory_table(file: TableFile, grid: Grid | None) -> Evidence:
     rows = list(
         map(
             AssetRow,
-            device_names(table, DEVICE),
+            names,
             buses,
             records,
             _findings(table, records, rater),
@@ -76,7 +87,7 @@ def read_inventory_table(file: TableFile, grid: Grid | None) -> Evidence:
             else [False] * len(table),
             table.yes_no("compromised"),
             blind,
-            read_operated(table, buses, grid) if grid else [None] * len(table),
+            _operated(table, names, buses, grid) if grid else [None] * len(table),
             [zones or () for zones in _merged(table, ZONE, _zones, add)],
         )
     )
@@ -89,12 +100,10 @@ def read_inventory_table(file: TableFile, grid: Grid | None) -> Evidence:
             for one in [row._replace(bus=bus) for bus in fleet or ()] or [row]
         ]
     warn_of_unused_columns(table, _KNOWN | {column.key for column in rating_columns(table)})
-    for names in (BUS, DEVICE, *_PRODUCT):
-        given = [quoted(table.heading(name)) for name in names if name in table]
+    for column in (BUS, DEVICE, *_PRODUCT):
+        given = [quoted(table.heading(name)) for name in column if name in table]
         if given[1:]:
-            table.warn(
-                f"{listing(given)} mean the same, and only {quoted(table.heading(names))} was used."
-            )
+            table.warn(f"{listing(given)} mean the same, and only {given[0]} was used.")
     if not rows:
         table.warn("the inventory has no rows.")
     warnings = table.warnings + rater.warnings
@@ -117,6 +126,16 @@ def read_bays_table(file: TableFile, grid: Grid | None) -> Evidence:
 def device_names(table: Table, column: Column) -> list[str]:
     """A pasted no-break space or line break must not make one device into two."""
     return [" ".join(name.split()) for name in table.texts(column, required=True)]
+
+
+def _operated(
+    table: Table, names: list[str], buses: list[int | None], grid: Grid
+) -> list[Elements | None]:
+    """A device with an unreadable cell must not shrink to what its other rows name."""
+    table.excuse([OPERATES], "each of their devices counts as opening all of its own bus, if any")
+    named, devices = read_operated(table, buses, grid), list(zip(names, buses, strict=True))
+    unread = {devices[row] for row in table.passed_over(OPERATES)}
+    return [None if device in unread else own for device, own in zip(devices, named, strict=True)]
 
 
 def _buses(table: Table, grid: Grid | None) -> list[int | None]:
@@ -244,7 +263,7 @@ def _hosts(table: Table) -> list[tuple[str, ...]]:
     def split(cell: str) -> tuple[str, ...]:
         return tuple(filter(None, _SEPARATORS.split(cell)))
 
-    return [hosts or () for hosts in _merged(table, HOSTS, split, add)]
+    return [hosts or () for hosts in _merged(table, _HOSTS, split, add)]
 
 
 def _zones(cell: str) -> tuple[str, ...]:

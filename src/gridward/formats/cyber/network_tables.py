@@ -1,6 +1,6 @@
 """The tables of who can reach whom: links or a firewall's rules, and the zones that they name."""
 
-from gridward.base.wording import counted
+from gridward.base.wording import counted, listing
 from gridward.cyber.evidence import Evidence, LinkRow, ZoneRow
 from gridward.cyber.links import ANYWHERE
 from gridward.formats.cyber.inventory_table import ZONE, device_names, warn_of_unused_columns
@@ -28,6 +28,7 @@ _DENYING = {"deny", "denied", "drop", "reject", "block", "discard", "reset"}
 def read_links_table(file: TableFile) -> Evidence:
     table = file.table(*LINK_COLUMNS)
     starts, ends = (_ends(table, side) for side in LINK_COLUMNS)
+    table.excuse([_ACTION], "every rule counts as allowing")
     denies = table.values(_ACTION, _denies)
     table.raise_faults()
     warn_of_unused_columns(table, {*LINK_COLUMNS[0], *LINK_COLUMNS[1], _ACTION})
@@ -46,10 +47,13 @@ def read_links_table(file: TableFile) -> Evidence:
 
 def read_zones_table(file: TableFile) -> Evidence:
     table = file.table(*ZONE_COLUMNS)
-    names, members = (device_names(table, column) for column in ZONE_COLUMNS)
+    names, members = ([" ".join(c.split()) for c in table.texts(at)] for at in ZONE_COLUMNS)
     table.raise_faults()
     warn_of_unused_columns(table, {*ZONE_COLUMNS[0], *ZONE_COLUMNS[1]})
-    zones = list(map(ZoneRow, names, members, map(table.place, range(len(table)))))
+    rows = list(map(ZoneRow, names, members, map(table.place, range(len(table)))))
+    zones = [row for row in rows if row.name and row.members]
+    if partial := [row.record for row in rows if not (row.name and row.members)]:
+        table.warn(f"rows that lack a zone or its subnets were passed over: {listing(partial)}.")
     return Evidence(file.source, "zones", len(zones), zones=zones, warnings=table.warnings)
 
 

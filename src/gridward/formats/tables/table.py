@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from contextlib import suppress
 from datetime import datetime
 from functools import cached_property, partial
@@ -63,6 +63,8 @@ class Table:
         self.source, self._sheet, self._warnings = source, sheet, list(warnings)
         self._noted: dict[tuple[int, Column | None, str], Fault | None] = {}
         self._faulty_rows: set[int | None] = set()
+        self._excused: dict[Column | None, str] = {}
+        self._passed_over: dict[Column | None, dict[int | None, tuple[str, str]]] = {}
         rows = sheet.rows()
         header = rows[header_at]
         self._headings = [heading.strip() for heading in header]
@@ -110,7 +112,23 @@ class Table:
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        return tuple(dict.fromkeys(self._warnings))
+        notes = list(self._warnings)
+        for column, rows in self._passed_over.items():
+            places = (f"{self.place(row, column)} ({rows[row][0]})" for row in rows)
+            notes.append(
+                f"{self.source}: these cells cannot be read, so {self._excused[column]}: "
+                f"{listing(places, 4)}. {next(iter(rows.values()))[1]}"
+            )
+        return tuple(dict.fromkeys(notes))
+
+    def excuse(self, columns: Iterable[str], consequence: str) -> None:
+        """From here on, a fault in these columns is only a warning that states its consequence."""
+        self._excused |= dict.fromkeys(columns, consequence)
+
+    def passed_over(self, column: str) -> list[int]:
+        """The rows with an excused fault. A fault of the heading is one of every row."""
+        rows = self._passed_over.get(column, {})
+        return [row for row in range(len(self)) if row in rows or None in rows] if rows else []
 
     def warn(self, sentence: str) -> None:
         self._warnings.append(f"{self.source}: {sentence}")
@@ -130,6 +148,9 @@ class Table:
 
     def refuse(self, row: int | None, column: Column | None, problem: str, cure: str) -> None:
         """Note a fault of the caller's own finding."""
+        if column in self._excused:
+            self._passed_over.setdefault(column, {})[row] = (problem, cure)
+            return
         self._faulty_rows.add(row)
         key = (-1 if row is None else row, column, problem)
         if key not in self._noted:
@@ -184,6 +205,8 @@ class Table:
             return [""] * len(self)
         if self._keys.count(self._keys[at]) > 1:
             self.refuse(None, column, "two columns have this name", "Remove or rename one.")
+            if column in self._excused:
+                return [""] * len(self)
         if self._sheet.delimiter:
             texts = [row[at].strip() for row in self._rows]
         else:
