@@ -217,3 +217,20 @@ def test_a_row_that_begins_with_a_hash_is_read_or_warned_of(joined):
     inventory = joined("device,bus,cvss\n# 1 RTU,16,9.8\n# a note\n# old,15,9.8\n#2,23,2\n")
     assert [device.name for device in inventory.devices] == ["# 1 RTU", "#2"]
     assert "may hold values: 4. " in inventory.warnings[0]
+
+
+@pytest.mark.parametrize(
+    "scan",
+    [
+        "Plugin ID,Risk,Host\n109142,None,192.0.2.5\n11936,None,192.0.2.5\n",
+        '<NessusClientData_v2><Report><ReportHost name="192.0.2.5"><HostProperties/>'
+        '<ReportItem severity="0" pluginID="1" pluginName="Do not scan fragile devices"/>'
+        "</ReportHost></Report></NessusClientData_v2>",
+        f"<report><results>{result(0).replace('Web flaw', 'Do not scan printers')}{result(0)}"
+        "</results></report>",
+    ],
+)
+def test_a_host_that_the_scanner_spared_is_not_clear(joined, scan):
+    inventory = joined(ASSETS, scan)
+    assert inventory.devices[0].status == "unknown"
+    assert "did not test them: 192.0.2.5" in inventory.warnings[0]

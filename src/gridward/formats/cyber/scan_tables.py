@@ -4,6 +4,7 @@ They differ only in their headings, so each column is listed here under all its 
 """
 
 import re
+from functools import cache
 from itertools import repeat
 
 from gridward.cyber.evidence import Evidence
@@ -84,7 +85,7 @@ def read_scan_table(table: Table, kind: str) -> Evidence:
         name for name in (_HOSTS if kind == "scan" else _SCANNED) if name in table
     ]
     hosts = zip(*(_hosts(table, name) for name in columns or [_ONLY_HOSTS]), strict=True)
-    scopes = map(scope_of, table.texts(_PLUGIN), table.texts(_FAMILY))
+    scopes = map(cache(scope_of), table.texts(_PLUGIN), table.texts(_FAMILY))
     rows = zip(checks, hosts, table.values(_STATE, column_key), scopes, strict=True)
     table.raise_faults()
     for row, (check, names, state, scope) in enumerate(rows):

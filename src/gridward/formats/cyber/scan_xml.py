@@ -7,7 +7,15 @@ from xml.etree.ElementTree import Element
 
 from gridward.cyber.evidence import Evidence
 from gridward.formats.cyber.ratings import cves_in
-from gridward.formats.cyber.scans import Check, Scan, as_audit, is_unsure, openvas_fix, scope_of
+from gridward.formats.cyber.scans import (
+    HALTING,
+    Check,
+    Scan,
+    as_audit,
+    is_unsure,
+    openvas_fix,
+    scope_of,
+)
 from gridward.formats.cyber.streams import Stream
 from gridward.formats.cyber.xml_stream import xml_records
 from gridward.formats.tables.cells import CellError
@@ -77,7 +85,7 @@ def read_openvas(stream: Stream) -> Evidence:
             if is_overridden:
                 scan.rater.note("results overridden to Log count only if they name a CVE", record)
             if not cves_in(f"{check.cves} {check.title}"):
-                check = Check("", "", (), "log")
+                check = Check(check.title if check.title.startswith(HALTING) else "", "", (), "log")
             check = check._replace(is_possible=check.is_possible or is_overridden)
         scan.add(check, hosts, record)
     return scan.evidence()

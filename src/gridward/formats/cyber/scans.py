@@ -10,8 +10,8 @@ from gridward.formats.cyber.ratings import SEVERITIES, Rater, cves_in, one_line,
 from gridward.formats.tables.cells import parse_number
 
 # What a result shows of its host: that it was tested for flaws; that it was only pinged, scanned
-# for ports or audited; or nothing.
-Scope: TypeAlias = Literal["test", "survey", "note"]
+# for ports or audited; nothing; or that the scanner stopped testing it.
+Scope: TypeAlias = Literal["test", "survey", "note", "halt"]
 
 # Greenbone's own filter shows results from this quality of detection on.
 _LEAST_QOD = 70
@@ -20,7 +20,10 @@ _SCOPES: dict[str, Scope] = {
     **dict.fromkeys(("10180", "10335", "11219", "14272", "14274", "34220", "34277"), "survey"),
     **dict.fromkeys(("port scanners", "policy compliance"), "survey"),
     **dict.fromkeys(("19506", "settings"), "note"),
+    **dict.fromkeys(("11933", "22481", "109142"), "halt"),
 }
+# By default scanners spare what they take for fragile, and Nessus takes PLCs and RTUs for that.
+HALTING = "Do not scan "
 # Nessus's own severities for the results of a compliance check.
 _AUDITS = {"passed": "none", "failed": "high", "warning": "medium", "error": "medium"}
 _AUDITS |= {"skipped": "none"}
@@ -95,6 +98,7 @@ class Scan:
             "test": {},
             "survey": {},
             "note": {},
+            "halt": {},
         }
 
     def add(self, check: Check, hosts: tuple[str, ...], record: str, scope: Scope = "test") -> None:
@@ -102,7 +106,8 @@ class Scan:
             cure = remedy(check.fix, check.advice)._replace(version=one_line(check.fixed_in))
             rated = self._checks[check] = (self._flaws(check, record), cure)
         flaws, cure = rated
-        names = self.add_host(hosts, scope)
+        is_halt = not flaws and check.title.startswith(HALTING)
+        names = self.add_host(hosts, "halt" if is_halt else scope)
         self._records += 1
         self._informational += not flaws
         for flaw in flaws:
@@ -137,7 +142,10 @@ class Scan:
     def evidence(self, warnings: tuple[str, ...] = ()) -> Evidence:
         if not self._records:
             warnings += (f"{self._source}: the scan has no results.",)
-        tested, surveyed, noted = self._scopes.values()
+        tested, surveyed, noted, halted = self._scopes.values()
+        spared = dict.fromkeys(names[0] for names in halted if names)
+        for name in spared:
+            self.rater.note("the scanner took these hosts for fragile, and did not test them", name)
         scanned = tested | {names: None for names in noted if names not in surveyed}
         for names in (names for names in surveyed if names and names not in tested):
             self.rater.note(
@@ -151,7 +159,7 @@ class Scan:
             self._records,
             findings=self._findings,
             informational=self._informational,
-            scanned=list(filter(None, scanned)),
+            scanned=[names for names in scanned if names and names[0] not in spared],
             warnings=warnings + self.rater.warnings,
         )
 
