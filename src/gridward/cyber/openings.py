@@ -53,7 +53,7 @@ def find_openings(assessment: Assessment, with_coordinated: bool = True) -> Open
     reached = _reach(assessment, graph)
     single = {
         elements: _single(assessment, elements, graph.controllers[at], reached[at])
-        for at, elements in enumerate(targets)
+        for at, elements in targets.items()
     }
     groups, warnings = _groups(assessment, assessment.graph) if with_coordinated else ([], ())
     together: dict[Elements, Opening] = {}
@@ -77,20 +77,23 @@ def opening_slopes(assessment: Assessment, weights: Mapping[Elements, float]) ->
     if assessment.graph is None:
         return []
     targets, graph = _targets(assessment, assessment.graph)
-    by_target = {at: weights.get(elements, 0.0) for at, elements in enumerate(targets)}
+    by_target = {at: weights.get(elements, 0.0) for at, elements in targets.items()}
     falls = [device.probability for device in assessment.devices]
     return graph.sensitivity(falls, by_target, assessment.settings)
 
 
-def _targets(assessment: Assessment, graph: AttackGraph) -> tuple[list[Elements], AttackGraph]:
+def _targets(assessment: Assessment, graph: AttackGraph) -> tuple[dict[int, Elements], AttackGraph]:
     """What single devices open, and the graph towards those that can open each."""
 
-    def make() -> tuple[list[Elements], AttackGraph]:
+    def make() -> tuple[dict[int, Elements], AttackGraph]:
         able: dict[Elements, list[int]] = defaultdict(list)
         for at, device in enumerate(assessment.inventory.devices):
             for elements in _choices(device.opens):
                 able[elements].append(at)
-        return list(able), graph.towards(dict(enumerate(able.values())))
+        if able == {Elements((bus,)): own for bus, own in graph.controllers.items()}:
+            # Only whole buses, which are solved already.
+            return {elements.buses[0]: elements for elements in able}, graph
+        return dict(enumerate(able)), graph.towards(dict(enumerate(able.values())))
 
     return remembered(assessment.inventory, ("openings", graph.entries), make)
 
@@ -108,12 +111,16 @@ def _is_one_bus(elements: Elements) -> bool:
 def _reach(assessment: Assessment, graph: AttackGraph) -> dict[int, float]:
     """A rare target may be hit by no simulated attack, but is as likely as one path to it."""
     ways = assessment.ways
-    falls = [device.probability for device in assessment.devices]
+    if graph is assessment.graph:
+        reached = {bus: (at.probability, at.error) for bus, at in assessment.buses.items()}
+    else:
+        falls = [device.probability for device in assessment.devices]
+        reached = graph.reach(falls, assessment.settings)
     return {
         target: max(value, *(ways[at][0] for at in graph.controllers[target] if at in ways), 0.0)
         if error
         else value
-        for target, (value, error) in graph.reach(falls, assessment.settings).items()
+        for target, (value, error) in reached.items()
     }
 
 
