@@ -1,8 +1,8 @@
 """What the advisories say of the products of a device."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
-from functools import cache, lru_cache
+from collections.abc import Callable, Iterator, Sequence
+from functools import cache, lru_cache, partial
 from typing import NamedTuple, TypeAlias
 
 from gridward.cyber.catalogue import Catalogue
@@ -35,7 +35,7 @@ class _Model(NamedTuple):
     """What the advisories say of one product, whatever its version."""
 
     rows: dict[int, list[_Row]]  # by record
-    tests: list[tuple[VersionRange, tuple[str, ...]]]  # each range with its fixed releases
+    tests: list[Callable[[str], _Answer]]  # of a version, one for each range
     is_known: bool
 
 
@@ -63,6 +63,8 @@ class Advisories:
         self.possible: dict[Match, None] = {}
         self._model = cache(self._read_model)
         self._ranges = cache(self._ranges_of)
+        # Many models share a range, and many of their devices a version.
+        self._tests = cache(lambda versions, fixes: cache(partial(_answer, versions, fixes)))
         self._answers = cache(self._test)
         self._verdicts = cache(self._judge)
         self.verdict = cache(self._verdict_on)
@@ -107,7 +109,17 @@ class Advisories:
                     if claim.status != "platform":
                         self.named.add(record)
                         is_known |= kind >= least and claim.lists_all and not is_vex
-        return _Model(dict(sorted(rows.items())), list(tests), is_known)
+        known = set(rows)
+        for entry in self._catalogue.families_in_doubt(model):
+            for test, claims in self._ranges(entry).items():
+                for record, claim in claims:
+                    if (
+                        claim.status in ("affected", "possible", "mentioned")
+                        and record not in known
+                    ):
+                        doubt = Claim(claim.product, claim.versions, "unstated")
+                        rows[record].append(_Row(doubt, tests.setdefault(test, len(tests)), True))
+        return _Model(dict(sorted(rows.items())), [self._tests(*at) for at in tests], is_known)
 
     def _ranges_of(
         self, entry: Entry
@@ -118,12 +130,8 @@ class Advisories:
         return grouped
 
     def _test(self, product: Product) -> tuple[_Answer, ...]:
-        version, answers = _version_of(product), []
-        for versions, fixes in self._model(Product(*product[:2])).tests:
-            holds = versions.holds(version)
-            end = "" if holds is False else _next(fixes, version) or versions.end_after(version)
-            answers.append((holds, end))
-        return tuple(answers)
+        version, tests = _version_of(product), self._model(Product(*product[:2])).tests
+        return tuple([test(version) for test in tests])
 
     def _judge(self, products: tuple[tuple[Product, tuple[_Answer, ...]], ...]) -> Verdict:
         said: dict[str, list[_Said]] = defaultdict(list)
@@ -232,6 +240,11 @@ class Advisories:
                 is_possible=not _is_certain(hit),
             )
         return self._findings[key]
+
+
+def _answer(versions: VersionRange, fixes: tuple[str, ...], version: str) -> _Answer:
+    holds = versions.holds(version)
+    return holds, "" if holds is False else _next(fixes, version) or versions.end_after(version)
 
 
 def _is_certain(hit: _Said) -> bool:

@@ -53,6 +53,7 @@ class Catalogue:
         self.used: set[Match] = set()
         self._shelf = cache(lambda vendor: Shelf(self._of_vendor[vendor]))
         self._shelves = cache(self._shelves_of)
+        self._listing = cache(self._listing_of)
         self._search = cache(self._compare)
         self.records_of = cache(lambda entry: frozenset(at for at, _ in self.claims[entry]))
         self._title_parts = cache(self._parts_only_in_title)
@@ -62,11 +63,7 @@ class Catalogue:
         """The names that may stand for the product, and those of them that are its own."""
         vendor = self._vendor_of(model)
         ours = own_name(vendor, model.name)
-        decisions = [
-            decision
-            for decision in self._decisions.get(flattened(model.name), ())
-            if self._vendors.same(decision.product.vendor, model.vendor)
-        ]
+        decisions = self._decisions_on(model)
         direct = self._allowed(self._search(vendor, ours), decisions)
         found = dict(direct)
         for other, kinds in set(self._other_names(vendor, ours, direct)):
@@ -83,12 +80,40 @@ class Catalogue:
                 self.used.add(decision)
         return self._without_neighbours(found), own
 
+    def families_in_doubt(self, model: Product) -> list[Entry]:
+        """The vendor's families that a bare model such as 'D60' may belong to, where neither its
+        own name nor any other gives it a line.
+        """
+        vendor = self._vendor_of(model)
+        ours = own_name(vendor, model.name)
+        if not vendor or not ours.codes or _has_line(ours):
+            return []
+        found = self.entries(model)[0]
+        names = (name for entry in found for name in self._listing(entry).names)
+        if not found or any(map(_has_line, names)):
+            return []
+        families = {
+            entry: Likeness.LINE
+            for shelf in self._shelves(vendor)
+            for entry in shelf.open_families
+            if not (entry.is_title and self._title_parts(entry)[1])
+        }
+        return list(self._allowed(families, self._decisions_on(model)))
+
+    def _decisions_on(self, model: Product) -> list[Match]:
+        return [
+            decision
+            for decision in self._decisions.get(flattened(model.name), ())
+            if self._vendors.same(decision.product.vendor, model.vendor)
+        ]
+
     def nearest(self, model: Product) -> list[Product]:
         """The names most like that of a product that none stands for."""
         vendor = self._vendor_of(model)
         shelves, ours = self._shelves(vendor), own_name(vendor, model.name).flat
         scored = sorted((at for shelf in shelves for at in shelf.nearest(ours)), reverse=True)
-        entries = [*self.namesakes(model), *(at for s, at in scored if s >= _LEAST_RESEMBLANCE)]
+        entries = [*self.namesakes(model), *self.families_in_doubt(model)]
+        entries += (at for share, at in scored if share >= _LEAST_RESEMBLANCE)
         names = {flattened(entry.name): entry for entry in reversed(entries)}
         rejected = {
             flattened(decision.advisory.name)
@@ -144,7 +169,7 @@ class Catalogue:
             if at in owners or self._vendors.same(vendor, at)
         ]
 
-    def _listing(self, entry: Entry) -> Listing:
+    def _listing_of(self, entry: Entry) -> Listing:
         return self._shelf(" ".join(vendor_words(entry.vendor))).listings[entry]
 
     def _compare(self, vendor: str, ours: Name) -> dict[Entry, Likeness]:
@@ -278,6 +303,13 @@ class Catalogue:
             for entry, kind in found.items()
             if kind == Likeness.SAME or self._listing(entry).names[0].flat not in neighbours
         }
+
+
+def _has_line(name: Name) -> bool:
+    """Whether a word or some letters lead to the model, as in 'Easergy P5' and 'EDS-510A'."""
+    return any(len(code.prefix) > 1 and code.tie != "bare" for code in name.codes[:1]) or any(
+        word not in name.trailing for word in name.telling
+    )
 
 
 def _is_named(entry: Entry, advisory: Product) -> bool:

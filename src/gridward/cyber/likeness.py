@@ -9,6 +9,7 @@ from gridward.cyber.names import Code, Name
 
 _SHORTEST_MODEL = 3  # digits; '5' or '60' alone is no model
 _LONGEST_ABBREVIATION = 4
+_MODEL_THEN_DIGITS = re.compile(r"([a-z]{2}\d\d)\d\d?")
 # After a model's name, these may name something that goes with it.
 _ACCESSORIES = frozenset(
     "adapter communication communications configurator designer driver editor library "  # noqa: SIM905
@@ -48,6 +49,12 @@ def is_wildcard(code: Code) -> bool:
 
 def is_round(code: Code) -> bool:
     return code.number.endswith("00") and code.number[0] != "0"
+
+
+def models_within(code: Code) -> list[str]:
+    """An order number may add digits for the housing and the like: the '7SJ6225' is a '7SJ62'."""
+    found = _MODEL_THEN_DIGITS.fullmatch(code.suffix) if len(code.number) == 1 else None
+    return [code.number + found[1]] if found else []
 
 
 def _by_words(ours: Name, theirs: Name) -> Likeness:
@@ -108,6 +115,9 @@ def _by_codes(ours: Name, theirs: Name) -> Likeness:
         return Likeness.NONE
     unpaired = [code for at, code in enumerate(ours.codes) if all(at != pair[0] for pair in pairs)]
     stated = {code.text for code in theirs.qualifiers}
+    # 'M340 CPU (part numbers BMXP34*)' states the BMXP342020.
+    patterns = list(filter(is_wildcard, theirs.qualifiers))
+    stated.update(own.text for own in unpaired for at in patterns if _covers(at, own, False))
     kinds = {code.prefix for code in theirs.qualifiers if code.tie == "tight"}
     if any(code.prefix in kinds and not code.text.startswith(tuple(stated)) for code in unpaired):
         return Likeness.NONE
@@ -140,16 +150,17 @@ def _by_codes(ours: Name, theirs: Name) -> Likeness:
 def _aligned(ours: Name, theirs: Name) -> list[tuple[int, int, Likeness]]:
     """The places of the codes that agree, in the order of both names."""
     pairs: list[tuple[int, int, Likeness]] = []
+    start, none = 0, Likeness.NONE
     for at, code in enumerate(ours.codes):
-        start = pairs[-1][1] + 1 if pairs else 0
-        best, place = Likeness.NONE, 0
+        best, place, digit = none, 0, code.number[:1]
         for index, other in enumerate(theirs.codes[start:], start):
-            if code.number and other.number and code.number[0] != other.number[0]:
+            if digit and other.number and digit != other.number[0]:
                 continue
             if (found := _agreement(code, other, ours, theirs)) > best:
                 best, place = found, index
         if best:
             pairs.append((at, place, best))
+            start = place + 1
     return pairs
 
 
@@ -191,6 +202,8 @@ def _covers(wide: Code, code: Code, is_series: bool) -> bool:
     if wide.number == code.number:
         # 'P5F30' is a 'P5'. But a '751A' is not a '751', unless that is called a series.
         rest = code.suffix[len(wide.suffix) :] if code.suffix.startswith(wide.suffix) else ""
+        if wide.number + wide.suffix in models_within(code):
+            return True
         is_type = bool(wide.prefix) and wide.tie == "tight" and not rest.isalpha()
         return rest[:1].isalpha() and (is_series or is_type)
     if not is_series:

@@ -7,7 +7,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from gridward.cyber.findings import EVERY_PRODUCT
-from gridward.cyber.likeness import initials, is_round, is_wildcard
+from gridward.cyber.likeness import initials, is_round, is_wildcard, models_within
 from gridward.cyber.names import Code, Listing, Name, as_series, flattened, listed_names
 
 _COMMON_TRIPLE = 200  # three letters that more names share are no help in finding the nearest
@@ -57,6 +57,15 @@ class Shelf:
         for entry, _ in counts.most_common(_SHORTLIST):
             theirs = self._triples[entry]
             yield len(ours & theirs) / (len(ours) + len(theirs - ours) / 10), entry
+
+    @cached_property
+    def open_families(self) -> list[Entry]:
+        """Families such as 'UR family', whose name does not tell which models belong to them."""
+        return [
+            entry
+            for entry, (names, _) in self.listings.items()
+            if names[0].is_series and names[0].telling and not names[0].codes
+        ]
 
     @cached_property
     def _triples(self) -> dict[Entry, set[str]]:
@@ -134,6 +143,7 @@ def _sought_under(name: Name) -> Iterator[tuple[str, str]]:
         starts = (number[:end] for end in range(1, len(number) + 1))
         yield from (("wildcard", start) for start in (*starts, code.prefix[:1]))
         yield from (("series", stem) for stem in _stems(code))
+        yield from (("last", model) for model in models_within(code))
         if is_wildcard(code):
             yield ("start", number[:2]) if number else ("word", code.prefix)
         elif _is_series(code, name):

@@ -213,3 +213,29 @@ def test_every_summary_counts_the_unknown(cli, saved, tmp_path, command):
         assert "1 clear, 1 unknown." in (tmp_path / "out" / "run.html").read_text()
         stored = json.loads((tmp_path / "out" / "run.json").read_text())
         assert stored["cyber"]["device_status"]["unknown"] == 1
+
+
+def test_a_part_number_meets_the_wildcard_in_brackets(joined):
+    ours = assets("Z340 ZMXP342020", "Z340 ZMXP582020")
+    found = joined(ours, advisory("Zodicon Z340 CPU (part numbers ZMXP34*)"))
+    assert [bool(device.findings) for device in found.devices] == [True, False]
+
+
+def test_an_order_number_may_add_digits_to_its_model(joined):
+    ours = assets("7ZJ6225-5EB92-1HG0", "7ZJ621", "7ZJ6425-5EB92")
+    assert statuses(joined(ours, advisory("Protec 4 7ZJ62"))) == [POSSIBLE, POSSIBLE, UNKNOWN]
+
+
+def test_a_bare_model_is_not_clear_while_a_family_may_hold_it(joined):
+    feed = (advisory("Z60 Distance Relay", "Easy Z70", "ZED-80"), advisory("QR family|<8.0"))
+    found = joined(assets("Z60|7.0", "Z60|8.0", "Z70|7.0", "ZED-80|7.0"), *feed)
+    assert statuses(found) == [UNKNOWN, CLEAR, CLEAR, CLEAR]
+    assert found.devices[0].nearest[0] == "Acme QR family"
+    for decision, status in (("reject", CLEAR), ("confirm", SURE)):
+        table = f"product,advisory_product,decision\nZ60,QR family,{decision}\n"
+        assert statuses(joined(assets("Z60|7.0"), table, *feed)) == [status]
+
+
+def test_a_list_of_releases_does_not_clear_an_older_one(joined):
+    ours = assets("ZTU5|1.0", "ZTU5|1.1", "ZTU5|1.3")
+    assert statuses(joined(ours, advisory("ZTU5|1.1", "ZTU5|1.2"))) == [UNKNOWN, SURE, CLEAR]

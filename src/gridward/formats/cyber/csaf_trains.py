@@ -9,6 +9,7 @@ from gridward.cyber.releases import compare, in_order
 from gridward.cyber.versions import UNREADABLE, Interval, VersionRange, below
 
 _NUMBERS = re.compile(r"v?\d+(\.\d+)*")
+_MOST_RELEASES = 60  # ordering more takes long, and so long a list goes back far enough
 _FIXED = ("first_fixed", "fixed", "recommended")
 _AFFECTED = ("known_affected", "first_affected", "last_affected")
 
@@ -42,6 +43,8 @@ def _of_product(listed: dict[str, list[Claim]]) -> Iterator[Claim]:
         written = " or ".join("|".join(map("".join, at)) for at in spans.sure)
         yield _implied(affected[0], spans, fixes, written)
     named = releases(*_AFFECTED, *_FIXED, "known_not_affected")
+    if not (firsts or lasts) and all(one.versions.releases for one in affected):
+        yield from _older(affected[0], releases("known_affected"), listed["known_not_affected"])
     # '2.2.1' may stand for its revisions, such as 2.2.1.4, unless the record lists revisions too.
     parents = {at.lstrip("v").rpartition(".")[0] for at in named}
     for one in listed["known_affected"]:
@@ -60,6 +63,13 @@ def _of_product(listed: dict[str, list[Claim]]) -> Iterator[Claim]:
         if later and len(releases("known_affected")) == 1:
             earlier = VersionRange(((("<", own[0]),),))
             yield one._replace(versions=below(later).without([earlier]), status="possible")
+
+
+def _older(like: Claim, releases: list[str], spared: list[Claim]) -> Iterator[Claim]:
+    """Vendors list the releases that they support or tested, which clears no older one."""
+    if len(releases) <= _MOST_RELEASES and (ordered := in_order(releases)):
+        older = VersionRange(((("<", ordered[0]),),)).without(one.versions for one in spared)
+        yield like._replace(versions=older, status="unstated", fixes=())
 
 
 def _implied(like: Claim, versions: VersionRange, fixes: list[str], written: str) -> Claim:

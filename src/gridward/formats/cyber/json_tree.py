@@ -90,9 +90,13 @@ def texts(parent: Object, key: str) -> list[str]:
 
 
 def text(parent: Object, key: str) -> str:
+    if (value := parent.get(key)) is None:
+        return ""
+    if type(value) is str and value.isascii():
+        return value.strip()
     value = _typed(parent, key, (str, int, float), "a text")
     # JSON can spell half of a surrogate pair, which no output could encode.
-    return "" if value is None else str(value).strip().encode(errors="replace").decode()
+    return str(value).strip().encode(errors="replace").decode()
 
 
 def _typed(parent: Object, key: str, kind: type | tuple[type, ...], name: str) -> Any:
@@ -103,7 +107,8 @@ def _typed(parent: Object, key: str, kind: type | tuple[type, ...], name: str) -
 
 
 def _list_of(parent: Object, key: str, kind: type, name: str) -> list[Any]:
-    items = _typed(parent, key, list, name) or []
-    if not all(isinstance(item, kind) for item in items):
+    if (items := parent.get(key)) is None:
+        return []
+    if type(items) is not list or not {kind}.issuperset(map(type, items)):
         raise ShapeError(f"{key!r} is not {name}")
     return items

@@ -23,6 +23,8 @@ _UNANSWERED = ("S0", "REJ", "RSTOS0", "SH")
 
 
 def is_zeek(head: str) -> bool:
+    if "orig_h" not in head:
+        return False
     return bool(_JSON.match(head) or re.search(r"(?m)^#fields\s.*\bid\.orig_h\b", head))
 
 
