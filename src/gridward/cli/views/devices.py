@@ -9,3 +9,11 @@ from gridward.formats.documents.statuses import status_sentence
 def show_statuses(counts: Mapping[str, int]) -> None:
     if any(counts.values()):
         say(status_sentence(counts), "yellow" if counts["unknown"] else "")
+
+
+def show_statuses_or_gap(counts: Mapping[str, int]) -> None:
+    """Under the headline of a view that has no line to spare."""
+    if any(counts.values()):
+        show_statuses(counts)
+    else:
+        say()

@@ -4,6 +4,7 @@ from typing import Any
 
 from gridward.base.wording import counted, listing, named_buses
 from gridward.cli.terminal import number, say, say_rest, table
+from gridward.cli.views.devices import show_statuses
 from gridward.report.attack_words import consequence, opened_by
 
 _ROWS, _COORDINATED_ROWS, _EXPLAINED = 5, 2, 3
@@ -26,6 +27,7 @@ def show_risk(document: dict[str, Any]) -> None:
     if failed:
         say(f"{counted(failed, 'solve')} failed: that loss is unknown, not zero.", "bold red")
     show_parts(document)
+    show_statuses(document["cyber"]["device_status"])
     say()
     single = [row for row in attacks if row["kind"] != "coordinated"][:_ROWS]
     together = [row for row in attacks if row["kind"] == "coordinated"][:_COORDINATED_ROWS]

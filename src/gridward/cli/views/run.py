@@ -11,6 +11,7 @@ from gridward.base.wording import (
     unmet_cap,
 )
 from gridward.cli.terminal import number, say, say_rest, table
+from gridward.cli.views.devices import show_statuses_or_gap
 from gridward.cli.views.outages import show_verdict
 from gridward.cli.views.scores import largest_parts, probability, show_attack_paths
 from gridward.cli.views.secure import show_comparison, show_security, show_switching
@@ -37,7 +38,7 @@ def show_run(document: dict[str, Any]) -> None:
         f"{after:,} after the {constrained_name(document)} dispatch.",
         "bold",
     )
-    say()
+    show_statuses_or_gap(document["cyber"]["device_status"])
     further = ("generation_cost" in document["traditional"]) + document.get("poor_value", False)
     opened = opened_branches(document)
     further += len(opened) + 2 * len(switching_limits(document))
@@ -60,7 +61,7 @@ def show_run(document: dict[str, Any]) -> None:
 
 def _show_secure_run(document: dict[str, Any]) -> None:
     say(f"{document['case']}: {headline(document)}.", "bold")
-    say()
+    show_statuses_or_gap(document["cyber"]["device_status"])
     show_security(document)
     actions, unmet = document["actions"][:3], document["unmet_caps"]
     for action in actions:

@@ -6,6 +6,7 @@ from typing import Any
 
 from gridward.base.wording import listing
 from gridward.cli.terminal import number, say, say_rest, table
+from gridward.cli.views.devices import show_statuses_or_gap
 from gridward.cli.views.state import cost_label
 from gridward.report.security_words import (
     NOTICEABLE_COST,
@@ -21,7 +22,7 @@ _MOST_LISTED = 3
 
 def show_secure(document: dict[str, Any]) -> None:
     say(f"{document['case']}: {headline(document)}.", "bold")
-    say()
+    show_statuses_or_gap(document["cyber"]["device_status"])
     show_comparison(document)
     say()
     show_security(document)
