@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from pathlib import Path
 from time import monotonic
 from typing import Any, Unpack
 
@@ -15,6 +16,7 @@ from gridward.formats.readers.measurements import read_measurements
 from gridward.formats.readers.watched import (
     Signature,
     WholeTables,
+    require_none_lost,
     seconds_since_written,
     signature,
 )
@@ -52,6 +54,7 @@ class Follower:
         self._source, self._flags, self._inputs, self._settle_s = source, flags, inputs, settle_s
         self._parsed = ParsedFiles()
         self._cyber_tables, self._measurement_table = WholeTables(False), WholeTables(True)
+        self._cyber_hashes: dict[Path, str] = {}
         self._faults: dict[str, tuple[Fault, ...]] = {}
         self._files = locate(source, flags, **inputs)[0]
         self._seen = self._signatures()
@@ -150,8 +153,12 @@ class Follower:
     def _with_cyber(self, opened: OpenStudy) -> OpenStudy:
         files = opened.files
         inventory = read_devices(files.cyber, opened.study.grid, files.held, self._parsed)
+        records = input_records("cyber", inventory.files)
+        hashes = {Path(record["path"]): record["sha256"] for record in records}
+        require_none_lost(self._cyber_hashes, hashes, files.cyber)
         self._cyber_tables.accept(inventory.files)
-        return _with(opened, "cyber", input_records("cyber", inventory.files), inventory=inventory)
+        self._cyber_hashes = hashes
+        return _with(opened, "cyber", records, inventory=inventory)
 
     def _with_measurements(self, opened: OpenStudy) -> OpenStudy:
         path, measurements = opened.files.measurements, None

@@ -1,15 +1,17 @@
 """Telling that files have changed, and that one was caught half-written."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from time import time
 from typing import TypeAlias
 
-from gridward.base.errors import Fault, InputError
+from gridward.base.errors import Fault, InputError, raise_faults
 from gridward.formats.readers.text import decode, read_bytes
 
 Signature: TypeAlias = tuple[tuple[object, ...], ...]
 
+# Being hidden, this folder is not read.
+RETIRED = ".retired"
 _TEXT_TABLES = (".csv", ".tsv", ".txt")
 _LARGEST_KEPT_BYTES = 32 * 2**20
 _DELIMITERS = ",;\t|"
@@ -42,6 +44,29 @@ def _stamp(file: Path) -> tuple[object, ...]:
     return file, status.st_size, status.st_mtime_ns, status.st_ctime_ns, status.st_ino
 
 
+def require_none_lost(
+    before: Mapping[Path, str], now: Mapping[Path, str], given: Iterable[Path]
+) -> None:
+    """`before` and `now` are the files read, with their hashes; `given` are those asked for.
+
+    A folder passes over a file that is emptied, cut short or gone, which would clear its findings.
+    """
+    folders, contents = [path.resolve() for path in given if path.is_dir()], set(now.values())
+    raise_faults(
+        Fault(
+            path.name,
+            "",
+            "it is empty or unreadable" if path.exists() else "it is gone",
+            f"Its findings stand. To retire it, move it into '{RETIRED}' beside it.",
+        )
+        for path, digest in before.items()
+        if path not in now
+        and digest not in contents
+        and any(map(path.is_relative_to, folders))
+        and (path.exists() or not (path.parent / RETIRED / path.name).exists())
+    )
+
+
 class WholeTables:
     """Refuses a text table that stops in the middle of a row, judging by its last good version.
 
@@ -59,8 +84,8 @@ class WholeTables:
             Fault(
                 path.name,
                 "",
-                "it stops in the middle of a row, so it seems half-written",
-                "If it is whole, end its last row with a line break.",
+                "it stops in the middle of a row or before any, so it seems half-written",
+                "If it is whole, end its last row with a line break; with no rows, start again.",
             )
             for path, text in texts.items()
             if self._is_cut(text, self._accepted.get(path, ""))
@@ -70,6 +95,8 @@ class WholeTables:
         self._accepted = texts
 
     def _is_cut(self, text: str, before: str) -> bool:
+        if "\n" not in text.strip() and "\n" in before.strip() and before.startswith(text.strip()):
+            return True  # only its headings are left
         if text.endswith("\n") or not before or text.rstrip() == before.rstrip():
             return False
         rest, _, last = text.rpartition("\n")
