@@ -147,7 +147,7 @@ def test_a_written_study_file_reads_back_the_same(tmp_path):
 def test_text_stays_text_in_a_csv_file():
     cells = ["=1+1", " @x", "-2", "\tx", -2.5, "plain"]
     text = csv_text({"+name": cell} for cell in cells)
-    assert text.split("\r\n")[:-1] == ["'+name", "'=1+1", "' @x", "'-2", "'\tx", "-2.5", "plain"]
+    assert text.split("\r\n")[:-1] == ["'+name", "'=1+1", "' @x", "'-2", r"\tx", "-2.5", "plain"]
 
 
 @pytest.mark.parametrize("name", ["Zürich \U0001f600\x1b\x9b\n", "bad\udcff.m"])

@@ -21,7 +21,6 @@ from gridward.formats.readers.dyr import read_dyr
 from gridward.formats.stores.cache_folder import cache_folder
 from gridward.formats.writers.attack_figures import attack_figures, sweep_figures
 from gridward.formats.writers.attack_traces import trace_columns, trace_csv
-from gridward.formats.writers.output import remove
 from gridward.grid.model import Grid
 from gridward.studies.attack import (
     Attack,
@@ -74,12 +73,9 @@ class AttackResult(_Simulated, AttackDocument):
         response = self._attack.responses[dispatch]
         return pd.DataFrame(trace_columns(response, self._attack.fleet.assumed))
 
-    def write(self, folder: File) -> list[Path]:
-        written = super().write(folder)
-        if not self.constrained:  # an earlier attack's would pass for this one's
-            for earlier in Path(folder).glob("attack-constrained-*"):
-                remove(earlier)
-        return written
+    def _outdated(self, folder: Path) -> Iterator[Path]:
+        yield from super()._outdated(folder)
+        yield from folder.glob("attack-constrained-*")
 
     def _files(self) -> Iterator[tuple[str, str | bytes]]:
         for name, response in self._attack.responses.items():

@@ -32,7 +32,6 @@ class ListingResult(Result):
         return WrittenList(write_atomically(target, self._list[0]), self._list[1])
 
     def write(self, folder: str | PathLike[str]) -> list[Path]:
-        """Write the result's files into the folder, each atomically, and return their paths."""
         self._spare_inputs(Path(folder) / f"{self.kind}.con")
         return super().write(folder)
 

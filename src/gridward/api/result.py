@@ -6,10 +6,10 @@ from os import PathLike
 from pathlib import Path
 from typing import ClassVar
 
-from gridward.formats.documents.definition import Part
+from gridward.formats.documents.definition import Part, table_names
 from gridward.formats.documents.provenance import ProvenancePart
 from gridward.formats.documents.records import Document
-from gridward.formats.writers.output import csv_text, json_text, remove, write_atomically
+from gridward.formats.writers.output import csv_text, json_text, write_together
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -45,13 +45,19 @@ class Result(Part):
         return json_text(self.document)
 
     def write(self, folder: str | PathLike[str]) -> list[Path]:
-        """Write the result's files into the folder, each atomically, and return their paths."""
+        """Write the result's files into the folder, and return their paths.
+
+        An earlier result of the same verb is replaced whole, or else left whole.
+        """
         target = Path(folder)
-        written = [write_atomically(target / name, content) for name, content in self._files()]
-        for name, rows in _record_lists(self.document):
-            if not rows:  # an earlier run's table would pass for this one's
-                remove(target / self._csv_name(name))
-        return written
+        files = ((target / name, content) for name, content in self._files())
+        return write_together(files, self._outdated(target))
+
+    def _outdated(self, folder: Path) -> Iterator[Path]:
+        """What an earlier result may have there, which would pass for this one's."""
+        tables = [*table_names(type(self)), *(name for name, _ in _record_lists(self.document))]
+        yield from (folder / self._csv_name(name) for name in tables)
+        yield from (folder / f"{self.kind}{suffix}" for suffix in (".geojson", ".graphml"))
 
     def _csv_name(self, table: str) -> str:
         return f"{self.kind}-{table.replace('.', '-')}.csv"

@@ -1,6 +1,7 @@
 """The `gridward` command. Commands import the library only when they run, to keep --help quick."""
 
 import atexit
+import errno
 import gc
 import io
 import os
@@ -67,9 +68,24 @@ def main() -> None:
     gc.set_threshold(50_000)
     atexit.register(gc.freeze)
     try:
-        app()
+        try:
+            app()
+        finally:
+            sys.stdout.flush()
     except GridwardError as error:
-        from gridward.cli.execute import print_error
+        _fail(error)
+    except MemoryError:
+        _fail(GridwardError("The memory ran out. Use smaller inputs, or allow more memory."))
+    except OSError as error:
+        if error.errno not in (errno.ENOSPC, errno.EDQUOT):
+            raise
+        # Python would try again at the exit, and print a traceback of its own.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        _fail(GridwardError(f"The output is incomplete ({error.strerror}). Free some space."))
 
-        print_error(error)
-        sys.exit(error.exit_status)
+
+def _fail(error: GridwardError) -> None:
+    from gridward.cli.execute import print_error
+
+    print_error(error)
+    sys.exit(error.exit_status)

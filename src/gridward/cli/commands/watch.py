@@ -8,7 +8,7 @@ from typing import Annotated
 from typer import Exit, Option
 
 import gridward
-from gridward.base.errors import GridwardError
+from gridward.base.errors import GridwardError, InputError
 from gridward.cli import options
 from gridward.cli.execute import print_error, print_warnings
 
@@ -78,7 +78,10 @@ def command(
                     show_update(update.document)
                 sys.stdout.flush()
                 if out:
-                    update.write(out)
+                    try:
+                        update.write(out)
+                    except InputError as error:
+                        print_warnings([f"{error} {out} keeps an earlier update."])
     except GridwardError as error:
         print_error(error)
         if as_json:

@@ -12,7 +12,7 @@
 A key that Python cannot have as a name ends in an underscore: `lambda_`.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from inspect import get_annotations
 from typing import (
     TYPE_CHECKING,
@@ -132,6 +132,16 @@ def definition(part: type[AnyPart]) -> type[AnyPart]:
 def keys_of(part: type) -> dict[str, Key]:
     owned = (vars(base).get("_own_keys", {}) for base in reversed(part.__mro__))
     return {name: key for keys in owned for name, key in keys.items()}
+
+
+def table_names(part: type) -> Iterator[str]:
+    """Of every table that such a document can have, such as 'constrained.scores'."""
+    for name, key in keys_of(part).items():
+        for hint in (key.hint, *get_args(key.hint)):
+            if get_origin(hint) is Table:
+                yield name
+            elif Part in getattr(hint, "__mro__", ()):
+                yield from (f"{name}.{inner}" for inner in table_names(hint))
 
 
 def rows(row: type[Row], columns: Mapping[str, Iterable[Any]]) -> list[Row]:

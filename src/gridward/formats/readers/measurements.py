@@ -29,6 +29,15 @@ _NO_VALUE = 1e15
 
 
 def read_measurements(path: Path, grid: Grid) -> Measurements:
+    try:
+        return _read(path, grid)
+    except MemoryError:
+        pass  # raised below, once the traceback no longer holds the table
+    cure = "Keep one snapshot in the file, or allow more memory."
+    raise InputError(Fault(path.name, "", "the table does not fit in memory", cure))
+
+
+def _read(path: Path, grid: Grid) -> Measurements:
     table = read_table(path, _TYPE, _BUS, "value")
     if unknown := [table.heading(key) for key in table.columns if key not in _KNOWN_COLUMNS]:
         table.warn(f"columns that are not used: {listing(map(quoted, unknown))}.")
