@@ -117,6 +117,23 @@ def test_sums_by_feeder_add_up_and_outlive_an_outage():
     assert scores.highest_cq.isna().tolist() == [at == 1 for at in range(40)]
 
 
+def test_each_feeder_has_the_risk_of_its_own_buses(study):
+    inventory = f"bus,device,cvss\ntown#2/9,rtu,{OPEN}\n"
+    settings = {"harm.ac_buses": 0, "harm.ac_worst": 0}
+    result = gridward.risk(
+        study(TOWN + "bus = 4\ncopies = 2", inventory=inventory), settings=settings
+    )
+    stations = {row["bus"]: row["risk_mw"] for row in result.document["stations"]}
+    sums = [sum(mw for bus, mw in stations.items() if bus // 100 == copy) for copy in (1, 2)]
+    assert result.document["feeder_risks"] == [
+        {"feeder": f"town#{copy}", "risk_mw": pytest.approx(mw)} for copy, mw in enumerate(sums, 1)
+    ]
+    opened = next(row for row in result.document["attacks"] if row["name"] == "substation 209")
+    load_mw = next(row["load_mw"] for row in result.document["buses"] if row["bus"] == 209)
+    assert load_mw > 0 and stations[209] == pytest.approx(opened["probability"] * load_mw, abs=1e-3)
+    assert sums[1] - sums[0] == pytest.approx(stations[209] - stations[109], abs=1e-3)
+
+
 def test_an_inventory_names_one_bus_or_a_fleet(study):
     inventory = (
         "bus,device,cvss,controls,operates\n"
