@@ -11,10 +11,11 @@ from raw_cases import raw
 from screens import height
 
 import gridward
-from gridward.cli.views.outages import show_n1
+from gridward.cli.views.outages import show_n1, show_verdict
 from gridward.dispatch.opf import solve_opf
 from gridward.formats.cases.read import read_case
 from gridward.formats.documents.outages import worst_voltage
+from gridward.report.pages import page
 
 LIST = """name,branches,units,bus
 tower,15-21 ckt 1; 15-21 ckt 2,,
@@ -73,9 +74,9 @@ def test_the_command_the_study_file_and_the_page(cli, entries, tmp_path):
     study.write_text(f"version = 1\ncase = '{RTS24}'\ncontingencies = '{entries}'\n")
     assert len(json.loads(cli("n1", study, "--confirm", 0, "--json")[1])["listed"]) == 5
     text = cli("n1", "rts24", "--contingencies", entries, "--out", tmp_path / "out")[1]
-    assert "Your list of 5" in text and "listed: blackout" in text and "2,850.0 MW at most" in text
-    page = (tmp_path / "out" / "n1.html").read_text(encoding="utf-8")
-    assert "&lt;b&gt;corridor" in page and "<b>corridor" not in page
+    assert "Your list of 5" in text and "blackout  " in text and "2,850.0 MW at most" in text
+    html = (tmp_path / "out" / "n1.html").read_text(encoding="utf-8")
+    assert "&lt;b&gt;corridor" in html and "<b>corridor" not in html
 
 
 def test_the_view_fits_a_screen(listed, capsys):
@@ -84,10 +85,39 @@ def test_the_view_fits_a_screen(listed, capsys):
         assert 18 < height(capsys.readouterr().out) <= 24
 
 
+def test_an_outage_that_was_only_screened_is_not_shown_as_solved(cli):
+    rows = [
+        line for line in cli("n1", "rts24", "--confirm", 0)[1].splitlines() if line[:7] == "branch "
+    ]
+    assert len(rows) == 10 and all("screen only" in line for line in rows)
+
+
 def test_a_case_with_no_costs_is_checked_at_its_own_dispatch(tmp_path):
     case = tmp_path / "case.raw"
     case.write_text(raw())
     assert (gridward.n1(case).state, gridward.n1(case, state="opf").state) == ("pf", "opf")
+
+
+def test_a_three_winding_transformer_is_also_lost_as_a_whole(capsys, tmp_path):
+    """Each winding alone leaves a path through the other two."""
+    windings = "1,2,3,'T',1,1,1,0,0,2,'',1\n0,0.02,100,0,0.02,100,0,0.02,100,1,0\n1\n1\n1"
+    lines = "1,2,'1',0,0.1,0,40\n1,3,'1',0,0.1,0,40\n"
+    buses = "1,'A',220,3\n2,'B',220\n3,'C',220"
+    case, loads = tmp_path / "case.raw", "2,'1',1,,,60,0\n3,'1',1,,,0,0"
+    case.write_text(
+        raw(bus=buses, load=loads, branch=lines + "2,3,'1',0,0.2", transformer=windings)
+    )
+    result = gridward.n1(case)
+    (whole,) = result.document["transformer_outages"]
+    assert (whole["name"], whole["status"]) == ("transformer 1-2-3, circuit T", "solved")
+    # Of the 60 MW, three quarters take the direct line, with a little reactive power.
+    assert whole["overloads"][0]["from_mva"] == approx(45, abs=0.1) and not whole["secure"]
+    assert (result.summary.outages, result.summary.unchecked) == (6 + 1 + 1, 0)
+    run = gridward.run(case)
+    show_n1(result.document)
+    show_verdict(run.document)
+    assert capsys.readouterr().out.count("transformer 1-2-3") == 2
+    assert all("transformer 1-2-3" in page(one.document) for one in (result, run))
 
 
 def test_a_voltage_outside_the_emergency_range_is_named_before_one_that_is_inside():

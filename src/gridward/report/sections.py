@@ -35,12 +35,12 @@ def outage_pairs(run: Document) -> list[tuple[Document, Document]]:
     """The worst outages of either dispatch under both; failing such, those of the highest PI."""
     parts = run["n1"]["traditional"], run["n1"]["constrained"]
 
-    def key(outage: Document) -> tuple[int | None, int | None]:
-        return outage.get("branch"), outage.get("generator")
+    def key(outage: Document) -> tuple[object, ...]:
+        return outage.get("branch"), outage.get("generator"), *outage.get("branches", ())
 
+    tables = "confirmed", "unit_outages", "transformer_outages"
     before, after = (
-        {key(outage): outage for outage in part["confirmed"] + part["unit_outages"]}
-        for part in parts
+        {key(outage): outage for table in tables for outage in part[table]} for part in parts
     )
     worst = zip_longest(*(worst_outages(part, _OUTAGES_SHOWN) for part in reversed(parts)))
     chosen = dict.fromkeys([*(key(outage) for pair in worst for outage in pair if outage), *before])

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import islice
 from typing import Any, Literal
 
 import numpy as np
@@ -12,7 +13,12 @@ from gridward.base.kernels import map_in_threads
 from gridward.base.progress import stage
 from gridward.base.wording import counted, listing
 from gridward.grid.contingency import Contingency
-from gridward.grid.outages.analysis import MOST_BUSES_UNSCREENED, ContingencyAnalysis
+from gridward.grid.model import Grid
+from gridward.grid.outages.analysis import (
+    MOST_BUSES_UNSCREENED,
+    ContingencyAnalysis,
+    whole_transformers,
+)
 from gridward.grid.outages.outcome import MARGIN, Outcome, emergency_range_pu
 from gridward.grid.outages.response import Response
 from gridward.grid.outages.screen import OutageScreen
@@ -38,12 +44,18 @@ class OutageCheck:
     screen: OutageScreen
     branches: tuple[Outcome, ...]  # the highest screened PI first
     units: tuple[Outcome, ...]  # the largest output first
+    transformers: tuple[Outcome, ...] = ()  # those with three windings, each as a whole
     listed: tuple[Outcome, ...] = ()  # the user's contingencies, in their order
     remedies: Mapping[Contingency, Remedy | None] | None = None  # if they were looked for
 
     @property
+    def singles(self) -> tuple[Outcome, ...]:
+        return self.branches + self.units + self.transformers
+
+    @property
     def count(self) -> int:
-        return len(self.state.grid.branches) + int(self.state.grid.is_plant.sum())
+        grid = self.state.grid
+        return len(grid.branches) + int(grid.is_plant.sum()) + len(whole_transformers(grid))
 
     @cached_property
     def cleared(self) -> int:
@@ -53,11 +65,11 @@ class OutageCheck:
 
     @property
     def unchecked(self) -> int:
-        return self.count - len(self.branches) - len(self.units) - self.cleared
+        return self.count - len(self.singles) - self.cleared
 
     @cached_property
     def severity(self) -> Severity:
-        return severity(self.branches + self.units)
+        return severity(self.singles)
 
 
 @dataclass(frozen=True)
@@ -70,12 +82,12 @@ class Comparison:
     @property
     def verdict(self) -> Literal["same", "better", "worse", "mixed"]:
         before, after = self.traditional, self.constrained
-        whole, grid, outcomes = before.state.grid, after.state.grid, after.branches + after.units
+        whole, grid, outcomes = before.state.grid, after.state.grid, after.singles
         if len(grid.branches) < len(whole.branches):
             outcomes = tuple(
                 one._replace(contingency=one.contingency.moved(grid, whole)) for one in outcomes
             )
-        return verdict(before.branches + before.units, outcomes)
+        return verdict(before.singles, outcomes)
 
 
 def check_outages(
@@ -88,11 +100,11 @@ def check_outages(
         branches = np.append(branches, doubtful[: study.settings.outages.confirm]).astype(int)
     listed = [entry.contingency for entry in study.listed]
     with stage(*_CONFIRMING):
-        check, analysis = _confirm(study, state, screen, *_lists(branches, units), listed)
+        check, analysis = _confirm(study, state, screen, *_lists(branches, units), listed, True)
     if not switch:
         return check
     with stage("switching", "Looking for branches to open"):
-        outcomes = check.branches + check.units + check.listed
+        outcomes = check.singles + check.listed
         return replace(check, remedies=find_remedies(analysis, outcomes) if analysis else {})
 
 
@@ -210,6 +222,7 @@ def _confirm(
     branches: list[Contingency],
     units: list[Contingency],
     listed: Sequence[Contingency] = (),
+    has_time: bool = False,
 ) -> tuple[OutageCheck, ContingencyAnalysis | None]:
     settings, is_plant = study.settings, state.grid.is_plant
     contingencies = branches + [one for one in units if is_plant[one.units[0]]]
@@ -217,11 +230,32 @@ def _confirm(
         return OutageCheck(state, screen, (), ()), None
     response = Response.of(state.grid, settings.outages, settings.power_flow)
     analysis = ContingencyAnalysis(state, settings.outages, response)
-    found = analysis.confirm([*contingencies, *listed])
-    singles, entries = found[: len(contingencies)], found[len(contingencies) :]
-    of_units = tuple(_with_blackout(one, one.lost_load_mw) for one in singles[len(branches) :])
-    of_list = tuple(_with_blackout(one, _blackout_mw(state, one)) for one in entries)
-    return OutageCheck(state, screen, tuple(singles[: len(branches)]), of_units, of_list), analysis
+    transformers = _transformers(study, state.grid, branches, has_time)
+    found = iter(analysis.confirm([*contingencies, *transformers, *listed]))
+    check = OutageCheck(
+        state,
+        screen,
+        tuple(islice(found, len(branches))),
+        tuple(
+            _with_blackout(one, one.lost_load_mw)
+            for one in islice(found, len(contingencies) - len(branches))
+        ),
+        tuple(islice(found, len(transformers))),
+        tuple(_with_blackout(one, _blackout_mw(state, one)) for one in found),
+    )
+    return check, analysis
+
+
+def _transformers(
+    study: Study, grid: Grid, branches: list[Contingency], has_time: bool
+) -> list[Contingency]:
+    """The screen sees one winding at a time and so clears none. In haste, it only chooses."""
+    every, check = whole_transformers(grid), study.settings.outages.check
+    is_quick = len(grid.buses) <= MOST_BUSES_UNSCREENED
+    if branches and (check == "all" or (check == "auto" and (has_time or is_quick))):
+        return every
+    chosen = {one.branches[0] for one in branches}
+    return [one for one in every if not chosen.isdisjoint(one.branches)]
 
 
 def _blackout_mw(state: State, outcome: Outcome) -> float:

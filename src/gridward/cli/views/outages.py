@@ -6,7 +6,7 @@ from gridward.base.wording import constrained_name, counted, traditional_name
 from gridward.cli.terminal import fits_a_screen, number, say, say_rest, table
 from gridward.cli.views.state import branch_label
 from gridward.formats.documents.outages import worst_outages, worst_voltage
-from gridward.grid.outages.outcome import MARGIN
+from gridward.grid.outages.outcome import MARGIN, MARGIN_MW
 
 _SHOWN, _FEWEST = 15, 10
 _COUNTED = {
@@ -17,6 +17,7 @@ _COUNTED = {
     "with_shortfall": "short of power",
 }
 _STATES = {"opf": "the optimal dispatch", "pf": "the case's own dispatch"}
+_TABLES = {"branch": "confirmed", "generator": "unit_outages", "transformer": "transformer_outages"}
 _VERDICTS = {
     "same": "no worse than the {}",
     "better": "better than the {}",
@@ -36,7 +37,7 @@ def show_n1(document: dict[str, Any]) -> None:
     header = ["Outage", "Status", "PI", "Consequences", *["Open"] * switches]
     text = ["Outage", "Status", "Consequences", "Open"]
     rows = [
-        [_name(one), one["status"], number(one["pi"], 3), _consequences(one)]
+        [_name(one), _status(one), number(one["pi"], 3), _consequences(one)]
         + [_remedy(one)] * switches
         for one in outages
     ]
@@ -56,9 +57,13 @@ def _headlines(document: dict[str, Any]) -> list[str]:
     splitting = sum(outage["status"] == "islanding" for outage in outages)
     cleared = f", {summary['cleared']:,} cleared by the screen" if summary["cleared"] else ""
     unchecked = f", {summary['unchecked']:,} NOT CHECKED" if summary["unchecked"] else ""
+    whole = len(document["transformer_outages"])
+    others = counted(
+        summary["outages"] - len(outages), "unit or transformer outage" if whole else "unit outage"
+    )
     lines = [
         f"{document['case']}: {counted(len(outages), 'branch outage')}, of which {splitting:,} "
-        f"split the grid, and {counted(summary['outages'] - len(outages), 'unit outage')}.",
+        f"split the grid, and {others}.",
         f"From {_STATES[document['state']]}: {summary['confirmed']:,} solved by full AC power "
         f"flow{cleared}{unchecked}.",
     ]
@@ -97,7 +102,7 @@ def _to_show(document: dict[str, Any]) -> list[dict[str, Any]]:
 def _footnotes(document: dict[str, Any], shown: list[dict[str, Any]], switches: bool) -> list[str]:
     lines = []
     if not document["confirmed"] and any("branch" in one for one in shown):
-        lines.append("The branches' PI are the screen's estimates.")
+        lines.append("Screen only: PI is an estimate, and no rating or voltage was checked.")
     if switches:
         rows = [one for one in (*worst_outages(document), *document["listed"]) if one["overloads"]]
         left = [one["remedy"]["loading"] for one in rows if one["remedy"]]
@@ -116,9 +121,18 @@ def _footnotes(document: dict[str, Any], shown: list[dict[str, Any]], switches: 
     return lines
 
 
+def _status(outage: dict[str, Any]) -> str:
+    """The screen's "solved" would pass for a clean result."""
+    return str(outage["status"]) if "secure" in outage else "screen only"
+
+
+def _kind(outage: dict[str, Any]) -> str:
+    return next((kind for kind in _TABLES if kind in outage), "transformer")
+
+
 def _name(outage: dict[str, Any]) -> str:
     if "generators" in outage:
-        return f"listed: {outage['name']}"
+        return str(outage["name"])
     if "branch" in outage:
         return f"branch {outage['branch']} ({branch_label(outage)})"
     return f"generator {outage['generator']} (bus {outage['bus']})"
@@ -147,7 +161,7 @@ def _consequences(outage: dict[str, Any], briefly: bool = False) -> str:
         bus = worst_voltage(voltages)
         found.append(f"{bus['vm_pu']:.3f} pu at bus {bus['bus']}")
     for what in ("load",) if briefly else ("load", "generation"):
-        if lost := outage[f"lost_{what}_mw"]:
+        if (lost := outage[f"lost_{what}_mw"]) >= MARGIN_MW:
             found.append(
                 f"{lost:,.4g} MW {what} lost" if lost < 100 else f"{lost:,.0f} MW {what} lost"
             )
@@ -173,7 +187,7 @@ def show_verdict(run: dict[str, Any]) -> None:
         say("Flows cannot be compared under N-1: PI is 0 after every outage.")
     # Unmet caps take these lines of the screen.
     worst = [] if run["unmet_caps"] else worst_outages(parts[1])
-    for kind, key in (("branch", "confirmed"), ("generator", "unit_outages")):
+    for kind, key in _TABLES.items():
         tests = {
             "overload": lambda outage: bool(outage["overloads"]),
             "insecure": lambda outage: not outage["secure"],
@@ -185,7 +199,7 @@ def show_verdict(run: dict[str, Any]) -> None:
         facts = ", ".join(f"{a:,} -> {b:,} {word}" for word, (a, b) in counts.items() if a or b)
         if outages := len(parts[1][key]):
             say(f"Of {counted(outages, f'{kind} outage')}, by full AC: {facts or 'all secure'}.")
-        if one := next((outage for outage in worst if kind in outage), None):
+        if one := next((outage for outage in worst if _kind(outage) == kind), None):
             say(f"  Worst left, {_name(one)}: {_consequences(one, briefly=True)}.")
     if unchecked := max(old["unchecked"], new["unchecked"]):
         say(f"NOT CHECKED: {counted(unchecked, 'suspect outage')}. See --set outages.check=all.")

@@ -66,7 +66,7 @@ class UnitOutageRow(Consequences):
 
 
 class ListedRow(Consequences):
-    """`branches` and `generators` are rows of the case, and `buses_out` bus numbers."""
+    """Several elements at once. `branches` and `generators` are rows of the case."""
 
     name: str
     branches: list[int]
@@ -81,7 +81,7 @@ class ListedRow(Consequences):
 class WorstRow(TypedDict):
     """The list that holds the outage, and its place there."""
 
-    table: Literal["confirmed", "unit_outages"]
+    table: Literal["confirmed", "unit_outages", "transformer_outages"]
     index: int
 
 
@@ -124,10 +124,12 @@ class ConfirmedPart(Part):
     """Branch outages, by full AC power flow."""
     unit_outages: Table[UnitOutageRow]
     """The same for generators and condensers."""
+    transformer_outages: Table[ListedRow]
+    """The same for three-winding transformers, each with all its windings."""
     severity: SeverityPart
     """Of `confirmed` alone."""
     summary: SummaryPart
-    """Of branches and units together."""
+    """Of branches, units and transformers together."""
 
 
 @definition
@@ -164,15 +166,19 @@ def n1_document(check: OutageCheck) -> Document:
 
 
 def _listed(check: OutageCheck) -> list[ListedRow]:
-    grid, name = check.state.grid, _namer(check.state.grid)
-
     def badness(outcome: Outcome) -> tuple[bool, float, float]:
         """An entry can cut off most of the grid and leave the rest within its limits."""
         return harm(outcome._replace(shortfall_mw=max(outcome.shortfall_mw, outcome.lost_load_mw)))
 
+    return _several(check, sorted(check.listed, key=badness, reverse=True))
+
+
+def _several(check: OutageCheck, outcomes: Sequence[Outcome]) -> list[ListedRow]:
+    grid, name = check.state.grid, _namer(check.state.grid)
     return [
         {
-            "name": outcome.contingency.name,
+            "name": outcome.contingency.name
+            or _transformer_name(grid, outcome.contingency.branches),
             "branches": grid.branches.row[list(outcome.contingency.branches)].tolist(),
             "generators": grid.generators.row[list(outcome.contingency.units)].tolist(),
             "buses_out": grid.buses.number[list(outcome.contingency.buses)].tolist(),
@@ -182,8 +188,16 @@ def _listed(check: OutageCheck) -> list[ListedRow]:
             "lost_generation_mw": outcome.lost_generation_mw,
             **_consequences(check, outcome, name),
         }
-        for outcome in sorted(check.listed, key=badness, reverse=True)
+        for outcome in outcomes
     ]
+
+
+def _transformer_name(grid: Grid, windings: tuple[int, ...]) -> str:
+    lines, at = grid.branches, list(windings)
+    ends = np.column_stack([lines.from_bus[at], lines.to_bus[at]]).ravel()
+    buses = "-".join(map(str, grid.buses.number[ends[~grid.buses.is_auxiliary[ends]]]))
+    circuit = lines.circuit[at[0]]
+    return f"transformer {buses}" + f", circuit {circuit}" * (circuit not in ("", "1"))
 
 
 def comparison_part(comparison: Comparison) -> ComparisonPart:
@@ -208,7 +222,7 @@ def _screened(grid: Grid, screen: OutageScreen, at: Ints) -> list[OutageRow]:
 
 
 def _confirmed(check: OutageCheck) -> ConfirmedPart:
-    grid, outcomes = check.state.grid, check.branches + check.units
+    grid, outcomes = check.state.grid, check.singles
     name = _namer(grid)
     at = np.array([outcome.contingency.branches[0] for outcome in check.branches], int)
     confirmed: list[ConfirmedRow] = [
@@ -235,7 +249,7 @@ def _confirmed(check: OutageCheck) -> ConfirmedPart:
         }
         for outcome in check.units
     ]
-    is_secure = [row["secure"] for row in confirmed] + [row["secure"] for row in units]
+    is_secure = [outcome.is_secure for outcome in outcomes]
     summary = SummaryPart(
         outages=check.count,
         confirmed=len(outcomes),
@@ -243,23 +257,27 @@ def _confirmed(check: OutageCheck) -> ConfirmedPart:
         unchecked=check.unchecked,
         insecure=is_secure.count(False),
         **vars(check.severity),
-        worst=_worst(outcomes, is_secure, len(confirmed)),
+        worst=_worst(check, is_secure),
     )
     return ConfirmedPart(
         confirmed=confirmed,
         unit_outages=units,
+        transformer_outages=_several(check, check.transformers),
         severity=SeverityPart(**vars(severity(check.branches))),
         summary=summary,
     )
 
 
-def _worst(outcomes: Sequence[Outcome], is_secure: Sequence[bool], branches: int) -> list[WorstRow]:
+def _worst(check: OutageCheck, is_secure: Sequence[bool]) -> list[WorstRow]:
+    outcomes, branches, units = check.singles, len(check.branches), len(check.units)
     bad = [at for at, outcome in enumerate(outcomes) if outcome.overloads or not is_secure[at]]
     bad.sort(key=lambda at: harm(outcomes[at]), reverse=True)
     return [
         {"table": "confirmed", "index": at}
         if at < branches
         else {"table": "unit_outages", "index": at - branches}
+        if at < branches + units
+        else {"table": "transformer_outages", "index": at - branches - units}
         for at in bad
     ]
 

@@ -60,6 +60,16 @@ def single_outages(grid: Grid) -> list[Contingency]:
     ]
 
 
+def whole_transformers(grid: Grid) -> list[Contingency]:
+    """Each three-winding transformer with all its windings, as its protection takes it out."""
+    lines, windings = grid.branches, dict[int, list[int]]()
+    for ends in (lines.from_bus, lines.to_bus):
+        for at in np.flatnonzero(grid.buses.is_auxiliary[ends]).tolist():
+            windings.setdefault(int(ends[at]), []).append(at)
+    # With only two windings in service, the loss of either is that of both.
+    return [Contingency(tuple(own)) for _, own in sorted(windings.items()) if len(own) > 2]
+
+
 class ContingencyAnalysis:
     """Regulating units hold the voltage that their own bus has in `state`."""
 
@@ -109,7 +119,8 @@ class ContingencyAnalysis:
         lost_load = removals.total(BUSES, state.consumption_mw)
         lost_generation = removals.total(BUSES, state.generation_mw)
         lost_generation += removals.total(UNIT, state.p_mw.clip(min=0) * is_plant)
-        splits = removals.loses(BUSES)
+        is_star = grid.buses.is_auxiliary & (grid.sum_by_bus(is_plant) == 0)
+        splits = removals.total(BUSES, ~is_star) > 0
         status = np.where(summary[:, SOLVED], np.where(splits, "islanding", "solved"), "diverged")
         unbalanced = summary[:, UNBALANCED] * grid.base_mva
         unbalanced[np.abs(unbalanced) < MARGIN_MW] = 0
