@@ -3,10 +3,13 @@ from collections import defaultdict
 
 import pytest
 from pytest import approx
+from raw_cases import raw
+from screens import height
 from typer.testing import CliRunner
 
 import gridward
 from gridward.cli.main import app
+from gridward.cli.views.risk import show_risk
 from gridward.harm.load_lost import LossModel
 
 OPEN = "CVSS:3.1/AV:N/AC:L/PR:N/UI:N/S:U/C:H/I:H/A:H"
@@ -112,9 +115,38 @@ def test_a_failed_solve_leads_the_list_and_is_no_zero(monkeypatch):
 
 def test_the_terminal_answers_in_one_screen():
     lines = CliRunner().invoke(app, ["risk", "rts24-scada"]).stdout.splitlines()
-    assert len(lines) <= 24
+    assert height("\n".join(lines)) <= 24
     assert any("rtu-16, CVE-" in line for line in lines)
     assert any("cannot rise fast enough" in line for line in lines)
+
+
+def test_a_crowded_view_still_fits_and_says_how_rough_the_screen_is(scada, capsys):
+    document = json.loads(scada.to_json())
+    document["islands"] *= 3
+    document["feeder_risks"] = [{"feeder": "town", "risk_mw": 1.0}]
+    document["attacks"][-1]["basis"] = "screen"
+    for row in document["attacks"]:
+        row["device"] = "the protection relay of the second bay of the northern yard"
+    show_risk(document)
+    text = capsys.readouterr().out
+    assert height(text) <= 24 and "1 attack only screened" in text and "about half" in text
+
+
+def test_kilowatts_are_not_shown_as_zero_nor_missing_ratings_as_room(tmp_path, capsys):
+    case = tmp_path / "case.raw"
+    case.write_text(raw(load="3,'1',1,,,0.004,0", branch="1,2,'1',0.01,0.1\n2,3,'1',0.01,0.1"))
+    result = gridward.risk(case)
+    show_risk(result.document)
+    text = capsys.readouterr().out
+    assert "0.0005 MW at risk" in text and "MW lost at bus 3 (0.0040)" in text
+    assert any("no rating for 2 of 2 branches" in warning for warning in result.warnings)
+
+
+def test_a_loss_that_needs_no_attack_is_named(tmp_path):
+    case, lines = tmp_path / "case.raw", "1,2,'1',0,0.001,0,30\n2,3,'1',0,0.001,0,30"
+    case.write_text(raw(load="2,'1',1,,,40,0", branch=lines))
+    (warning,) = [one for one in gridward.risk(case).warnings if "before any attack" in one]
+    assert "10.0 MW must go" in warning and "branch 1" in warning
 
 
 def test_the_cases_own_dispatch_and_the_files(tmp_path):

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from difflib import get_close_matches
+from math import floor, log10
 from typing import Any
 
 
@@ -10,6 +11,13 @@ def listing(items: Iterable[object], most: int = 8) -> str:
     words = [str(item) for item in items]
     rest = f" and {len(words) - most:,} more" if len(words) > most else ""
     return ", ".join(words[:most]) + rest
+
+
+def decimals_for(mw: float | None, usual: int = 1) -> int:
+    """So many that a microgrid's kilowatts do not show as 0 MW: two digits, down to 0.1 kW."""
+    if mw is None or not 5e-5 <= abs(mw) < 1:
+        return usual
+    return max(usual, min(1 - floor(log10(abs(mw))), 4))
 
 
 def counted(number: int, singular: str, plural: str = "") -> str:

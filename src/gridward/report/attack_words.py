@@ -2,15 +2,15 @@
 
 from gridward.base.wording import listing
 from gridward.formats.documents.records import Document
-from gridward.report.words import number
+from gridward.report.words import megawatts
 
 
 def consequence(row: Document) -> str:
-    dark = listing((f"{one['bus']} ({number(one['mw'], 0)})" for one in row["dark_loads"]), 3)
+    dark = listing((f"{one['bus']} ({megawatts(one['mw'], 0)})" for one in row["dark_loads"]), 3)
     causes = [cause for cause in row["causes"] if cause["limit"] != "cut_off"][:2]
     why = " and ".join(cause["text"] for cause in causes)
-    if row["cut_off_mw"] >= 0.05:
-        why = f"{number(row['cut_off_mw'], 0)} MW is cut off" + f", and {why}" * bool(why)
+    if row["cut_off_mw"]:
+        why = f"{megawatts(row['cut_off_mw'], 0)} MW is cut off" + f", and {why}" * bool(why)
     noun = "bus" if len(row["dark_loads"]) == 1 else "buses"
     return f"MW lost at {noun} {dark}; {why}" if dark else why
 

@@ -48,6 +48,7 @@ def environment() -> Environment:
     templates.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     templates.filters |= {
         "number": words.number,
+        "mw": words.megawatts,
         "percent": words.percent,
         "restriction": words.restriction,
         "cost_unit": cost_unit,

@@ -6,7 +6,7 @@ from gridward.formats.documents.records import Document
 from gridward.report import assumptions
 from gridward.report.attack_words import consequence, opened_by
 from gridward.report.columns import network_columns, side_columns
-from gridward.report.words import number
+from gridward.report.words import megawatts
 
 # Parts of the highest risk of any bus, from which a bus is drawn as medium and as high.
 _LEVELS = (0.05, 0.25)
@@ -14,7 +14,7 @@ _LEVELS = (0.05, 0.25)
 
 def risk_values(risk: Document, title: str) -> Document:
     attacks = risk["attacks"]
-    figure = f"{'at least ' * bool(risk['failed'])}{number(risk['risk_mw'])} MW"
+    figure = f"{'at least ' * bool(risk['failed'])}{megawatts(risk['risk_mw'])} MW"
     side = side_columns(title, risk, risk)
     side |= {"subtitle": f"{figure} at risk", "risk": _bus_columns(risk)}
     single = [row for row in attacks if row["kind"] != "coordinated"]
@@ -57,7 +57,7 @@ def _bus_columns(risk: Document) -> Document:
 
 
 def _story(row: Document) -> str:
-    lost = number(row["load_lost_mw"] or row["cut_off_mw"])
+    lost = megawatts(row["load_lost_mw"] or row["cut_off_mw"])
     rough = "at least " if row["failed"] else "about " * (row["basis"] == "screen")
     why = f" {consequence(row)}." if row["causes"] else ""
     return f"P {row['probability']:.3f} ({opened_by(row)}) × {rough}{lost} MW.{why}"

@@ -1,6 +1,6 @@
 """Numbers and terms as the pages word them."""
 
-from gridward.base.wording import constrained_name, cost_unit, traditional_name
+from gridward.base.wording import constrained_name, cost_unit, decimals_for, traditional_name
 from gridward.formats.documents.records import Document
 
 
@@ -9,6 +9,10 @@ def number(value: float | None, decimals: int = 1, signed: bool = False) -> str:
     if value is None:
         return "–"
     return f"{value:{'+' if signed else ''}z,.{decimals}f}".replace("-", "−")
+
+
+def megawatts(value: float | None, decimals: int = 1) -> str:
+    return number(value, decimals_for(value, decimals))
 
 
 def percent(fraction: float | None, decimals: int = 0, signed: bool = False) -> str:

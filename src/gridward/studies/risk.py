@@ -1,16 +1,18 @@
 """Risk in megawatts: every attack, its probability, and the load that it would cost."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from gridward.base.arrays import Bools, Floats, Ints
 from gridward.base.progress import stage
-from gridward.base.wording import counted, listing
+from gridward.base.wording import counted, decimals_for, listing
 from gridward.cyber.openings import find_openings
+from gridward.grid.contingency import Contingency
 from gridward.grid.model import Grid
+from gridward.grid.outages.outcome import MARGIN
 from gridward.grid.state import State
 from gridward.harm.assessment import Assessor, Harm
 from gridward.harm.attacks import Attack, attacks_on
@@ -123,7 +125,11 @@ def assess_risk(study: Study, assessor: Assessor, threat: Threat, in_full: bool 
             harms = assessor.screened(lost)
     rows = ranked(map(AssessedAttack, attacks, harms))
     doubted = [row for row in rows if assessor.finds_unavoidable or row.risk_mw is None]
-    notes += (*_on_ratings(assessor.emergency), *harm_warnings(study.grid, doubted))
+    notes += (
+        *_on_ratings(assessor.emergency),
+        *_on_the_start(assessor),
+        *harm_warnings(study.grid, doubted),
+    )
     return Risk(assessor.state, rows, notes)
 
 
@@ -134,6 +140,29 @@ def _on_ratings(emergency: Emergency) -> list[str]:
     return [
         f"There is no rating for {unrated:,} of {counted(count, 'branch', 'branches')}. No attack "
         "overloads or trips those, so the load lost and the cascades may be too low."
+    ]
+
+
+def _on_the_start(assessor: Assessor) -> list[str]:
+    """What would otherwise pass for the attacks' doing."""
+    limits, state = assessor.model.grid, assessor.state
+    low, high = limits.buses.vm_min_pu - MARGIN, limits.buses.vm_max_pu + MARGIN
+    is_outside = ((state.vm_pu < low) | (state.vm_pu > high)) & ~limits.buses.is_auxiliary
+    is_over = replace(state, grid=limits).loading > 1 + MARGIN
+    if not (is_outside.any() or is_over.any()):
+        return []
+    (harm,) = assessor.by_ac([Contingency()])
+    if harm.load_lost_mw is None:
+        cost = "no state within them was found"
+    else:
+        cost = f"{harm.load_lost_mw:,.{decimals_for(harm.load_lost_mw)}f} MW must go to mend that"
+    passed = [
+        *map(limits.describe_branch, np.flatnonzero(is_over).tolist()),
+        *(f"the voltage of bus {number}" for number in limits.buses.number[is_outside]),
+    ]
+    return [
+        f"Emergency limits are passed before any attack, and {cost}. The losses and cascades "
+        f"include what follows from this: {listing(passed, 4)}."
     ]
 
 

@@ -1,13 +1,19 @@
 """The risk on one screen: the worst attacks, what opens each, what goes dark, and why."""
 
+from collections.abc import Iterator
 from typing import Any
 
-from gridward.base.wording import counted, listing, named_buses
-from gridward.cli.terminal import number, say, say_rest, table
+from gridward.base.wording import counted, decimals_for, listing, named_buses
+from gridward.cli.terminal import fits_a_screen, number, say, say_rest, table
 from gridward.cli.views.devices import show_statuses
+from gridward.formats.documents.statuses import status_sentence
 from gridward.report.attack_words import consequence, opened_by
 
-_ROWS, _COORDINATED_ROWS, _EXPLAINED = 5, 2, 3
+_HEADER = "Attack", "P", "Lost", "Unavoid.", "Cascade", "Risk", "Opened by"
+_TEXT = "Attack", "Opened by"
+# Rows of single attacks, rows of coordinated ones, and explanations: the first that fits is taken.
+_LAYOUTS = (5, 2, 3), (5, 2, 2), (5, 1, 2), (4, 1, 2), (4, 1, 1), (3, 1, 1)
+_FAILED_ROWS = 2
 _STATES = {
     "opf": "the cheapest dispatch",
     "pf": "the case's own dispatch",
@@ -18,37 +24,55 @@ _STATES = {
 def show_risk(document: dict[str, Any]) -> None:
     attacks, failed = document["attacks"], document["failed"]
     credible = sum(row["credible"] for row in attacks)
-    say(
-        f"{document['case']}: {at_risk(document)} "
-        f"from {_STATES[document['state']]}. {credible:,} of {counted(len(attacks), 'attack')} "
-        "credible.",
-        "bold",
+    title = (
+        f"{document['case']}: {at_risk(document)} from {_STATES[document['state']]}. "
+        f"{credible:,} of {counted(len(attacks), 'attack')} credible."
     )
-    if failed:
-        say(f"{counted(failed, 'solve')} failed: that loss is unknown, not zero.", "bold red")
+    alarms = [f"{counted(failed, 'solve')} failed: that loss is unknown, not zero."] * bool(failed)
+    parts, legend, notes = list(_parts(document)), _legend(attacks), list(_notes(document))
+    statuses = document["cyber"]["device_status"]
+    head = [title, *alarms, *parts, *[status_sentence(statuses)] * any(statuses.values())]
+    single = [row for row in attacks if row["kind"] != "coordinated"]
+    # Failed solves come first, and must not crowd out the worst that are known.
+    known = [row for row in single if not row["failed"]]
+    single = [row for row in single if row["failed"]][:_FAILED_ROWS] + known
+    together = [row for row in attacks if row["kind"] == "coordinated"]
+    for singles, groups, explained in _LAYOUTS:
+        shown = single[:singles] + together[:groups]
+        why = [explanation(row) for row in single[:singles] if row["causes"]][:explained]
+        lines = [*head, "", "... and more", *legend, "", *why, *notes]
+        if fits_a_screen(lines, _HEADER, map(_cells, shown), _TEXT):
+            break
+    say(title, "bold")
+    for line in alarms:
+        say(line, "bold red")
     show_parts(document)
-    show_statuses(document["cyber"]["device_status"])
+    show_statuses(statuses)
     say()
-    single = [row for row in attacks if row["kind"] != "coordinated"][:_ROWS]
-    together = [row for row in attacks if row["kind"] == "coordinated"][:_COORDINATED_ROWS]
-    shown = single + together
-    table(
-        ["Attack", "P", "Lost", "Unavoid.", "Cascade", "Risk", "Opened by"],
-        map(_cells, shown),
-        text=["Attack", "Opened by"],
-    )
+    table(_HEADER, map(_cells, shown), _TEXT)
     say_rest(len(attacks), len(shown), "attacks")
-    estimates = "; ~ is a linear estimate" * any(row["basis"] == "screen" for row in attacks)
-    say(
-        f"MW. Lost: the operator acts well. Cascade: nobody acts. Risk: P x lost{estimates}.", "dim"
-    )
-    say()
-    for row in [row for row in single if row["causes"]][:_EXPLAINED]:
-        say(explanation(row))
+    for line in legend:
+        say(line, "dim")
+    for line in ("", *why, *notes):
+        say(line)
+
+
+def _legend(attacks: list[dict[str, Any]]) -> list[str]:
+    lines = ["MW. Lost: the operator acts well. Cascade: nobody acts. Risk: P x lost."]
+    if screened := sum(row["basis"] == "screen" for row in attacks):
+        lines.append(
+            f"{counted(screened, 'attack')} only screened (~): exact for load that is cut off. "
+            "Where more must go, only about half are within 10% or 5 MW of AC."
+        )
+    return lines
+
+
+def _notes(document: dict[str, Any]) -> Iterator[str]:
+    attacks = document["attacks"]
     if unseen := [row["name"] for row in attacks if row["credible"] and row["risk_mw"] == 0]:
-        say(f"Credible, but no load is lost if the operator acts: {listing(unseen, 3)}.")
+        yield f"Credible, but no load is lost if the operator acts: {listing(unseen, 3)}."
     if marked := [row["bus"] for row in document["stations"] if row["cip_014"]]:
-        say(f"Meets CIP-014's line criteria (a screen, no finding): {named_buses(marked)}.")
+        yield f"Meets CIP-014's line criteria (a screen, no finding): {named_buses(marked)}."
 
 
 def explanation(row: dict[str, Any]) -> str:
@@ -65,26 +89,35 @@ def _cells(row: dict[str, Any]) -> list[str]:
     return [
         name,
         f"{row['probability']:.3f}",
-        "failed" if row["failed"] else mark + number(row["load_lost_mw"]),
-        number(row["unavoidable_mw"]),
-        number(row["cascade_mw"]),
-        "?" if row["failed"] else mark + number(row["risk_mw"]),
+        "failed" if row["failed"] else mark + _mw(row["load_lost_mw"]),
+        _mw(row["unavoidable_mw"]),
+        _mw(row["cascade_mw"]),
+        "?" if row["failed"] else mark + _mw(row["risk_mw"]),
         opened_by(row),
     ]
 
 
+def _mw(value: float | None, decimals: int = 1) -> str:
+    return number(value, decimals_for(value, decimals))
+
+
 def at_risk(document: dict[str, Any]) -> str:
-    return f"{'at least ' * bool(document['failed'])}{number(document['risk_mw'])} MW at risk"
+    return f"{'at least ' * bool(document['failed'])}{_mw(document['risk_mw'])} MW at risk"
 
 
 def show_parts(document: dict[str, Any], indent: str = "") -> None:
+    for line in _parts(document):
+        say(indent + line)
+
+
+def _parts(document: dict[str, Any]) -> Iterator[str]:
     for key, name in (("areas", "area {area}"), ("islands", "the island of bus {first_bus}")):
         if len(parts := sorted(document[key], key=lambda part: -part["risk_mw"])) > 1:
-            figures = (f"{number(part['risk_mw'])} in {name.format(**part)}" for part in parts)
-            say(f"{indent}Of that, {listing(figures, 4 if key == 'areas' else 2)}.")
+            figures = (f"{_mw(part['risk_mw'])} in {name.format(**part)}" for part in parts)
+            yield f"Of that, {listing(figures, 4 if key == 'areas' else 2)}."
     if feeders := sorted(document.get("feeder_risks", ()), key=lambda row: -row["risk_mw"]):
         total, worst = sum(row["risk_mw"] for row in feeders), feeders[0]
-        say(
-            f"{indent}In the feeders, {number(total, 2)}; the most, {number(worst['risk_mw'], 2)}, "
+        yield (
+            f"In the feeders, {_mw(total, 2)}; the most, {_mw(worst['risk_mw'], 2)}, "
             f"in {worst['feeder']}."
         )

@@ -200,5 +200,6 @@ def attack_row(study: Study, row: AssessedAttack) -> AttackRow:
 
 
 def _dark_loads(grid: Grid, by_bus_mw: Floats) -> list[DarkLoad]:
-    largest = np.argsort(-by_bus_mw, kind="stable")[: (by_bus_mw > 10 * RESOLUTION_MW).sum()]
+    least_mw = min(10 * RESOLUTION_MW, 0.01 * by_bus_mw.max())
+    largest = np.argsort(-by_bus_mw, kind="stable")[: (by_bus_mw > least_mw).sum()]
     return [{"bus": int(grid.buses.number[at]), "mw": float(by_bus_mw[at])} for at in largest]
