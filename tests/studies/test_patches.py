@@ -139,9 +139,8 @@ def test_no_patch_is_planned_for_a_compromised_device_or_a_bus_without_generatio
 @pytest.mark.parametrize("action", ["minimum", "continuous"])
 def test_each_step_equals_a_whole_run_but_few_runs_are_made(monkeypatch, action):
     study, runs = open_study("rts24-scada", {"policy.action": action}).study, []
-    monkeypatch.setattr(
-        patches, "capped_dispatch", lambda *at: runs.append(1) or capped_dispatch(*at)
-    )
+    solve = patches.constrained_dispatch
+    monkeypatch.setattr(patches, "constrained_dispatch", lambda *at: runs.append(1) or solve(*at))
     result, baseline = patches.plan_patches(study, 8), traditional_baseline(study)
     assert (len(result.steps), result.is_complete) == (8, False)
     assert len(runs) <= 4
