@@ -15,6 +15,11 @@ from gridward import InputError, NoSolutionError
 EXAMPLE = RTS24.parent
 PAGE = (Path(__file__).parents[2] / "docs" / "python.md").read_text("utf-8")
 BLOCKS = re.findall(r"```python\n(.*?)```\n(?:\n```text\n(.*?)```)?", PAGE, re.DOTALL)
+FACT = re.compile(r"[a-z][a-z0-9_.]+ .*[^:]")
+
+
+def lines_of(text):
+    return [" ".join(line.split()) for line in text.splitlines()]
 
 
 @pytest.fixture(scope="module")
@@ -28,7 +33,11 @@ def test_the_page_prints_what_it_shows(capsys, tmp_path, monkeypatch):
     names = {}
     for code, shown in BLOCKS:
         exec(code, names)
-        assert capsys.readouterr().out.split() == shown.split()
+        printed, expected = lines_of(capsys.readouterr().out), lines_of(shown)
+        if "Also:" in shown:  # a result's summary, which may gain facts that the page leaves out
+            printed = [line for line in printed if line in expected or not FACT.fullmatch(line)]
+        pattern = re.escape("\n".join(expected)).replace("…", ".*")
+        assert re.fullmatch(pattern, "\n".join(printed)), (printed, expected)
 
 
 @pytest.mark.filterwarnings("ignore::PendingDeprecationWarning", "ignore::DeprecationWarning")

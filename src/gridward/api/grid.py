@@ -7,7 +7,7 @@ from math import inf
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from gridward.base.errors import Fault, InputError
-from gridward.base.wording import counted, listing, named_buses, suggestion
+from gridward.base.wording import counted, listing, named_buses, safe, suggestion
 from gridward.formats.study.study_file import HeldGrid, StudyFiles
 from gridward.grid import edits, model
 from gridward.grid.contingency import Contingency
@@ -205,9 +205,9 @@ class Grid:
         added = edits.linear_constraint(
             self._held.as_read,
             name,
-            _several("plants", plants),
-            _several("generators", generators),
-            _several("branches", branches),
+            _terms("plants", plants),
+            _terms("generators", generators),
+            _terms("branches", branches),
             (lower_mw, upper_mw),
         )
         terms = [f"{c:+.10g} × generator {row}" for row, c in added.units.items()]
@@ -227,7 +227,7 @@ class Grid:
 
     def __repr__(self) -> str:
         lines = (f"  {label:<9}{text}" for label, text in self._summary())
-        return "\n".join([f"Grid {self.name}", *lines])
+        return "\n".join(map(safe, [f"Grid {self.name}", *lines]))
 
     def _repr_html_(self) -> str:
         rows = "".join(
@@ -289,18 +289,24 @@ def _given(arguments: Mapping[str, Any]) -> dict[str, Any]:
     return {k: value for k, value in arguments.items() if k != "self" and value is not None}
 
 
-def _several(keyword: str, elements: Any) -> Any:
+def _terms(keyword: str, elements: Any) -> Any:
+    return elements if isinstance(elements, Mapping) else _several(keyword, elements)
+
+
+def _several(keyword: str, elements: Any) -> list[Any]:
     """A bare tuple is refused: (15, 21) could be one branch or two rows."""
     is_pair = isinstance(elements, tuple) and keyword in ("branches", "generators")
     is_pair = is_pair and 2 <= len(elements) <= 4 and not isinstance(elements[0], tuple | list)
     if is_pair or isinstance(elements, str) or not isinstance(elements, Iterable):
         cure = f"Write {keyword}=[{elements!r}] for one, or list several in the brackets."
         raise InputError(Fault("options", keyword, f"{elements!r} is not a list", cure))
-    is_series = hasattr(elements, "items") and not isinstance(elements, Mapping)
-    if is_series:
+    if isinstance(elements, Mapping):
+        problem = "the values of a dict would not be used"
+        raise InputError(Fault("options", keyword, problem, "Give a list."))
+    if hasattr(elements, "items"):
         cure = "Give list(series) for its values, series.index for its labels, or series.to_dict()."
         raise InputError(Fault("options", keyword, "a pandas table can be read two ways", cure))
-    return elements if isinstance(elements, Mapping) else list(elements)
+    return list(elements)
 
 
 def _worded(table: str, columns: Mapping[str, Any]) -> str:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from gridward.formats.documents.feeders import feeder_columns
-from gridward.grid.edits import TableName, listed
+from gridward.grid.edits import TableName, listed, setpoints_pu
 from gridward.grid.elements import UnitKind
 from gridward.grid.model import Grid
 
@@ -35,6 +35,9 @@ def element_table(grid: Grid, table: TableName) -> pd.DataFrame:
         index = pd.Index(elements.row, name="generator")
         is_load = elements.kind == UnitKind.CONTROLLABLE_LOAD
         columns = {"bus": grid.generator_buses, **columns, "controllable_load": is_load}
+        is_own = np.isnan(elements.remote_vm_pu)
+        columns["regulated_bus"] = np.where(is_own, grid.generator_buses, elements.remote_bus)
+        columns["vm_setpoint_pu"] = setpoints_pu(elements)
     else:
         index, (start, end) = pd.Index(elements.row, name="branch"), grid.branch_buses.T
         charging = elements.b_from_pu + elements.b_to_pu

@@ -160,6 +160,9 @@ def locate(
     for changes in (inputs.get("settings"), flags):
         with collecting(faults):
             settings = changed_settings(settings, changes) if changes else settings
+    if files.held and settings.reader != files.settings.reader:
+        cure = "Give these settings to gridward.load, with the case itself."
+        faults.append(Fault("options", "reader", "this grid has been read already", cure))
     return replace(files, **paths, settings=settings), faults
 
 

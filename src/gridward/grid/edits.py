@@ -14,14 +14,22 @@ from gridward.base.wording import listing, named_buses
 from gridward.grid.constraints import LinearConstraint
 from gridward.grid.contingency import Contingency
 from gridward.grid.costs import Costs
-from gridward.grid.elements import UnitKind
+from gridward.grid.elements import Generators, UnitKind
 from gridward.grid.model import Grid
-from gridward.grid.numbering import BranchName, UnitName, find_branches, find_bus, find_unit
+from gridward.grid.numbering import (
+    BranchName,
+    UnitName,
+    find_branches,
+    find_bus,
+    find_unit,
+    with_circuits_named,
+)
 
 TableName: TypeAlias = Literal["buses", "generators", "branches"]
 
 _POSITIVE = ("rating_mva", "rating_b_mva", "rating_c_mva")
 _NOT_NEGATIVE = ("ramp_10_mw", "participation")  # NaN in these means that none is given
+_OF_POWER = ("p_mw", "q_mvar", "p_min_mw", "p_max_mw", "q_min_mvar", "q_max_mvar")
 
 
 def listed(grid: Grid, table: TableName) -> Ints:
@@ -39,12 +47,19 @@ def describe(grid: Grid, table: TableName, at: int) -> str:
     return grid.describe_generator(at) if table == "generators" else grid.describe_branch(at)
 
 
+def setpoints_pu(units: Generators) -> Floats:
+    """The voltage that each unit holds at the bus that it regulates, its own or another."""
+    return np.where(np.isnan(units.remote_vm_pu), units.vm_setpoint_pu, units.remote_vm_pu)
+
+
 def with_columns(grid: Grid, table: TableName, columns: Mapping[str, Any]) -> Grid:
     """Each column is one number for every element, or numbers by the elements' names."""
     old, new = getattr(grid, table), {}
     faults: list[Fault] = []
     for column, given in columns.items():
         at, values = _by_position(grid, table, column, given, faults)
+        if column in _OF_POWER and _is_number(given):
+            faults += _one_for_plants_and_loads(grid, column)
         if column in _NOT_NEGATIVE:
             bad, cure = (values < 0) | np.isinf(values), "Give 0 or more, or NaN for none."
         elif column in _POSITIVE:
@@ -56,11 +71,38 @@ def with_columns(grid: Grid, table: TableName, columns: Mapping[str, Any]) -> Gr
             for one, value in zip(at[bad], values[bad], strict=True)
         ]
         new[column] = getattr(old, column).copy()
+        if column == "vm_setpoint_pu":
+            new[column] = setpoints_pu(old)
         new[column][at[~bad]] = values[~bad]
+    if table == "generators":
+        new |= _following(old, new)
     with collecting(faults):
         grid = replace(grid, **{table: old.changed(**new)})
     raise_faults(faults)
     return grid
+
+
+def _one_for_plants_and_loads(grid: Grid, column: str) -> list[Fault]:
+    """p_min_mw=0, meant for the plants, would take every controllable load away."""
+    units = grid.generators
+    if not (units.in_service & (units.kind == UnitKind.CONTROLLABLE_LOAD)).any():
+        return []
+    cure = "Give it by row; the column controllable_load tells them from the plants."
+    return [Fault(grid.source, column, "one number would also set the controllable loads", cure)]
+
+
+def _following(old: Generators, new: Mapping[str, Floats]) -> dict[str, Floats]:
+    """The columns that a power flow reads in place of those that the user sees."""
+    columns = {}
+    if (wanted := new.get("vm_setpoint_pu")) is not None:
+        is_new = wanted != setpoints_pu(old)
+        columns["vm_setpoint_pu"] = np.where(is_new, wanted, old.vm_setpoint_pu)
+        columns["remote_vm_pu"] = np.where(np.isnan(old.remote_vm_pu), np.nan, wanted)
+    for limit, held in (("q_min_mvar", "q_held_min_mvar"), ("q_max_mvar", "q_held_max_mvar")):
+        if limit in new:
+            follows = (new[limit] != getattr(old, limit)) & np.isfinite(getattr(old, held))
+            columns[held] = np.where(follows, new[limit], getattr(old, held))
+    return columns
 
 
 def with_scaled_load(grid: Grid, factor: float, buses: Iterable[int] | None) -> Grid:
@@ -109,6 +151,9 @@ def with_costs(grid: Grid, coefficients: Mapping[int, Any], curves: Mapping[Any,
             elif not np.isnan(value):  # NaN is what the table of costs shows for it
                 cure = "To replace the curve, also give points={row: None}."
                 refuse(unit, f"its cost is a curve, which has no c{power}", cure)
+    for unit in sorted(old.breakpoints.keys() - points.keys() - priced):
+        if not polynomial[unit].any():
+            refuse(unit, "without its curve it has no cost", "Give it c1 too, 0 if it is free.")
     if grid.active_costs is None and not faults:
         units = grid.generators
         varies = units.in_service & ((units.p_min_mw != 0) | (units.p_max_mw != 0))
@@ -126,7 +171,8 @@ def without(grid: Grid, as_read: Grid, out: Contingency) -> Grid:
     gives the cost of serving less than was asked.
     """
     taken = as_read.buses.number[list(out.buses)]
-    is_taken, after = np.isin(grid.buses.number, taken), out.moved(as_read, grid).apply(grid)
+    is_taken, here = np.isin(grid.buses.number, taken), out.moved(as_read, grid)
+    after = here.apply(with_circuits_named(grid, here.branches))
     if after.grid is None:
         problem = f"without {out.describe(as_read)}, no bus has a source"
         raise InputError(Fault(grid.source, "", problem, "Leave a generator in service."))

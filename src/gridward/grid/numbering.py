@@ -87,6 +87,16 @@ def unit_ids(grid: Grid) -> list[str]:
     return ids
 
 
+def with_circuits_named(grid: Grid, branches: Sequence[int]) -> Grid:
+    """Write down the counted ids of these branches' parallels, so that they outlast an outage."""
+    circuit = grid.branches.circuit.astype(object)
+    for ends in grid.branch_buses[list(branches)].tolist():
+        group = [at for (at,) in _parallel(grid, ends)]
+        if len(group) > 1 and not any(map(_plain, circuit[group])):
+            circuit[group] = [str(count + 1) for count in range(len(group))]
+    return grid.unchecked(branches=grid.branches.changed(circuit=circuit))
+
+
 def _parallel(grid: Grid, ends: Sequence[int | str]) -> list[tuple[int, ...]]:
     start, end = grid.branch_buses.T
     joins = ((start == ends[0]) & (end == ends[1])) | ((start == ends[1]) & (end == ends[0]))
