@@ -109,6 +109,7 @@ def test_a_half_finished_batch_resumes(tmp_path):
     assert any("begun by an earlier release" in warning for warning in result.warnings)
     columns = ["step", "scenario", "status", "traditional_cost", "constrained_cost"]
     stored = pd.read_parquet(STORED / "batch" / "rows")
+    pd.testing.assert_frame_equal(result.rows[:48], stored[:48], check_exact=True)
     # Where caps conflict, the likeliest victim now gives way last, as docs/upgrade.md tells.
     is_same = (stored.status != "caps_not_met") | (stored.index < len(stored) - 4)
     pd.testing.assert_frame_equal(result.rows[columns[:-1]], stored[columns[:-1]], rtol=1e-5)

@@ -4,14 +4,16 @@ import hashlib
 import logging
 import pickle
 import signal
+import socket
 from collections.abc import Generator, Iterable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager
 from functools import cache
-from importlib.metadata import version
+from importlib.metadata import entry_points, version
 from itertools import islice
 from pathlib import Path
 from typing import Any
+from urllib.parse import urlsplit
 
 from gridward.base import progress
 from gridward.base.errors import Fault, InputError, MissingExtraError
@@ -89,7 +91,6 @@ def run_parts(
 def _client(scheduler: str | None, workers: int) -> Iterator[Any]:
     import dask
     from distributed import Client, LocalCluster
-    from distributed.comm import resolve_address
 
     with ExitStack() as stack:
         if scheduler is None:
@@ -115,13 +116,24 @@ def _client(scheduler: str | None, workers: int) -> Iterator[Any]:
             target = scheduler
         try:
             if scheduler is not None:
-                resolve_address(scheduler)  # a Client that fails on this hangs when it is freed
+                _check_address(scheduler)
             client = Client(target, timeout=_CONNECT_TIMEOUT_S, set_as_default=False)
         except (OSError, ValueError, TypeError) as error:
             cure = "Give the address that `dask scheduler` prints, such as tcp://host:8786."
             problem = f"no Dask scheduler answers there ({error})"
             raise InputError(Fault("--scheduler", str(scheduler), problem, cure)) from error
         yield stack.enter_context(client)
+
+
+def _check_address(address: str) -> None:
+    """A Client that is given a malformed or unknown address hangs when it is freed."""
+    parts = urlsplit(address if "://" in address else f"tcp://{address}")
+    if parts.scheme in ("tcp", "tls", "ws", "wss"):
+        if parts.port is None:
+            raise ValueError("it has no port")
+        socket.getaddrinfo(parts.hostname, parts.port)
+    elif parts.scheme not in {"inproc", *entry_points(group="distributed.comm.backends").names}:
+        raise ValueError(f"Dask knows no protocol '{parts.scheme}'")
 
 
 def dask_setup(worker: object) -> None:

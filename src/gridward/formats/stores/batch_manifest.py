@@ -31,6 +31,8 @@ FORMAT_VERSION = 1
 # Raise it only in a release whose rows must never join those of earlier ones.
 _ROWS_OF_RELEASE = "0.1.0"
 _SECTIONS = ("score", "policy", "opf", "outages")
+# The outage screen follows this setting, which 0.1.0 had but did not use in a batch.
+_SHARED_SLACK = "settings.power_flow.distributed_slack"
 # Only the model of harm reads some of these, and `_harm_inputs` has them where it runs.
 WITHOUT_EFFECT = frozenset(
     {"source", "warnings", "x", "y", "name", "label", "other_names"}
@@ -75,6 +77,9 @@ def manifest_of(job: Job, profile: Profile) -> dict[str, Any]:
         "gridward version": _ROWS_OF_RELEASE,
         **dict(_harm_inputs(job)),
     }
+    added = dict(pair for name in inputs for pair in _added(name, inputs[name]))
+    if study.settings.power_flow.distributed_slack:
+        added[_SHARED_SLACK] = digest(True)
     return {
         "format": "gridward-batch",
         "version": FORMAT_VERSION,
@@ -82,7 +87,7 @@ def manifest_of(job: Job, profile: Profile) -> dict[str, Any]:
         "steps_in_a_part": steps_in_a_part(job),
         "scenarios": list(job.threats),
         "inputs": {name: digest(value) for name, value in inputs.items()},
-        "added_inputs": dict(pair for name in inputs for pair in _added(name, inputs[name])),
+        "added_inputs": added,
     }
 
 
@@ -112,13 +117,14 @@ def _identity(attack: Attack) -> str:
 def as_first_released(manifest: dict[str, Any]) -> dict[str, Any]:
     """The manifest that 0.1.0 wrote for the same files, if it could have had these choices."""
     earlier = {key: value for key, value in manifest.items() if key != "added_inputs"}
-    chosen = {name: x for name, x in manifest["added_inputs"].items() if not is_case_data(name)}
+    chosen = {name: x for name, x in manifest["added_inputs"].items() if not was_unread(name)}
     return earlier | ({"added_inputs": chosen} if chosen else {})
 
 
-def is_case_data(added_input: str) -> bool:
-    """Whether it is read from the case file, and not chosen by the user."""
-    return added_input.startswith("case.") and added_input != "case.constraints"
+def was_unread(added_input: str) -> bool:
+    """Whether the files given to 0.1.0 could hold it, though that release took no notice."""
+    is_case_data = added_input.startswith("case.") and added_input != "case.constraints"
+    return is_case_data or added_input == _SHARED_SLACK
 
 
 def default_folder_name(manifest: dict[str, Any]) -> str:

@@ -11,7 +11,7 @@ from typing import Any
 
 from gridward.base.errors import Fault, InputError
 from gridward.base.wording import listing
-from gridward.formats.stores.batch_manifest import FORMAT_VERSION, as_first_released, is_case_data
+from gridward.formats.stores.batch_manifest import FORMAT_VERSION, as_first_released, was_unread
 from gridward.formats.writers.output import prepare_folder, write_atomically
 from gridward.studies.batch import Row
 from gridward.studies.batch_profile import Profile, Steps
@@ -49,11 +49,11 @@ class BatchStore:
 
     def warnings(self, has_new_rows: bool) -> list[str]:
         """Says so where rows of the first release may differ from what this one computes."""
-        added = filter(is_case_data, self._manifest["added_inputs"])
-        unread = listing(name.removeprefix("case.") for name in added)
+        added = filter(was_unread, self._manifest["added_inputs"])
+        unread = listing(name.partition(".")[2] for name in added)
         if not self._is_of_first_release or not (unread or has_new_rows):
             return []
-        ignored = f", which did not read these data of the case: {unread}" if unread else ""
+        ignored = f", which did not use these inputs: {unread}" if unread else ""
         return [
             f"This batch was begun by an earlier release{ignored}. Its rows are kept as they are; "
             "choose another folder with --out to compute them all with this one."
