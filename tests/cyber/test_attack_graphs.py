@@ -221,3 +221,15 @@ def test_unknown_names_get_suggestions():
         ("attacker.compromised", "Did you mean 'gateway'?"),
         ("attacker.patched", "Did you mean 'relay'?"),
     ]
+
+
+def test_a_patch_does_not_undo_a_compromise_in_the_inventory():
+    inventory = Inventory((device("rtu", OPEN, controls=(1,), is_compromised=True),))
+    assert assess(inventory, AttackerSettings(patched=("rtu",))).buses[1].compromised
+
+
+def test_one_sure_finding_among_possible_ones_makes_a_device_affected():
+    (sure,) = device("rtu", OPEN).findings
+    possible = sure._replace(is_possible=True)
+    assert Device("rtu", findings=(possible, sure)).status == "affected"
+    assert Device("rtu", findings=(possible,)).status == "possibly affected"

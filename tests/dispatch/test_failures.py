@@ -161,3 +161,19 @@ def test_minimum_outputs_above_the_load_are_blamed_before_any_one_generator():
     error = failure(low)
     assert "985 MW is below" in error.reasons[0] and "1,036 MW" in error.reasons[0]
     assert (error.details[0]["limit"], error.details[0]["by"]) == ("minimum_output", approx(51))
+
+
+@pytest.mark.parametrize("column", ["load_mw", "load_mvar"])
+@pytest.mark.parametrize("change", [-5, 5])
+def test_the_check_sees_too_much_power_as_well_as_too_little(column, change):
+    state = solve_opf(pair()).state
+    other = state.grid.with_buses(**{column: getattr(state.grid.buses, column) + change})
+    assert max_violation(checks(replace(state, grid=other))) == approx(0.05, abs=1e-6)
+
+
+def test_the_check_sees_a_current_over_its_rating_at_a_low_voltage():
+    state = solve_opf(pair().with_buses(vm_min_pu=0.92, vm_max_pu=0.92)).state
+    mva = np.abs(state.flows_mva).max()
+    lines = state.grid.branches.changed(rating_mva=mva, rates_current=True)
+    rated = replace(state, grid=replace(state.grid, branches=lines))
+    assert max_violation(checks(rated)) == approx((mva / 0.92 - mva) / 100)

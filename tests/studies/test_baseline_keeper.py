@@ -5,7 +5,7 @@ import pytest
 from gridward.api.source import open_study
 from gridward.base.errors import NoSolutionError
 from gridward.formats.study.settings import changed_settings
-from gridward.studies.baseline_keeper import BaselineKeeper
+from gridward.studies.baseline_keeper import BaselineKeeper, baseline_holds
 from gridward.studies.scoring import score_study, traditional_baseline
 
 
@@ -29,6 +29,9 @@ def with_settings(study, changes):
         ({"outages.exponent": 3}, 2),
         ({"power_flow.reactive_limits": True}, 2),
         ({"score.voltage": "magnitude"}, 2),
+        ({"score.impact": "harm"}, 2),
+        ({"estimation.confidence": 0.9}, 2),
+        ({"harm.ac_worst": 3}, 1),
     ],
 )
 def test_it_solves_again_only_for_a_change_that_reaches_the_baseline(good, changes, solves):
@@ -50,3 +53,8 @@ def test_the_last_baseline_stands_in_for_bad_measurements_but_not_for_other_sett
     assert (kept.study.settings.score.rho, str(kept.failure)) == (0.3, "none")
     with pytest.raises(NoSolutionError):
         keeper.baseline_for(with_settings(measured, {"opf.branch_limit": "current"}), good)
+
+
+def test_the_settings_of_harm_reach_a_baseline_whose_impact_is_the_load_lost(good):
+    by_harm = with_settings(good.study, {"score.impact": "harm"})
+    assert not baseline_holds(by_harm, with_settings(by_harm, {"harm.ac_worst": 3}))
