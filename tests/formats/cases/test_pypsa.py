@@ -100,3 +100,25 @@ def test_other_files_say_how_to_export(faults):
     assert "cannot be read" in faults(NETCDF.read_bytes()[:3000], "a.nc")[0]
     with pytest.raises(InputError, match="2 snapshots"):
         read_case(NETCDF, CaseSettings(snapshot=3))
+
+
+@pytest.mark.parametrize(
+    ("name", "old", "new", "problem"),
+    [
+        ("loads-p_set.csv", "town", "Town", "loads.csv has no 'Town'"),
+        ("loads-p_set.csv", ",", "\t", "not all split by commas"),
+        ("buses.csv", "name,", "Buses,,,,\nname,", "does not name every column"),
+    ],
+)
+def test_a_table_is_not_passed_over(edited, name, old, new, problem):
+    with pytest.raises(InputError, match=problem):
+        read_case(edited(name, old, new))
+
+
+def test_headings_in_words_are_read(edited):
+    assert read_case(edited("buses.csv", "v_nom", "V Nom")).buses.base_kv[0] == 220
+
+
+def test_an_empty_load_is_named(edited):
+    warnings = read_case(edited("loads-p_set.csv", "120.0", "")).warnings
+    assert any("p_set is empty" in one and "town" in one for one in warnings)

@@ -11,7 +11,7 @@ import numpy as np
 
 from gridward.base.arrays import Bools, Floats
 from gridward.base.errors import Fault, InputError, MissingExtraError
-from gridward.base.wording import counted
+from gridward.base.wording import counted, listing
 from gridward.formats.cases.draft import Draft
 from gridward.formats.readers.text import read_text
 
@@ -23,6 +23,13 @@ EXPORT = "In PyPSA, run n.calculate_dependent_values() and n.export_to_netcdf('c
 _ONE_PERIOD = "Export one investment period of one scenario as a network of its own."
 _TRUTH = {"true": 1.0, "false": 0.0, "": np.nan}
 _MOST_VALUES = 20_000_000
+_NEVER_EMPTY = {
+    "buses": ("v_nom",),
+    "loads": ("p_set", "q_set"),
+    "generators": ("p_nom", "p_max_pu", "marginal_cost"),
+    **dict.fromkeys(("lines", "transformers"), ("r", "x", "s_nom")),
+    **dict.fromkeys(("links", "storage_units"), ("p_nom",)),
+}
 
 
 @dataclass
@@ -79,18 +86,7 @@ def pypsa_folder(path: Path) -> Path | None:
 def from_folder(folder: Path, snapshot: int, draft: Draft) -> Snapshot:
     def rows(name: str) -> list[list[str]]:
         path = folder / f"{name}.csv"
-        if not path.is_file():
-            return []
-        text = read_text(path)
-        draft.warnings += text.warnings
-        try:
-            table = [row for row in csv.reader(io.StringIO(text.content)) if any(row)]
-        except csv.Error as error:
-            raise InputError(Fault(str(path), "", f"it is not CSV ({error})", EXPORT)) from None
-        if any(len(row) != len(table[0]) or ";" in table[0][0] for row in table):
-            problem = "its rows are not all split by commas into the same columns"
-            raise InputError(Fault(str(path), "", problem, EXPORT))
-        return [[cell.strip() for cell in row] for row in table]
+        return _rows(path, draft) if path.is_file() else []
 
     times, tables = rows("snapshots"), {kind: rows(kind) for kind in COMPONENTS}
     if any({"period", "scenario"} & set(header) for header in (*times[:1], *tables["buses"][:1])):
@@ -98,7 +94,9 @@ def from_folder(folder: Path, snapshot: int, draft: Draft) -> Snapshot:
     _check_snapshot(snapshot, max(len(times) - 1, 1), draft)
     components = {}
     for kind, table in tables.items():
-        columns = {column[0].lower(): column[1:] for column in zip(*table, strict=True)}
+        columns = {
+            "_".join(column[0].lower().split()): column[1:] for column in zip(*table, strict=True)
+        }
         names = list(columns.get("name") or next(iter(columns.values()), ()))
         components[kind] = Component(kind, draft, names, dict(columns))
         for path in sorted(folder.glob(f"{kind}-*.csv")):
@@ -107,13 +105,46 @@ def from_folder(folder: Path, snapshot: int, draft: Draft) -> Snapshot:
                 _warn_of_pieces([path.stem], draft)
             elif len(series) != max(len(times), 2):
                 draft.refuse(path.name, "it does not have a row for each snapshot", EXPORT)
+            elif unknown := sorted(set(series[0][1:]) - set(names)):
+                problem = f"{kind}.csv has no {listing(map(repr, unknown))}"
+                draft.refuse(path.name, problem, "Give both files the same names.")
             else:
                 components[kind].varying[column] = dict(
                     zip(series[0][1:], series[snapshot][1:], strict=True)
                 )
+        _warn_of_gaps(components[kind])
     clock = Component("snapshots", draft, [row[0] for row in times[1:]] or [""])
     clock.static = {column[0]: column[1:] for column in zip(*times, strict=True) if column[1:]}
     return Snapshot(components, float(clock.numbers("generators", 1.0)[snapshot - 1]))
+
+
+def _rows(path: Path, draft: Draft) -> list[list[str]]:
+    """A column that is not found has its default, so a table must be just as PyPSA writes it."""
+    text = read_text(path)
+    draft.warnings += text.warnings
+    try:
+        table = [[cell.strip() for cell in row] for row in csv.reader(io.StringIO(text.content))]
+    except csv.Error as error:
+        raise InputError(Fault(str(path), "", f"it is not CSV ({error})", EXPORT)) from None
+    table = [row for row in table if any(row)]
+    has_tabs = any(len(row) == 1 and "\t" in row[0] for row in table)
+    if not table or not all(table[0][1:]):
+        problem = "its first row does not name every column"
+    elif any(len(row) != len(table[0]) for row in table) or ";" in table[0][0] or has_tabs:
+        problem = "its rows are not all split by commas into the same columns"
+    else:
+        return table
+    raise InputError(Fault(str(path), "", problem, EXPORT))
+
+
+def _warn_of_gaps(component: Component) -> None:
+    for column in _NEVER_EMPTY.get(component.kind, ()):
+        cells = dict(zip(component.names, component.static.get(column, ()), strict=False))
+        cells |= component.varying.get(column, {})
+        component.draft.warn_of(
+            f"{column} is empty, and has PyPSA's default, for these {component.kind}",
+            (name for name, cell in cells.items() if cell.lower() in ("", "nan")),
+        )
 
 
 def from_hdf5(data: bytes, snapshot: int, draft: Draft) -> Snapshot:
