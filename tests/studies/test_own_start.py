@@ -156,3 +156,21 @@ def test_text_and_pages_give_no_megawatts_as_dollars(cli, verb, cyber, tmp_path)
     for shown in (text, page.read_text()):
         assert "MW moved" in shown
         assert "$/h" not in shown
+
+
+@pytest.mark.parametrize(("limits", "cap_mw"), [("400,290", 280), ("0,0", 0), ("100,100", 100)])
+def test_a_plant_outside_its_limits_is_capped_from_where_it_is(tmp_path, cyber, limits, cap_mw):
+    case = tmp_path / "case.raw"
+    case.write_text(CASE.read_text().replace(",100,300,0,1,1.0", f",100,{limits},1,1.0"))
+    (action,) = gridward.run(case, cyber=cyber).document["actions"]
+    assert action["limit_mw"] == pytest.approx(cap_mw)
+    assert action["constrained_mw"] == pytest.approx(cap_mw, abs=1e-3)
+
+
+def test_the_swing_of_one_dispatch_does_not_change_the_score(tmp_path):
+    """The source is not solved, so there the swing also decides who supplies the losses."""
+    solved = gridward.pf(CASE).write_case(tmp_path / "a.raw").path
+    moved = solved.read_text().replace("'CITY',230,3", "'CITY',230,2")
+    (tmp_path / "b.raw").write_text(moved.replace("'REMOTE',230,2", "'REMOTE',230,3"))
+    first, second = (gridward.score(tmp_path / name).scores.cq for name in ("a.raw", "b.raw"))
+    assert first.to_numpy() == pytest.approx(second.to_numpy(), abs=1e-3)

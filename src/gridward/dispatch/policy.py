@@ -11,6 +11,7 @@ from gridward.base.errors import Fault
 from gridward.base.wording import listing
 from gridward.dispatch.caps import Caps
 from gridward.dispatch.policy_settings import Override, PolicySettings
+from gridward.dispatch.verify import TOLERANCE_PU
 from gridward.dispatch.widening import widened
 from gridward.grid.elements import UnitKind
 from gridward.grid.model import Grid
@@ -89,8 +90,11 @@ def decide(
         shares = {Action.FIXED: settings.alpha, Action.CONTINUOUS: rho / cq if cq else 1.0}
         alpha = shares.get(action, 0.0)
         least, most = output_range(grid, unit)
+        present = abs(float(state.p_mw[unit]))
         # With no upper limit to scale, the present output stands in for it.
-        full = most if np.isfinite(most) else abs(float(state.p_mw[unit]))
+        full = most if np.isfinite(most) else present
+        if grid.snapshot and present > most + TOLERANCE_PU * grid.base_mva:
+            most = present  # a redispatch may leave it there, beyond its limit
         limit = 0.0 if action is Action.DISCONNECT else max(alpha * full, least)
         if action is Action.DISCONNECT or limit < most - _NO_ROOM_MW:
             decisions[unit] = Decision(unit, action, reason, limit, Origin.POLICY, round)
@@ -185,7 +189,8 @@ def output_range(grid: Grid, unit: int) -> tuple[float, float]:
     """The least and most that a plant can give, or a controllable load can take.
 
     The least is never negative: a cap must not force a store or an import to draw power. For a
-    DC terminal they are of the power that passes it, either way.
+    DC terminal they are of the power that passes it, either way. Nor may a cap leave room to rise
+    to a unit that a snapshot has below its minimum.
     """
     if grid.generators.kind[unit] == UnitKind.DC_TERMINAL:
         low, high = _terminal_range(grid, unit)
@@ -193,6 +198,8 @@ def output_range(grid: Grid, unit: int) -> tuple[float, float]:
     low, high = float(grid.generators.p_min_mw[unit]), float(grid.generators.p_max_mw[unit])
     if grid.generators.kind[unit] == UnitKind.CONTROLLABLE_LOAD:
         low, high = -high, -low
+    elif grid.snapshot:
+        low = min(low, float(grid.snapshot.p_mw[unit]))
     return max(0.0, low), max(0.0, high)
 
 

@@ -8,6 +8,7 @@ from gridward.base.wording import listing
 from gridward.dispatch.caps import solve_capped
 from gridward.dispatch.policy import caps_of, override_decisions
 from gridward.dispatch.result import Dispatch
+from gridward.dispatch.widening import widened
 from gridward.studies.capped_dispatch import held_units
 from gridward.studies.scoring import ScoredState
 
@@ -28,9 +29,11 @@ def obedient_dispatch(first: ScoredState, cheapest: Dispatch) -> Dispatch:
     # A hair beyond what was reached, so that the solver has room inside the limit.
     slack = np.where(np.isin(np.arange(len(units)), beyond), 1e-3, -np.inf)
     p_max = np.maximum(np.where(caps.disconnect, 0.0, caps.p_max_mw), state.p_mw + slack)
+    p_max = p_max.clip(widened(state.grid).generators.p_min_mw, units.p_max_mw)
+    p_min = np.maximum(units.p_min_mw, np.minimum(caps.p_min_mw, state.p_mw - slack))
     grid = state.grid.with_generators(
-        p_min_mw=np.maximum(units.p_min_mw, np.minimum(caps.p_min_mw, state.p_mw - slack)),
-        p_max_mw=p_max.clip(units.p_min_mw, units.p_max_mw),
+        p_min_mw=np.minimum(p_min, p_max),
+        p_max_mw=p_max,
         q_max_mvar=np.minimum(units.q_max_mvar, np.maximum(caps.q_max_mvar, state.q_mvar + slack)),
     )
     if beyond:
