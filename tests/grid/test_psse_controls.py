@@ -212,3 +212,11 @@ def test_a_mild_outage_from_a_stored_lower_root_is_solved(tmp_path):
 def test_a_solution_stored_without_limits_is_left_with_a_warning():
     stored = solved(case(**plants(machine(3, 1.05, q_max=5))), reactive_limits=False)[0].as_case()
     assert "other set points or reactive limits" in solved(stored)[1]
+
+
+@pytest.mark.parametrize(("ratio", "is_absurd"), [(1.02, False), (1.5, True)])
+def test_power_that_circles_through_a_transformer_is_named(tmp_path, ratio, is_absurd):
+    case = tmp_path / "loop.raw"
+    case.write_text(raw(transformer=f"1,2,0,'T'\n0,0\n{1 / ratio}\n1"))
+    warnings = gridward.pf(case).warnings
+    assert any("of the load, most of all in branch 1" in one for one in warnings) == is_absurd

@@ -95,6 +95,7 @@ def warnings_of(
         *_on_remote_buses(settled, settings),
         *_on_shunts(state, case),
         *_on_limits(settled, state),
+        *_on_losses(state),
     )
     return tuple(f"{state.grid.source}: {note}" for note in notes)
 
@@ -197,6 +198,17 @@ def _on_limits(settled: Settled, state: State) -> Iterator[str]:
             else "Turn on reactive limits to enforce them."
         )
         yield f"holding the voltage passes reactive limits at {_named(grid, at)}. {why}"
+
+
+def _on_losses(state: State) -> Iterator[str]:
+    grid, load_mw = state.grid, float(state.consumption_mw.sum())
+    if load_mw > 0 and state.losses_mw > max(load_mw / 2, grid.base_mva / 10):
+        sent, returned = state.flows_mva
+        yield (
+            f"the losses are {state.losses_mw / load_mw:.0%} of the load, most of all in "
+            f"{grid.describe_branch(int((sent + returned).real.argmax()))}. No grid runs so: check "
+            "the set points, and the ratios and shifts of transformers that lie in a loop."
+        )
 
 
 def _named(grid: Grid, buses: Bools | Ints) -> str:
