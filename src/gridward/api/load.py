@@ -30,6 +30,7 @@ def load(source: Source, *, dyr: File | None = None, **inputs: Unpack[Inputs]) -
             **(earlier.factors if earlier else {}),
             **(factors if isinstance(factors, Mapping) else {}),
         },
+        network=earlier.network if earlier else source if isinstance(source, Mapping) else None,
     )
     # Absolute, so that the grid still works after a change of folder.
     paths: dict[str, Any] = {

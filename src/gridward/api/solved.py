@@ -55,12 +55,14 @@ def compute_solved(
 
     computed = opened.compute(result, body)
     case = next((record for record in opened.inputs if record["role"] == "case"), None)
-    if opened.files.held and opened.files.held.changes:
-        case = None  # its file lacks the changes, so there is nothing to edit in place
+    held = opened.files.held
+    network = held.network if held else source if hasattr(source, "bus") else None
+    if held and held.changes:
+        case = network = None  # they lack the changes, so there is nothing to edit in place
     solved = SolvedCase(
         states[0],
         opened.study.grid,
-        Path(case["path"]) if case else source if hasattr(source, "bus") else None,
+        Path(case["path"]) if case else network,
         case["sha256"] if case else None,
         [Path(record["path"]) for record in opened.inputs],
         opened.study.settings.reader,

@@ -119,3 +119,12 @@ def test_droops_are_not_taken_for_factors(apply):
 def test_faults_of_an_inl_file(apply, text, message):
     with pytest.raises(InputError, match=message):
         apply(with_participation, text)
+
+
+def test_limits_from_a_rop_file_leave_the_written_case_its_own_text(tmp_path):
+    (tmp_path / "case.raw").write_text(CASE)
+    (tmp_path / "case.rop").write_text(rop())
+    result = gridward.opf(tmp_path / "case.raw", costs=tmp_path / "case.rop")
+    text = result.write_case(tmp_path / "out.raw").path.read_text()
+    assert text.count("\n") == CASE.count("\n")
+    assert ",100,9999,0\n0 / end of generator" in text

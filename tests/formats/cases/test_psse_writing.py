@@ -145,3 +145,22 @@ def test_a_tie_without_limits_can_still_export(read, three_buses):
     grid = read(three_buses).with_generators(p_min_mw=[-np.inf, 10], p_max_mw=[np.inf, 100])
     units = grid_of(fresh(solve_power_flow(grid).state, [])).generators
     assert (units.p_min_mw.tolist(), units.p_max_mw.tolist()) == ([-9998, 10], [np.inf, 100])
+
+
+@pytest.mark.parametrize("limits", ["0,0", "5,5"])
+def test_a_swing_without_a_reactive_range_gets_no_load(limits):
+    text, notes = raw(generator=f"1,'1',0,0,{limits},1.02"), []
+    state = solve_power_flow(grid_of(text)).state
+    result = patched(text, state.grid, state, notes)
+    assert (result.count("\n"), notes) == (text.count("\n"), [])
+    assert_gives_back(result, state)
+
+
+@pytest.mark.parametrize(("p_mw", "is_lowered"), [(20, False), (5, True)])
+def test_a_power_factor_limit_does_not_change_in_silence(p_mw, is_lowered):
+    wind = "3,'W',20,0,0,0,1.1,0,30,0,1,0,0,1,1,100,30,0,1,1,,,,,,,2,0.9"
+    text, notes = raw(bus=BUSES, generator=f"1,'1'\n{wind}"), []
+    before = grid_of(text)
+    state = solve_power_flow(before.with_generators(p_mw=np.array([0.0, p_mw]))).state
+    assert_gives_back(patched(text, before, state, notes), state)
+    assert any("WPF was lowered at bus 3" in note for note in notes) == is_lowered

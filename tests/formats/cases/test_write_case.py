@@ -11,6 +11,7 @@ from builders import pglib_case
 from pandapower import networks
 from pypower.ppoption import ppoption
 from pypower.runpf import runpf
+from raw_cases import raw
 from scipy.io import loadmat, savemat
 
 import gridward
@@ -261,3 +262,26 @@ def test_a_raw_file_is_written_anew_and_then_edited(tmp_path, _feeder):
     path = result.write_case(tmp_path / "second.raw").path
     assert path.read_bytes().endswith(b"\r\n@! kept\r\n")
     assert_gives_back(result, path, peer=False)
+
+
+def test_a_loaded_network_is_edited_unless_it_was_changed(tmp_path, _feeder):
+    grid = gridward.load(gridward.load(_feeder))
+    for source, keeps_its_own in ((grid, True), (grid.scale_load(1.1), False)):
+        written = gridward.pf(source).write_case(tmp_path / "out.json")
+        assert any("as gridward models it" in note for note in written.warnings) != keeps_its_own
+
+
+def test_a_state_that_other_programs_would_leave_is_named(tmp_path):
+    source = tmp_path / "low.raw"
+    source.write_text(
+        raw(
+            bus="1,'A',230,3\n2,'B',230,1,1,1,1,0.894068,-0.70888\n"
+            "3,'C',230,2,1,1,1,0.917087,13.30113",
+            load="2,'1',1,1,1,400,0",
+            generator="1,'1',4.08,26.296\n3,'1',400,75,75,75",
+            branch="1,2,'1',0.02,0.4\n2,3,'1',0.002,0.05",
+        )
+    )
+    for case, is_past in ((source, True), ("rts24", False)):
+        notes = gridward.pf(case).write_case(tmp_path / "out.m").warnings
+        assert any("past the nose" in note for note in notes) == is_past

@@ -30,6 +30,7 @@ class HeldGrid:
     inputs: tuple[dict[str, Any], ...]  # the records of the files that it was read from
     changes: tuple[str, ...]
     factors: Mapping[str, Any]  # those given as values or functions
+    network: Mapping[str, Any] | None = None  # the pandapower network that it was read from
 
 
 @dataclass(frozen=True)

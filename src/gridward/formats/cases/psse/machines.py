@@ -49,7 +49,7 @@ def add_machine(record: Record, network: RawDraft) -> None:
         p_mw=p_mw,
         p_min_mw=p_min,
         p_max_mw=p_max,
-        q_mvar=q_max if q_min == q_max and bus_type != LOAD_BUS else record.number("QG"),
+        q_mvar=record.number("QG") if regulates or bus_type == LOAD_BUS else q_max,
         q_min_mvar=q_min,
         q_max_mvar=q_max,
         regulates_voltage=regulates,

@@ -19,7 +19,7 @@ from gridward.grid.model import Grid
 from gridward.grid.state import State
 
 _GENERATOR_BUS = 2
-_NEGLIGIBLE_MVA = 1e-7
+_NEGLIGIBLE_PU, _SLIGHT_FACTOR = 1e-6, 1e-4
 
 
 class _Editor:
@@ -62,7 +62,7 @@ def patched(text: str, before: Grid, state: State, notes: list[str]) -> str:
     editor, grid = _Editor(text, before.source), state.as_case()
     _put_voltages(editor, grid)
     _move_swing(editor, grid, notes)
-    _put_machines(editor, grid)
+    _put_machines(editor, grid, notes)
     _put_dc_schedules(editor, before, grid)
     for shunt in grid.switched_shunts:
         editor.put(editor.raw.sections["switched shunt"][shunt.row - 1], "BINIT", shunt.mvar)
@@ -120,8 +120,8 @@ def _move_swing(editor: _Editor, grid: Grid, notes: list[str]) -> None:
     notes.append(f"No unit is left at the swing {named_buses(grid.buses.number[lost])}{instead}.")
 
 
-def _put_machines(editor: _Editor, grid: Grid) -> None:
-    units = grid.generators
+def _put_machines(editor: _Editor, grid: Grid, notes: list[str]) -> None:
+    units, widened = grid.generators, []
     setpoint = np.where(np.isnan(units.remote_vm_pu), units.vm_setpoint_pu, units.remote_vm_pu)
     for unit in np.flatnonzero(units.kind != UnitKind.DC_TERMINAL).tolist():
         record = editor.raw.sections["generator"][units.row[unit] - 1]
@@ -140,6 +140,13 @@ def _put_machines(editor: _Editor, grid: Grid) -> None:
                 editor.put(record, "WPF", math.copysign(factor, p_mw * q_mvar))
             elif factor < abs(record.number("WPF", 1.0)):
                 editor.put(record, "WPF", factor)
+            if abs(record.number("WPF", 1.0)) - factor > _SLIGHT_FACTOR:
+                widened.append(int(record.number("I")))
+    if widened:
+        notes.append(
+            f"WPF was lowered at {named_buses(dict.fromkeys(widened))}: gridward keeps a plant's "
+            "reactive range as it is at the source's PG. Check that the plants can do that."
+        )
 
 
 def _put_dc_schedules(editor: _Editor, before: Grid, grid: Grid) -> None:
@@ -174,7 +181,8 @@ def _balance_loads(editor: _Editor, grid: Grid, notes: list[str]) -> None:
     for case, sign in ((again, 1), (grid, -1)):
         for bus, mva in zip(case.buses.number.tolist(), _injections(case).tolist(), strict=True):
             lacking[bus] += sign * mva
-    lacking_at = {bus: mva for bus, mva in lacking.items() if abs(mva) > _NEGLIGIBLE_MVA}
+    least_mva = _NEGLIGIBLE_PU * grid.base_mva
+    lacking_at = {bus: mva for bus, mva in lacking.items() if abs(mva) > least_mva}
     loads = {
         grid.aliases.get(int(load.number("I")), int(load.number("I"))): load
         for load in reversed(editor.raw.sections["load"])

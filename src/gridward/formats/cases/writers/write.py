@@ -8,7 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridward.base.errors import Fault, GridwardError, InputError, MissingExtraError
+from gridward.base.errors import (
+    Fault,
+    GridwardError,
+    InputError,
+    MissingExtraError,
+    NoSolutionError,
+)
 from gridward.base.wording import listing
 from gridward.formats.cases.read import Format, parse_case
 from gridward.formats.cases.writers.open_branches import opened_in, positions_in, with_closed
@@ -49,7 +55,8 @@ _LIMITS = {
 # A patch carries these, or they came from another file and stay there.
 _MAY_DIFFER = (
     *("load_mw", "load_mvar", "vm_pu", "va_deg", "x", "y"),
-    *("p_mw", "q_mvar", "vm_setpoint_pu", "remote_vm_pu", "in_service", "participation"),
+    *("p_mw", "q_mvar", "vm_setpoint_pu", "remote_vm_pu", "in_service"),
+    *("participation", "p_min_mw", "p_max_mw"),
 )
 
 
@@ -73,7 +80,7 @@ def write_case(case: SolvedCase, path: Path) -> WrittenCase:
     prepare_folder(target.parent)
     notes: list[str] = []
     content, state = _content(case, path.suffix.lower(), notes)
-    _check(content, path, state, case.settings)
+    _check(content, path, state, case.settings, notes)
     write_atomically(target, content)
     return WrittenCase(path, tuple(f"{path.name}: {note}" for note in notes))
 
@@ -183,13 +190,18 @@ def _losses_of_a_new_case(grid: Grid) -> list[str]:
     return notes
 
 
-def _check(content: bytes, path: Path, state: State, settings: CaseSettings) -> None:
+def _check(
+    content: bytes, path: Path, state: State, settings: CaseSettings, notes: list[str]
+) -> None:
     """Read it back and solve it. A file that gives another state is not written."""
-    plain = PowerFlowSettings(reactive_limits=False, keep_stored_solution=True)
     try:
-        problem = _difference(
-            state, solve_power_flow(parse_case(content, path.name, settings)[0], plain).state
-        )
+        again = parse_case(content, path.name, settings)[0]
+        problem = _difference(state, _solved(again, keep_stored=True))
+        if not problem and not _is_found_unaided(state, again):
+            notes.append(
+                "its state lies past the nose of the voltage curve, so a power flow that does not "
+                "keep the stored voltages finds another."
+            )
     except MissingExtraError:
         raise
     except GridwardError as error:
@@ -197,6 +209,18 @@ def _check(content: bytes, path: Path, state: State, settings: CaseSettings) -> 
     if problem:
         problem = f"it was not written, because it would not give the result back: {problem}"
         raise InputError(Fault(str(path), "", problem, "Write another format."))
+
+
+def _solved(grid: Grid, keep_stored: bool) -> State:
+    settings = PowerFlowSettings(reactive_limits=False, keep_stored_solution=keep_stored)
+    return solve_power_flow(grid, settings).state
+
+
+def _is_found_unaided(state: State, again: Grid) -> bool:
+    try:
+        return not _difference(state, _solved(again, keep_stored=False))
+    except NoSolutionError:
+        return False
 
 
 def _difference(state: State, again: State) -> str:
