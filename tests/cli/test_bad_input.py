@@ -122,8 +122,9 @@ def test_control_characters_and_markup_reach_the_terminal_as_text(cli):
 def test_a_misspelt_keyword_or_state_is_not_passed_over():
     with pytest.raises(TypeError, match="cybre"):
         gridward.run("rts24", cybre="inventory.csv")
-    with pytest.raises(gridward.InputError, match="state"):
-        gridward.score("rts24", state="OPF")
+    for verb in (gridward.score, gridward.run, gridward.risk, gridward.secure, gridward.frontier):
+        with pytest.raises(gridward.InputError, match="state: 'OPF' is not known"):
+            verb("rts24", state="OPF")
 
 
 KEYS = st.sampled_from(

@@ -157,6 +157,10 @@ def locate(
         elif key in FILE_LISTS and value is not None:
             paths[key] = as_paths(value)
     settings = files.settings
+    if flags and (state := flags.get("opf.start")) not in (None, "auto", "opf", "pf"):
+        # The user typed the keyword, not the setting that it stands for.
+        faults.append(Fault("options", "state", f"{state!r} is not known", "Use 'opf' or 'pf'."))
+        flags = {**flags, "opf.start": None}
     for changes in (inputs.get("settings"), flags):
         with collecting(faults):
             settings = changed_settings(settings, changes) if changes else settings
