@@ -92,13 +92,9 @@ def _against_the_peer(report: Report, name: str, state: State, every: int = 1) -
         report.agree(f"{name}, cleared overloads", highest[missed].max(initial=1) - 1, within=3e-3)
     else:
         report.check(f"{name}: every outage that overloads is named", not missed.any())
-    # Where a voltage runs away there are several roots, and the two may take different ones.
-    solved = [
-        at for at in outcomes if np.isfinite(full_pi[at]) and not screen.value.voltage_runaway[at]
-    ]
+    solved = [at for at in outcomes if np.isfinite(full_pi[at])]
     pi = np.array([outcomes[at].pi for at in solved], float)
-    within = 1e-4 if check.cleared else 1e-6
-    report.agree(f"{name}, PI by full AC", np.abs(pi / full_pi[solved] - 1).max(), within=within)
+    report.agree(f"{name}, PI by full AC", np.abs(pi / full_pi[solved] - 1).max(), within=1e-6)
     error = np.abs(screen.value.pi / full_pi - 1)[np.isfinite(full_pi)]
     found = np.isin(np.argsort(-full_pi)[:20], np.argsort(-screen.value.pi)[: 50 * every]).sum()
     report.note(f"{name}: {found} of full AC's 20 highest PI are among the screen's {50 * every}")

@@ -45,11 +45,13 @@ from gridward.grid.state import State
 
 # Up to here, a full AC power flow of every outage takes about a second.
 MOST_BUSES_UNSCREENED = 3000
-# Above, a looser tolerance saves a quarter of the steps, and moves no voltage by 1e-5 pu. The
+# Above, a looser tolerance saves a quarter of the steps, and stays well inside `MARGIN`. The
 # last steps with reactive limits only switch units that pass theirs by next to nothing.
 _TOLERANCE_PU, _LARGE_TOLERANCE_PU = 1e-7, {False: 1e-5, True: 1e-4}
 # So few branch outages are solved before all of them are screened.
 _FEWEST_SCREENED = 500
+# A root with a voltage above this is a resonance.
+_RESONANT_PU = 1.5
 
 
 def single_outages(grid: Grid) -> list[Contingency]:
@@ -119,7 +121,7 @@ class ContingencyAnalysis:
         lost_load = removals.total(BUSES, state.consumption_mw)
         lost_generation = removals.total(BUSES, state.generation_mw)
         lost_generation += removals.total(UNIT, state.p_mw.clip(min=0) * is_plant)
-        is_star = grid.buses.is_auxiliary & (grid.sum_by_bus(is_plant) == 0)
+        is_star = grid.buses.is_auxiliary & (grid.sum_by_bus(1.0 * is_plant) == 0)
         splits = removals.total(BUSES, ~is_star) > 0
         status = np.where(summary[:, SOLVED], np.where(splits, "islanding", "solved"), "diverged")
         unbalanced = summary[:, UNBALANCED] * grid.base_mva
@@ -169,9 +171,11 @@ class ContingencyAnalysis:
             self._model, self._watch, removals, alone, self._usual_pivots, keep_states
         )
         # Beside a series capacitor, a sound root may have one more negative pivot, and opening a
-        # branch little by little may pass through resonance. There the first root stands.
-        failed = np.flatnonzero(findings.summary[:, SOLVED] == 0).tolist()
-        again = np.array([at for at in failed if self._is_at_capacitor(contingencies[at])], int)
+        # branch little by little may end in resonance, or fail there. Then the first root stands.
+        records, failed = findings.records, np.flatnonzero(findings.summary[:, SOLVED] == 0)
+        resonant = records[(records[:, 1] < 0) & (records[:, 2] > _RESONANT_PU), 0]
+        beside = [at for at in failed.tolist() if self._is_at_capacitor(contingencies[at])]
+        again = np.union1d(resonant, beside).astype(int)
         if not again.size:
             return removals, findings
         some, any_pivots = (
@@ -179,12 +183,13 @@ class ContingencyAnalysis:
             len(self.state.vm_pu),
         )
         more = solve_all(self._model, self._watch, some, alone[again], any_pivots, keep_states)
+        kept = records[~np.isin(records[:, 0], again)]
         findings.summary[again], findings.voltage[again] = more.summary, more.voltage
         findings.output[again], more.records[:, 0] = (
             more.output,
             again[more.records[:, 0].astype(int)],
         )
-        return removals, findings._replace(records=np.vstack([findings.records, more.records]))
+        return removals, findings._replace(records=np.vstack([kept, more.records]))
 
     def _is_at_capacitor(self, contingency: Contingency) -> bool:
         lines = self.state.grid.branches
