@@ -141,7 +141,8 @@ NMAP = f"""<?xml version="1.0"?><!DOCTYPE nmaprun><nmaprun scanner="nmap">
   <table key="scores"><elem key="CVSSv2">10.0 (HIGH) (AV:N/AC:L/Au:N/C:C/I:C/A:C)</elem></table>
 </table><table key="CVE-2099-0007"><elem key="state">NOT VULNERABLE</elem></table></script>
 </hostscript></host>
-<host><status state="up"/><address addr="192.0.2.6"/><ports><port portid="502"/></ports></host>
+<host><status state="up"/><address addr="192.0.2.6"/><ports><port portid="502">
+  <script id="x-vuln" output="State: NOT VULNERABLE"/></port></ports></host>
 <host><status state="down"/><address addr="192.0.2.7"/></host></nmaprun>"""
 
 

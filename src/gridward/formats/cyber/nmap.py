@@ -6,7 +6,7 @@ from xml.etree.ElementTree import Element
 
 from gridward.cyber.evidence import Evidence
 from gridward.formats.cyber.ratings import cves_in
-from gridward.formats.cyber.scans import Check, Scan
+from gridward.formats.cyber.scans import Check, Scan, Scope
 from gridward.formats.cyber.streams import Stream
 from gridward.formats.cyber.xml_stream import xml_records
 
@@ -34,7 +34,9 @@ def read_nmap(stream: Stream) -> Evidence:
         for place, holder in (*places, *((label, at) for at in host.findall("hostscript"))):
             for script in holder.findall("script"):
                 for check in _checks(script):
-                    scan.add(check, names, f"{place}, script {script.get('id', '?')}")
+                    # A script looks for one flaw, so passing it does not clear the host.
+                    scope: Scope = "survey" if check is _SOUND else "test"
+                    scan.add(check, names, f"{place}, script {script.get('id', '?')}", scope)
     return scan.evidence()
 
 
