@@ -44,8 +44,8 @@ def serving(tmp_path):
             return status
 
     @contextmanager
-    def serve(source, **options):
-        with gridward.serve(source, port=0, out=tmp_path / "out", **options) as console:
+    def serve(source, port=0, **options):
+        with gridward.serve(source, port=port, out=tmp_path / "out", **options) as console:
             headers = {"Authorization": f"Bearer {console.token}"}
             address = console.url.partition("/?")[0]
             with Client(base_url=address, headers=headers, timeout=120, trust_env=False) as client:

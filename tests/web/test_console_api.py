@@ -174,14 +174,14 @@ def test_a_case_without_an_optimum_is_explained_until_it_is_mended(serving, stud
 
 
 def test_it_answers_during_a_solve_whose_result_is_then_outdated(client, monkeypatch):
-    started, may_end, solve = threading.Event(), threading.Event(), session.capped_dispatch
+    started, may_end, solve = threading.Event(), threading.Event(), session.constrained_dispatch
 
     def slow_solve(*arguments):
         started.set()
         may_end.wait(60)
         return solve(*arguments)
 
-    monkeypatch.setattr(session, "capped_dispatch", slow_solve)
+    monkeypatch.setattr(session, "constrained_dispatch", slow_solve)
     client.post("/api/dispatch")
     assert started.wait(60)
     assert change(client, rho=0.5)["busy"]
@@ -195,7 +195,7 @@ def test_a_dispatch_that_fails_says_why_and_the_next_one_works(client, monkeypat
         raise gridward.NoSolutionError("No dispatch exists.", ["too little capacity"])
 
     with monkeypatch.context() as patch:
-        patch.setattr(session, "capped_dispatch", no_solution)
+        patch.setattr(session, "constrained_dispatch", no_solution)
         client.post("/api/dispatch")
         assert "too little capacity" in client.status_when()["failure"]
     assert dispatch(client)["dispatch"] == 2
@@ -245,3 +245,47 @@ def test_the_secure_method_is_chosen_shown_and_logged(serving):
         entry = client.post("/api/decisions", json={"dispatch": shown["dispatch"]}).json()
         assert entry["unsecured"] == shown["security"]["unsecured"]
         assert "1 not secured" in client.get("/view/log").json()["html"]
+
+
+def test_a_repeated_acceptance_is_logged_once(client):
+    sent = [client.post("/api/decisions", json={"dispatch": 1, "note": note}) for note in "aab"]
+    assert [answer.status_code for answer in sent] == [201] * 3
+    assert [one["note"] for one in client.get("/api/decisions").json()["decisions"]] == ["a", "b"]
+    assert client.get("/api/status").json()["accepted"]
+    dispatch(client)
+    assert not client.get("/api/status").json()["accepted"]
+
+
+def test_a_restart_offers_the_saved_choices(serving, study):
+    add_to(study, f'[attacker]\npatched = ["{SCRIPT}"]\n')
+    with serving(study) as first:
+        devices = {"=1+1": "compromised", SCRIPT: "unmarked"}
+        change(first, rho=0.22, devices=devices, generators={"3": {"action": "cap", "cap_mw": 99}})
+        change(first, weights={"qcr": 0.6, "bc": 0.2})
+        saved = first.get("/api/status").json()["settings"]
+        first.post("/api/study")
+        assert first.post("/api/study").json()["warnings"] == []
+    with serving(study) as second:
+        assert second.get("/api/status").json()["saved_choices"]["devices"] == devices
+        assert second.post("/api/study/restore").status_code == 202
+        status = second.status_when()
+        assert (status["settings"], status["saved_choices"]) == (saved, None)
+        assert status["outdated_by"] is None
+        assert second.post("/api/study/restore").status_code == 409
+
+
+@pytest.mark.parametrize("earlier", [b'version = 1\ncase = "another.m"\n', b"\xff torn = ["])
+def test_a_save_keeps_the_study_of_an_earlier_console(serving, study, tmp_path, earlier):
+    (out := tmp_path / "out").mkdir()
+    (out / "console-study.toml").write_bytes(earlier)
+    (out / "console-study-1.toml").write_text("older")
+    with serving(study) as client:
+        assert client.get("/api/status").json()["saved_choices"] is None
+        assert "console-study-2.toml" in client.post("/api/study").json()["warnings"][0]
+        change(client, rho=0.3)
+        assert client.post("/api/study").json()["warnings"] == []
+    assert (out / "console-study-2.toml").read_bytes() == earlier
+    assert (out / "console-study-1.toml").read_text() == "older"
+    with serving(out / "console-study.toml") as client:
+        change(client, rho=0.31)
+        assert client.post("/api/study").json()["warnings"] == []

@@ -198,3 +198,54 @@ def test_the_console_simulates_an_attack(page, serving, study):
         page.click("#dispatch")
         expect(page.locator("#attack-outdated")).to_be_visible()
         page.goto("about:blank")
+
+
+def test_from_a_compromise_to_an_accepted_dispatch_and_a_restart(page, serving, study):
+    def logged():
+        return client.get("/api/decisions").json()["decisions"]
+
+    with serving(study) as client:
+        page.goto(client.console.url)
+        expect(page.locator("#accept")).to_be_enabled()
+        for key in ("Tab", "Tab", "Enter"):
+            page.keyboard.press(key)
+        expect(page.locator("#note")).to_be_focused()
+
+        sent = []
+        page.on("request", lambda one: one.method == "PATCH" and sent.append(one.post_data_json))
+        find(page, "=1+1")
+        page.locator("#bus").get_by_label("Mark =1+1").focus()
+        for key in ("ArrowDown", "ArrowDown", "Tab"):
+            page.keyboard.press(key)
+        expect(page.locator("#marks")).to_contain_text("=1+1: compromised")
+        assert [body["devices"] for body in sent] == [{"=1+1": "compromised"}]
+
+        page.click("#dispatch")
+        expect(page.locator("#decision")).to_contain_text("Compromised: =1+1")
+        page.fill("#note", "seen")
+        page.get_by_role("button", name="Accept dispatch 2").dblclick()
+        expect(page.get_by_role("button", name="Dispatch 2 accepted")).to_be_disabled()
+        assert [entry["note"] for entry in logged()] == ["seen"]
+        page.click("#save-study")
+        expect(page.locator("#notice")).to_contain_text("Saved")
+
+        page.click("#dispatch")
+        study.with_name("inventory.csv").rename(study.with_name("away.csv"))
+        expect(page.locator("#alerts")).to_contain_text("Stale")
+        for answer in ("Cancel", "Accept all the same"):
+            page.get_by_role("button", name="Accept dispatch 3").click()
+            expect(page.get_by_role("dialog")).to_contain_text("cannot be used")
+            assert len(logged()) == 1
+            page.get_by_role("button", name=answer).click()
+        expect(page.locator("#accept")).to_have_text("Dispatch 3 accepted")
+        assert [entry["inputs_changed"] for entry in logged()] == [False, True]
+        page.goto("about:blank")
+
+    study.with_name("away.csv").rename(study.with_name("inventory.csv"))
+    with serving(study, port=client.base_url.port) as client:
+        page.goto(client.console.url)
+        expect(page.locator("#saved")).to_contain_text("=1+1: compromised")
+        page.click("#restore")
+        expect(page.locator("#decision")).to_contain_text("Compromised: =1+1")
+        expect(page.locator("#saved")).to_be_hidden()
+        page.goto("about:blank")

@@ -47,6 +47,17 @@ class Choices(Request):
         default_factory=dict, description="By the generator's row in the case file, from 1."
     )
 
+    @classmethod
+    def between(cls, old: StudySettings, new: StudySettings) -> "Choices":
+        """The choices that lead from `old` to `new`, as far as the console has controls."""
+        before, after = _made_in(old), _made_in(new)
+        changes = {name: value for name, value in after.items() if value != before[name]}
+        for name, undone in (("devices", "unmarked"), ("generators", {"action": "policy"})):
+            changes[name] = dict.fromkeys(before[name].keys() - after[name].keys(), undone) | {
+                key: value for key, value in after[name].items() if value != before[name].get(key)
+            }
+        return cls.model_validate(changes)
+
     def followed_by(self, later: "Choices") -> "Choices":
         changes = {name: value for name, value in later if value is not None}
         changes["devices"] = self.devices | later.devices
@@ -91,3 +102,19 @@ class Choices(Request):
             "policy.overrides": overrides,
             **marks,
         }
+
+
+def _made_in(settings: StudySettings) -> dict[str, Any]:
+    policy, attacker = settings.policy, settings.attacker
+    return {
+        "rho": settings.score.rho,
+        "weights": dict(settings.score.weights),
+        **{name: getattr(policy, name) for name in ("method", "select", "action", "alpha")},
+        "devices": dict.fromkeys(attacker.patched, "patched")
+        | dict.fromkeys(attacker.compromised, "compromised"),
+        "generators": {
+            one.generator: {"action": one.action, "cap_mw": one.cap_mw}
+            for one in policy.overrides
+            if one.generator is not None
+        },
+    }

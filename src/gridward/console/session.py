@@ -20,6 +20,7 @@ from gridward.api.weights import WeightsResult, read_examples, weigh
 from gridward.base import progress
 from gridward.base.errors import Fault, GridwardError, InputError
 from gridward.console.choices import Choices
+from gridward.console.saved_study import SavedStudy
 from gridward.console.state import AppliedChoices, Attacked, ConsoleState, Dispatched
 from gridward.dispatch.policy_settings import Method
 from gridward.dynamics.settings import AttackKind
@@ -27,8 +28,6 @@ from gridward.formats.documents.records import Document
 from gridward.formats.documents.run import run_document
 from gridward.formats.stores.decision_log import append_decision, decision_entry, read_decisions
 from gridward.formats.study.settings import changed_settings
-from gridward.formats.study.study_file import study_file_text
-from gridward.formats.writers.output import write_atomically
 from gridward.studies.baseline_keeper import BaselineKeeper
 from gridward.studies.capped_dispatch import ConstrainedRun
 from gridward.studies.constrained_dispatch import constrained_dispatch
@@ -37,7 +36,7 @@ from gridward.studies.scoring import Baseline, StateKind, traditional_baseline
 from gridward.studies.study import Study
 from gridward.studies.weights import check_spread
 
-STUDY_NAME, LOG_NAME = "console-study.toml", "decisions.jsonl"
+LOG_NAME = "decisions.jsonl"
 _POLL_S = 0.25
 _REASONS_SHOWN = 20
 
@@ -73,6 +72,7 @@ class Console:
         self._follower = Follower(source, {"opf.start": state, "policy.method": method}, **inputs)
         has_case = self._follower.opened.files.case is not None
         self._is_in_files = has_case and not isinstance(inputs.get("factors"), Mapping)
+        self.saved = SavedStudy(self.folder, self._follower.opened)
         self._changed, self._closed, self._look_again = Condition(), Event(), Event()
         self._jobs: dict[str, Callable[[], None]] = {}  # waiting; a later one replaces its like
         self._following, self._working = _Activity("Starting"), _Activity()
@@ -144,15 +144,25 @@ class Console:
         )
         return result.document
 
-    def save_study(self) -> Path:
+    def save_study(self) -> Path | None:
+        """Returns where an earlier console's study has moved, if one was in the way."""
         if not self._is_in_files:
             problem = "a network or factors from Python have no file that a study could name"
             raise InputError(Fault("", "", problem, "Save them as files, and serve those."))
-        text = study_file_text(self.scored().opened.files, self.folder)
-        return write_atomically(self.folder / STUDY_NAME, text)
+        with self._changed:
+            return self.saved.save(self.scored().opened)
+
+    def restore_study(self) -> None:
+        """Take up the choices that an earlier console saved, and dispatch with them."""
+        with self._changed:
+            if self.saved.offer is None:
+                raise NotNowError("No saved study is on offer.")
+            self.choose(self.saved.offer)
+            self.saved.offer = None
+        self.start_dispatch()
 
     def accept(self, number: int, note: str) -> Document:
-        """Log the dispatch of this number, if it is still the one on offer."""
+        """Log the dispatch of this number once, if it is still the one on offer."""
         with self._changed:
             dispatched, outdated_by = self.dispatched(), self.state.outdated_by
             if number != dispatched.number:
@@ -161,9 +171,12 @@ class Console:
                 )
             if outdated_by == "settings":
                 raise NotNowError("The settings have changed since this dispatch. Dispatch again.")
+            if (logged := self.state.acceptance) and logged["note"] == note:
+                return logged
             is_behind = outdated_by == "inputs" or bool(self.state.stale_reasons)
             entry = decision_entry(dispatched.document, note, is_behind)
             append_decision(self.folder / LOG_NAME, entry)
+            self.state = replace(self.state, acceptance=entry)
         return entry
 
     def decisions(self) -> tuple[list[Document], list[str]]:

@@ -99,6 +99,7 @@ class ConsoleState:
     scored: AppliedChoices | None = None  # None until the first dispatch is solved
     dispatched: Dispatched | None = None
     history: tuple[Document, ...] = ()  # summaries of the latest dispatches
+    acceptance: Document | None = None  # the log's entry for that dispatch
     attack: Document | None = None  # with the key `dispatch`, the number of the one attacked
     stale_reasons: tuple[str, ...] = ()  # why the scores are not those of the newest files
     failure: str | None = None  # of the last dispatch or attack
@@ -116,6 +117,20 @@ class ConsoleState:
         return "inputs" if now.inputs != then.inputs else None
 
     @property
+    def doubts(self) -> list[str]:
+        """Why an operator should think twice before accepting the dispatch."""
+        if not self.dispatched:
+            return []
+        document, unsecured = self.dispatched.document, self.dispatched.summary["unsecured"]
+        reasons = {
+            "The input files have changed since it was made.": self.outdated_by == "inputs",
+            "The newest input files cannot be used, so it rests on older ones.": self.stale_reasons,
+            "It does not meet all of its caps.": document["unmet_caps"],
+            f"Attacks or outages that it does not secure: {unsecured}.": unsecured,
+        }
+        return [reason for reason, holds in reasons.items() if holds]
+
+    @property
     def warnings(self) -> list[str]:
         notes = self.scored.warnings if self.scored else []
         if self.dispatched and not self.outdated_by:
@@ -130,14 +145,16 @@ class ConsoleState:
         state = replace(self._after(*changed), scored=scored)
         if old and old.study.grid is not new.study.grid:
             # Its buses and branches may no longer be the grid's.
-            return replace(state._after("dispatch", "attack"), dispatched=None, attack=None)
+            state = state._after("dispatch", "attack")
+            return replace(state, dispatched=None, acceptance=None, attack=None)
         return state
 
     def with_dispatch(self, dispatched: Dispatched) -> "ConsoleState":
         if not self.scored or self.scored.read.study.grid is not dispatched.scored.read.study.grid:
             return self
         history = (*self.history[-19:], dispatched.summary)
-        return replace(self._after("dispatch"), dispatched=dispatched, history=history)
+        state = self._after("dispatch")
+        return replace(state, dispatched=dispatched, acceptance=None, history=history)
 
     def with_attack(self, attack: Document) -> "ConsoleState":
         return replace(self._after("attack"), attack=attack)

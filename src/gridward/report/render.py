@@ -16,6 +16,7 @@ from gridward.base.wording import (
     unmet_cap,
 )
 from gridward.formats.documents.outages import worst_voltage
+from gridward.formats.documents.statuses import compromise_sentence
 from gridward.report import words
 from gridward.report.assets import content_policy, script, styles
 
@@ -57,6 +58,7 @@ def environment() -> Environment:
         "standing_name": standing_name,
         "unmet_cap": unmet_cap,
         "worst_voltage": worst_voltage,
+        "compromise": compromise_sentence,
         "counted": counted,
         "listing": listing,
         "named_buses": named_buses,

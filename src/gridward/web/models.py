@@ -40,6 +40,11 @@ class Status(BaseModel):
     outdated_by: Literal["settings", "inputs"] | None = Field(
         description="What has changed since that dispatch."
     )
+    doubts: list[str] = Field(description="Why that dispatch is out of date or falls short.")
+    accepted: bool = Field(description="Whether that dispatch is in the decision log.")
+    saved_choices: dict[str, Any] | None = Field(
+        description="What an earlier console saved for this case, until it is restored."
+    )
     stale_reasons: list[str] = Field(description="Why the newest input files are not in use.")
     failure: str | None = Field(description="Why the last dispatch or attack gave no result.")
     warnings: list[str]
@@ -67,7 +72,7 @@ class Problem(BaseModel):
 
 def status_of(console: Console, state: ConsoleState, busy: str | None) -> Status:
     scored, dispatched = state.scored, state.dispatched
-    study = scored and scored.opened.study
+    study, offer = scored and scored.opened.study, console.saved.offer
     return Status(
         case=console.case,
         busy=busy,
@@ -76,6 +81,9 @@ def status_of(console: Console, state: ConsoleState, busy: str | None) -> Status
         factors=list(dict.fromkeys([*BUILT_IN, *(study.factors if study else ())])),
         dispatch=dispatched and dispatched.number,
         outdated_by=state.outdated_by,
+        doubts=state.doubts,
+        accepted=state.acceptance is not None,
+        saved_choices=offer and offer.model_dump(mode="json", exclude_defaults=True),
         stale_reasons=list(state.stale_reasons),
         failure=state.failure,
         warnings=state.warnings,

@@ -107,11 +107,22 @@ def _add_records(api: APIRouter, console: Console) -> None:
     @api.post("/study")
     def save_study() -> models.SavedStudy:
         """Write the present settings as a study file, into the folder chosen at the start."""
-        return models.SavedStudy(path=str(console.save_study()))
+        kept = console.save_study()
+        warnings = [f"The study that was there is kept as {kept.name}."] if kept else []
+        return models.SavedStudy(path=str(console.saved.path), warnings=warnings)
+
+    @api.post("/study/restore", status_code=202)
+    def restore_study() -> Status:
+        """Take up the `saved_choices` of the status, and start a dispatch with them."""
+        console.restore_study()
+        return _status(console)
 
     @api.post("/decisions", status_code=201, response_model=Document)
     def accept_dispatch(acceptance: models.Acceptance) -> Response:
-        """Add the latest dispatch to the decision log. The answer is the log's new entry."""
+        """Add the latest dispatch to the decision log. The answer is the log's entry.
+
+        The same dispatch with the same note is logged once, however often it is sent.
+        """
         return json_response(console.accept(acceptance.dispatch, acceptance.note), 201)
 
     @api.get("/decisions", response_model=models.Decisions)

@@ -39,7 +39,7 @@ const editors = {
 
 openTab("buses");
 listenForTabs((name) => name === "log" && link.act(showLog));
-listenForCommands(link, () => known.status.dispatch);
+listenForCommands(link, () => known.status);
 link.act();
 
 function onNews(news, { afterAction, isSettled }) {

@@ -6,15 +6,13 @@ export function deviceEditor(device, attacker, choose) {
   const mark = ["compromised", "patched"].find((one) => attacker[one].includes(device.name));
   const select = element(
     "select",
-    {
-      "aria-label": `Mark ${device.name}`,
-      onchange: () => choose({ devices: { [device.name]: select.value } }),
-    },
+    { "aria-label": `Mark ${device.name}` },
     new Option("Not marked", "unmarked"),
     new Option("Patched", "patched"),
     new Option("Compromised", "compromised"),
   );
   select.value = mark ?? "unmarked";
+  onceChosen(select, () => choose({ devices: { [device.name]: select.value } }));
   if (device.compromised && mark !== "compromised") {
     Object.assign(select, {
       value: "compromised",
@@ -34,13 +32,14 @@ export function unitEditor(unit, overrides, choose) {
   };
   const select = element(
     "select",
-    { "aria-label": `Generator ${unit.generator}`, onchange: send },
+    { "aria-label": `Generator ${unit.generator}` },
     new Option(ofBus ? `As its bus: ${ofBus.action}` : "By the policy", "policy"),
     new Option("Keep", "keep"),
     new Option("Cap", "cap"),
     new Option("Disconnect", "disconnect"),
   );
   select.value = own?.action ?? "policy";
+  onceChosen(select, send);
   const cap = element("input", {
     type: "number",
     min: 0,
@@ -56,4 +55,26 @@ export function unitEditor(unit, overrides, choose) {
     select,
     own?.action === "cap" && element("label", {}, cap, " MW"),
   );
+}
+
+// A closed list reports a change for each option that the arrow keys pass. Such a change counts
+// only at Enter, or when the focus leaves.
+function onceChosen(select, apply) {
+  let [applied, isBrowsing] = [select.value, false];
+  select.onchange = () => {
+    if (isBrowsing || select.value === applied) return;
+    applied = select.value;
+    apply();
+  };
+  const finish = () => {
+    isBrowsing = false;
+    select.onchange?.(); // a control that is being redrawn has none
+  };
+  select.onblur = finish;
+  select.onkeydown = ({ key }) => {
+    if (key === "Escape") select.value = applied;
+    if (key === "Enter") return finish();
+    isBrowsing = true;
+    setTimeout(() => (isBrowsing = false));
+  };
 }

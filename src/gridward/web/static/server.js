@@ -57,6 +57,7 @@ export class Link {
         await this.#refresh(Boolean(action));
       })
       .catch(reportError);
+    return this.#queue;
   }
 
   async #refresh(afterAction) {

@@ -30,14 +30,18 @@ export function showStatus(status) {
     warnings.length > 0 && warningCount(warnings.length),
   );
   byId("decision").classList.toggle("outdated", Boolean(outdated_by));
-  fill(byId("accept"), dispatch ? `Accept dispatch ${dispatch}` : "Accept dispatch");
+  fill(
+    byId("accept"),
+    status.accepted ? `Dispatch ${dispatch} accepted` : `Accept dispatch ${dispatch ?? ""}`,
+  );
+  showSavedChoices(settings && status.saved_choices);
   enable({
     dispatch: settings,
     "save-study": settings,
     reset: status.changed,
     "download-report": dispatch && outdated_by !== "settings",
     simulate: dispatch && outdated_by !== "settings",
-    accept: dispatch && outdated_by !== "settings",
+    accept: dispatch && outdated_by !== "settings" && !status.accepted,
   });
 }
 
@@ -54,6 +58,23 @@ export function notify(message, isProblem = false) {
   });
   const className = `callout ${isProblem ? "alarm" : "done"}`;
   fill(byId("notice"), message && element("p", { className }, element("span", {}, message), close));
+}
+
+function showSavedChoices(choices) {
+  byId("saved").hidden = !choices;
+  const { devices = {}, generators = {}, weights, ...others } = choices ?? {};
+  const lines = [
+    ...Object.entries(devices)
+      .sort(([, a], [, b]) => a.localeCompare(b)) // the compromised first
+      .map(([name, mark]) => `${name}: ${mark}`),
+    ...Object.entries(generators).map(([row, { action }]) => `Generator ${row}: ${action}`),
+    ...Object.entries(others).map(([name, value]) => `${name}: ${value}`),
+    ...(weights ? ["Other weights"] : []),
+  ];
+  fill(
+    byId("saved-choices"),
+    lines.map((line) => element("li", {}, line)),
+  );
 }
 
 function showActivity(text, isBusy) {
