@@ -1,5 +1,6 @@
 import json
 from dataclasses import replace
+from itertools import combinations
 
 import numpy as np
 import pytest
@@ -32,6 +33,11 @@ def switched():
 
 def opened(result):
     return [row["branch"] for row in result.document["switching"]["opened"]]
+
+
+@pytest.fixture(scope="module")
+def plain_risk(plain, tmp_path_factory):
+    return risk_of(plain, tmp_path_factory.mktemp("plain") / "case.m")
 
 
 def risk_of(result, path):
@@ -71,18 +77,20 @@ def test_an_opening_lowers_crpi_and_keeps_the_traditional_dispatch(plain, switch
     Draft202012Validator(strict(gridward.schema("run"))).validate(json.loads(json.dumps(new)))
 
 
-def test_the_choice_is_the_best_of_every_branch(plain, switched, tmp_path):
+def test_the_choice_is_the_best_of_every_branch(plain, plain_risk, switched, tmp_path):
     """Brute force through the public verbs: the caps as overrides, on each grid less one branch."""
     whole, flagged = gridward.load("rts24"), plain.constrained.scores.flagged.to_numpy()
     pi = gridward.n1(whole).outages.query("status == 'solved'").pi
     caps = [{"bus": action["bus"], "action": "cap"} for action in plain.document["actions"]]
     settings = {"policy": {"overrides": caps}, "score": {"rho": 1.0}}
     allowed, crpi, results = violations(plain.document["n1"]["constrained"]), {}, {}
-    for row in range(1, 39):
-        if row == 11:  # bus 7 hangs on it
+    for row in set(range(1, 39)) - {11}:  # bus 7 hangs on branch 11
+        grid = whole.without(branches=[row])
+        ends = grid.branches[["from_bus", "to_bus"]].stack()
+        if (ends.value_counts() == 1).sum() > 1:  # no other bus may come to hang on one
             continue
         try:
-            result = gridward.run(whole.without(branches=[row]), settings=settings)
+            result = gridward.run(grid, settings=settings)
         except gridward.NoSolutionError:
             continue
         part = result.document["n1"]["constrained"]
@@ -92,11 +100,10 @@ def test_the_choice_is_the_best_of_every_branch(plain, switched, tmp_path):
                 at = [one["from_bus"] - 1, one["to_bus"] - 1]
                 worst[at] = np.maximum(worst[at], (one["screened_pi"] - pi.min()) / np.ptp(pi))
             crpi[row], results[row] = worst.clip(0, 1)[flagged].sum(), result
-    most = risk_of(plain, tmp_path / "case.m")
     best = next(
         row
         for row in sorted(crpi, key=crpi.get)
-        if risk_of(results[row], tmp_path / "case.m") <= most + 1e-3
+        if risk_of(results[row], tmp_path / "case.m") <= plain_risk + 1e-3
     )
     assert crpi[best] > min(crpi.values())  # the guard on the risk decides here
     step = switched.document["switching"]["opened"][0]
@@ -104,13 +111,13 @@ def test_the_choice_is_the_best_of_every_branch(plain, switched, tmp_path):
     assert step["after"]["crpi"] == approx(crpi[best], abs=1e-4)
 
 
-def test_the_written_case_has_the_branches_open_and_no_more_risk(plain, switched, tmp_path):
+def test_the_written_case_has_the_branches_open_and_no_more_risk(plain_risk, switched, tmp_path):
     path = tmp_path / "case.m"
-    risks = [risk_of(result, path) for result in (plain, switched)]
+    risk = risk_of(switched, path)
     assert set(range(1, 39)) - set(read_case(path).branches.row) == set(opened(switched))
     step = switched.document["switching"]["opened"][-1]
-    assert risks[1] == approx(step["after"]["risk_mw"], abs=0.01)
-    assert risks[1] <= risks[0] + 0.01
+    assert risk == approx(step["after"]["risk_mw"], abs=0.01)
+    assert risk <= plain_risk + 0.01
 
 
 def test_a_branch_at_a_blind_bus_is_left_alone(switched):
@@ -132,9 +139,9 @@ def test_needed_branches_are_those_after_which_one_more_outage_splits(name):
         left = Contingency(out).apply(grid)
         return left.is_dead.any() or len(left.islands) > 1
 
-    alone = [splits(at) for at in every]
-    expected = [alone[a] or any(splits(a, b) for b in every if not alone[b]) for a in every]
-    assert needed(grid).tolist() == expected
+    alone = {at for at in every if splits(at)}
+    pairs = [pair for pair in combinations(set(every) - alone, 2) if splits(*pair)]
+    assert set(np.flatnonzero(needed(grid)).tolist()) == alone.union(*pairs)
 
 
 def test_what_counts_as_a_new_violation():
@@ -187,8 +194,13 @@ def test_it_says_when_no_switch_helps_and_what_was_not_tried(cli):
     assert cli("run", "rts24", "--switch", -1)[0] == 2
 
 
-def test_other_studies_say_that_they_open_nothing():
-    result = gridward.patches("rts24", settings={"policy": {"switch": 1}})
+@pytest.mark.parametrize(
+    ("verb", "options"),
+    [("patches", {}), ("frontier", {"points": 2}), ("frontier", {"points": 2, "by": "risk"})],
+)
+def test_other_studies_say_that_they_open_nothing(verb, options):
+    settings = {"policy": {"switch": 1}}
+    result = getattr(gridward, verb)(pglib_case("5_pjm"), settings=settings, **options)
     assert any("only run and secure open branches" in note for note in result.warnings)
 
 

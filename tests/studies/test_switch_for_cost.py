@@ -45,7 +45,7 @@ def test_the_opening_is_the_cheapest_of_every_branch(congested, plain, switched,
         if (ends.value_counts() == 1).sum() == 1:  # no other bus may come to hang on one
             with suppress(gridward.NoSolutionError):
                 if gridward.opf(grid).cost < plain.constrained.cost:
-                    results[row] = gridward.secure(grid)
+                    results[row] = gridward.run(grid, method="secure")
     costs = {row: result.constrained.cost for row, result in results.items()}
     most = worst_overload(plain)
     best = next(r for r in sorted(costs, key=costs.get) if worst_overload(results[r]) <= most)

@@ -7,10 +7,12 @@ from gridward.api.result import Result
 from gridward.api.source import Inputs, Source, open_study
 from gridward.base.errors import Fault, raise_faults
 from gridward.formats.documents.frontier import FrontierDocument, frontier_document
+from gridward.formats.documents.records import Document
 from gridward.formats.documents.summary import Summary
 from gridward.studies.frontier import trace_frontier
 from gridward.studies.risk_frontier import trace_risk_frontier
 from gridward.studies.scoring import StateKind
+from gridward.studies.study import Study
 
 _MOST_POINTS = 500
 
@@ -72,11 +74,14 @@ def frontier(
         "opf.start": state,
         "opf.solver": solver,
     }
-    return open_study(source, flags, **inputs).compute(
-        FrontierResult,
-        lambda study: frontier_document(
+
+    def work(study: Study) -> Document:
+        found = (
             trace_risk_frontier(study, points, budget_percent)
             if by == "risk"
             else trace_frontier(study, points, budget_percent, max_exposed_mw)
-        ),
-    )
+        )
+        body = frontier_document(found)
+        return body | {"warnings": [*body["warnings"], *study.settings.policy.unused_switch()]}
+
+    return open_study(source, flags, **inputs).compute(FrontierResult, work)

@@ -74,3 +74,8 @@ class PolicySettings(Section):
         '{bus = 1, id = "2", action = "disconnect"}, '
         '{generator = 3, action = "cap", cap_mw = 150}]. They beat the policy.',
     )
+
+    def unused_switch(self) -> tuple[str, ...]:
+        """The warning of a study that opens no branch, if it was asked to."""
+        note = "Without effect, since only run and secure open branches: policy.switch."
+        return (note,) if self.switch else ()

@@ -64,7 +64,8 @@ def test_open_branches_are_written_out_of_service(tmp_path, ending, in_place):
             .splitlines()
         )
     else:
-        assert (len(statuses(target)), sum(statuses(target))) == (38, 36)
+        closed = statuses(target)
+        assert (len(closed), sum(closed)) == (38, 36)
         np.testing.assert_allclose(solved_by_peer(target), state.voltage, rtol=0, atol=1e-5)
 
 
