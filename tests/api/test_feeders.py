@@ -6,7 +6,7 @@ from dataclasses import fields
 
 import numpy as np
 import pytest
-from builders import RTS24
+from builders import RTS24, pglib_case
 
 import gridward
 from gridward import InputError
@@ -145,6 +145,15 @@ def test_an_inventory_names_one_bus_or_a_fleet(study):
     result = gridward.score(study(TOWN + "bus = 4\ncopies = 3", inventory=inventory))
     opened = result.scores.query("probability > 0.3").index
     assert opened.tolist() == [5, 107, 109, 204, 207, 304, 307]
+
+
+def test_risk_says_that_a_feeder_lives_on_when_it_is_cut_off(study):
+    path = study(TOWN + "bus = 2\nreplaces = 0", case=pglib_case("5_pjm"))
+    result = gridward.risk(path)
+    lost = result.attacks.set_index("name").load_lost_mw
+    assert lost["substation 101"] == pytest.approx(6 - 4.5, abs=0.02)
+    assert any("generators (4.5 MW) are taken to keep supplying" in w for w in result.warnings)
+    assert not any("feeder" in w for w in gridward.risk(pglib_case("5_pjm")).warnings)
 
 
 def test_a_fleet_is_scored_and_capped_as_a_plant_at_its_bus(study):

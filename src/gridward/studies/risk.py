@@ -11,6 +11,7 @@ from gridward.base.progress import stage
 from gridward.base.wording import counted, decimals_for, listing
 from gridward.cyber.openings import find_openings
 from gridward.grid.contingency import Contingency
+from gridward.grid.feeders import feeder_of
 from gridward.grid.model import Grid
 from gridward.grid.outages.outcome import MARGIN
 from gridward.grid.state import State
@@ -128,6 +129,7 @@ def assess_risk(study: Study, assessor: Assessor, threat: Threat, in_full: bool 
     notes += (
         *_on_ratings(assessor.emergency),
         *_on_the_start(assessor),
+        *_on_feeders(assessor.state.grid),
         *harm_warnings(study.grid, doubted),
     )
     return Risk(assessor.state, rows, notes)
@@ -163,6 +165,17 @@ def _on_the_start(assessor: Assessor) -> list[str]:
     return [
         f"Emergency limits are passed before any attack, and {cost}. The losses and cascades "
         f"include what follows from this: {listing(passed, 4)}."
+    ]
+
+
+def _on_feeders(grid: Grid) -> list[str]:
+    sources = grid.is_source & (feeder_of(grid.feeders, grid.generators.row) >= 0)
+    if not sources.any():
+        return []
+    return [
+        f"The feeders' generators ({grid.generators.p_max_mw[sources].sum():,.6g} MW) are taken to "
+        "keep supplying a part that is cut off. Where they trip instead, as most inverters do, "
+        "more load is lost."
     ]
 
 
