@@ -3,6 +3,7 @@
 import copy
 import json
 import pickle
+from itertools import accumulate
 from pathlib import Path
 
 import pandas as pd
@@ -149,8 +150,8 @@ def test_a_summary_is_short_and_shows_what_it_names(results):
         assert 2 < len(text.splitlines()) < 32
         assert all(warning in text for warning in result.warnings[:5])
         for path in result._facts:
-            parent = path.rpartition(".")[0]
-            assert path in text or (parent and getattr(result, parent) is None)
+            parents = accumulate(path.split(".")[:-1], getattr, initial=result)
+            assert path in text or any(parent is None for parent in parents)
         if result._preview:
             table, *columns = result._preview
             assert getattr(result, table).empty or set(columns) <= set(getattr(result, table))
