@@ -30,6 +30,14 @@ def test_the_band_holds_in_andes_where_the_cheapest_dispatch_leaves_it(kind, ban
     assert reserve.dips_hz(states[1])[plant] == approx(after, rel=0.25)
 
 
+def test_a_band_that_was_widened_on_the_way_is_narrowed_again():
+    grid = read_case(RTS24)
+    cheapest, plant = solve_opf(grid), plants_of(grid)[grid.position_of[16]]
+    reserve = GovernorReserve(cheapest.state, [plant], 0.1, DynamicsSettings())
+    reserve._aim_hz[plant] = 0.3
+    assert reserve.dips_hz(secure(cheapest, [reserve], OpfSettings()).dispatch.state)[plant] < 0.1
+
+
 def test_a_band_that_cannot_be_held_is_named():
     result = gridward.secure("rts24", band_hz=0.02)
     row = result.unsecured.set_index("kind").loc["frequency"]

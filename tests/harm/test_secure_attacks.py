@@ -2,15 +2,17 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from dispatch_grids import pair
-from harm_grids import assessor, tight_grid
+from dispatch_grids import pair, priced
+from harm_grids import assessor, emergency, tight_grid
 from pytest import approx
+from small_grids import small
 
 from benchmarks import plain_harm
 from gridward.dispatch.opf import solve_opf
 from gridward.dispatch.settings import OpfSettings
 from gridward.dispatch.solving import Opf
 from gridward.grid.contingency import Contingency
+from gridward.harm.assessment import Assessor
 from gridward.harm.attacks import Attack, plants_of
 from gridward.harm.secure import rounds
 from gridward.harm.secure.attack_cuts import AttackCuts
@@ -87,6 +89,26 @@ def test_the_likelier_of_two_conflicting_attacks_is_withstood(first, second, out
     found, left, _ = secured(pair(), attacks, settings=OpfSettings(solver=solver))
     assert found.dispatch.state.p_mw[0] == approx(output_mw, abs=0.02)
     assert left == approx(0.2 * 20, abs=0.02)
+
+
+def test_cuts_that_are_known_already_serve_another_budget():
+    judge = assessor(pair())
+    start = replace(solve_opf(pair()), state=judge.state)
+    cuts = [AttackCuts(judge, [Attack("plant", Contingency(units=(0,)), 1.0)])]
+    for more in (200, 600):
+        found = rounds.secure(start, cuts, OpfSettings(), start.cost + more)
+        assert found.dispatch.state.p_mw[1] == approx(more / 20, abs=0.01)
+
+
+def test_what_is_unavoidable_follows_where_a_blind_unit_is_held():
+    units = {"bus": [0, 1, 2], "p_max_mw": [200, 200, 50], "q_min_mvar": -99, "q_max_mvar": 99}
+    grid = priced(small([0, 0, 100], [(0, 2), (1, 2)], units), *[(0, 10)] * 3)
+    rules, state, lost = emergency(grid, blind=[1]), solve_opf(grid).state, Contingency(units=(0,))
+    first = Assessor(rules, replace(state, p_mw=np.array([100.0, 0, 0])))
+    second = Assessor(rules, replace(state, p_mw=np.array([50.0, 50, 0])), like=first)
+    harms = [one.by_ac([lost])[0] for one in (first, second)]
+    assert [one.unavoidable_mw for one in harms] == approx([50, 0], abs=0.05)
+    assert [one.avoidable_mw for one in harms] == approx([40, 40], abs=0.05)
 
 
 def test_a_failed_round_keeps_the_last_dispatch_and_says_so(monkeypatch):

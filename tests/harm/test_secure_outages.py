@@ -163,6 +163,13 @@ def test_rts24_names_the_outage_that_no_dispatch_survives():
     assert result.constrained.failing_outages == len(result.unsecured)
 
 
+def test_an_outage_that_is_given_up_with_no_row_left_costs_nothing():
+    grid, outage = read_case(RTS24), Contingency(branches=(9,))
+    found, failing = secured(grid, [outage])
+    assert found.rounds and failing == {outage}
+    assert found.dispatch.cost == approx(solve_opf(grid).cost, abs=0.01)
+
+
 def test_a_list_takes_the_place_of_the_single_outages(tmp_path):
     path = tmp_path / "list.con"
     path.write_text(

@@ -26,7 +26,7 @@ from gridward.harm.secure.rounds import Demand, Requirement
 _AIM = 0.95
 # Of the steep price: load that an attack would shed comes first.
 _PRICE = 0.1
-_STEP_S, _MOST_CORRECTIONS = 0.05, 8
+_STEP_S, _MOST_CORRECTIONS, _MOST_NARROWINGS = 0.05, 8, 4
 # The parts of a plant's capacity and of the reserve that are tried, to find what can be borne.
 _LOSSES, _MORE_RESERVE = np.geomspace(1e-4, 4, 40), 0.05
 
@@ -61,6 +61,7 @@ class GovernorReserve(Requirement):
         self._gain, self._valve_mw = turbine / typical.droop_pu, typical.valve_limit_pu * turbine
         self._aim_hz, island = dict.fromkeys(plants, _AIM * band_hz), grid.island[units.bus]
         self._plants, self._rows, self._corrections = {}, dict[Contingency, _Row](), 0
+        self._narrowings = dict.fromkeys(plants, 0)
         for plant in plants:
             lost = np.isin(np.arange(len(units)), plant.units)
             nearby = turns & (island == island[plant.units[0]])
@@ -77,16 +78,21 @@ class GovernorReserve(Requirement):
 
     def review(self, dispatch: Dispatch, thorough: bool) -> bool:
         state, changed = dispatch.state, False
-        room = self._room(state)
+        room, asked = self._room(state), _AIM * self.band_hz
         for name, dip in self.dips_hz(state).items():
             plant, old = self._plants[name], self._rows.get(name)
-            if old is None and dip <= self.band_hz * _AIM:
+            if old is None and dip <= asked:
                 continue
             loss, reserve = _loss_mw(plant, state), np.minimum(room, self._useful_mw)[plant.helpers]
             total, aim = reserve.sum(), self._aim_hz[name]
             # A band that cannot be held is widened, or the reserve would stop short of its best.
             if old and loss > 1.02 * (old.bound + old.slope * total) + 1e-3 and dip > 1.1 * aim:
                 self._aim_hz[name], old = np.sqrt(aim * dip), None
+            # A widened band that is held was widened too far.
+            elif dip < 1.05 * aim and aim > asked and self._narrowings[name] < _MOST_NARROWINGS:
+                narrower = np.sqrt(asked * min(aim, dip))
+                self._aim_hz[name], old = narrower if narrower > 1.2 * asked else asked, None
+                self._narrowings[name] += 1
             row = self._row(plant, room, loss, self._aim_hz[name])
             total = np.minimum(room, self._useful_mw)[plant.helpers].sum()
             bearable = row.bound + row.slope * total

@@ -65,6 +65,9 @@ class Assessor:
         self._known: dict[Contingency, Harm] = {}
         # A controllable load that takes less beforehand has less to lose.
         shares = like is not None and np.array_equal(like.model.loads.p_mw, self.model.loads.p_mw)
+        # A blind unit stays where it is, so what can be kept depends on where that is.
+        if like and (blind := emergency.is_blind).any():
+            shares &= np.allclose(like.state.p_mw[blind], state.p_mw[blind], 0, RESOLUTION_MW)
         self._floors: dict[Contingency, float] = like._floors if like and shares else {}
         # States that shed nothing. One serves any dispatch whose ceilings it stays under.
         self._harmless: dict[Contingency, Loss] = like._harmless if like and shares else {}

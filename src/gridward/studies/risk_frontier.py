@@ -11,9 +11,8 @@ import numpy as np
 
 from gridward.base import progress
 from gridward.dispatch.budget import cost_ceiling
-from gridward.dispatch.model import Model
 from gridward.dispatch.result import Dispatch
-from gridward.harm.secure.rounds import Demand, Requirement, secure
+from gridward.harm.secure.rounds import secure
 from gridward.studies.capped_dispatch import CappedRun, capped_dispatch
 from gridward.studies.frontier import STARTS_OBEDIENT, Frontier, Point, beyond_budget
 from gridward.studies.operator_limits import obedient_dispatch
@@ -83,23 +82,6 @@ def trace_risk_frontier(
         credible_attacks=len(curve.demands.attacks),
         risk_mw=risk_mw,
     )
-
-
-class _NewBudget(Requirement):
-    """Calls for one solve. The rows are known already, so no review of theirs would."""
-
-    def __init__(self) -> None:
-        self._is_new = True
-
-    def review(self, dispatch: Dispatch, thorough: bool) -> bool:
-        was_new, self._is_new = self._is_new, False
-        return was_new
-
-    def add_to(self, model: Model) -> None:
-        """It has no rows."""
-
-    def burdens(self, dispatch: Dispatch, start: Dispatch) -> dict[Demand, float]:
-        return {}
 
 
 class _Curve:
@@ -177,8 +159,8 @@ class _Curve:
         self.points = kept
 
     def _for(self, budget: float | None) -> RiskPoint:
-        requirements = [*self.demands.requirements, _NewBudget()]
-        found = secure(self._start, requirements, self._study.settings.opf, budget)
+        self.demands.start_over()
+        found = secure(self._start, self.demands.requirements, self._study.settings.opf, budget)
         self.warnings += found.warnings
         return self.judged(found.dispatch)
 

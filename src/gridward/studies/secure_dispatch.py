@@ -1,6 +1,7 @@
 """The cheapest dispatch that withstands the credible attacks, and how the others compare."""
 
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
@@ -19,6 +20,7 @@ from gridward.harm.secure.outage_rows import OutageRows
 from gridward.harm.secure.outages_in_full import FullOutageRows
 from gridward.harm.secure.outages_quickly import QuickOutageRows
 from gridward.harm.secure.rounds import Requirement, Secured, secure
+from gridward.harm.secure.stores import ReadyStores
 from gridward.studies.operator_limits import obedient_dispatch
 from gridward.studies.risk import AssessedAttack, assessor_of, attacks_of, is_credible, ranked
 from gridward.studies.scoring import ScoredState
@@ -53,6 +55,11 @@ class Verdict:
         each = (row.attack.probability * (row.harm.avoidable_mw or 0) for row in self.attacks)
         return None if self.avoidable_mw is None else float(sum(each))
 
+    def is_safer_than(self, other: "Verdict") -> bool:
+        """In the attacks. An unknown loss is neither more nor less."""
+        mine, theirs = self.expected_avoidable_mw, other.expected_avoidable_mw
+        return mine is not None and theirs is not None and mine < theirs - self.negligible_mw
+
     def out_of_band(self, band_hz: float | None) -> dict[Contingency, float]:
         return {plant: dip for plant, dip in self.dips_hz.items() if dip > (band_hz or 0.0)}
 
@@ -84,9 +91,14 @@ class Demands:
     def __init__(self, first: ScoredState, assessor: Assessor | None = None) -> None:
         """`assessor`, of the baseline's state, saves solving its attacks again."""
         study, state = first.study, first.baseline.solution.state
-        self.study, asked = study, study.settings.secure
+        self.study, self._state = study, state
         self.attacks, self.warnings = demanded_attacks(first)
         self.cuts = AttackCuts(assessor or assessor_of(study, state, first.threat), self.attacks)
+        self.start_over()
+
+    def start_over(self) -> None:
+        """Only the cuts serve another budget. What was given up under one is not under another."""
+        study, state, asked = self.study, self._state, self.study.settings.secure
         self.outages: OutageRows | None = None
         self.reserve: GovernorReserve | None = None
         if asked.n1:
@@ -157,6 +169,14 @@ def secure_dispatch(
         start = obedient_dispatch(first, cheapest)
         found = secure(start, demands.requirements, study.settings.opf, budget)
     verdict = demands.judge(found.dispatch.state, cascades)
+    stores = ReadyStores(demands.cuts.emergency, found.dispatch.state)
+    if verdict.open_attacks and len(stores.units):
+        others = copy(demands)
+        others.start_over()
+        with stage("secure_opf", "Solving the secure dispatch with the stores ready"):
+            ready = secure(start, [*others.requirements, stores], study.settings.opf, budget)
+        if (judged := others.judge(ready.dispatch.state, cascades)).is_safer_than(verdict):
+            demands, found, verdict = others, ready, judged
     notes = (*demands.warnings, *start.warnings, *found.warnings, *demand_notes(demands))
     notes += _cut_off_note(demands, found.dispatch.state)
     if budget is not None and start.cost > budget:
@@ -182,10 +202,15 @@ def demand_notes(demands: Demands) -> list[str]:
             f"{NONE_CREDIBLE} (probability {settings.harm.credible:g} or more), so there is "
             "nothing to secure against. That is not the same as safe: see 'gridward risk'."
         )
-    if demands.reserve:
+    dynamics = settings.dynamics
+    if demands.reserve and not any(attack.kind == "plant" for attack in demands.attacks):
+        notes.append("Without effect, since no attack on a plant is credible: secure.band_hz.")
+    elif demands.reserve:
+        attack = f"the {dynamics.kind} attack that dynamics.kind names"
+        if dynamics.kind == "integrity" and (dynamics.aims_at_voltage or dynamics.falsified_by > 0):
+            attack = f"a loss of power, which {attack} is not"
         notes.append(
-            f"The governor reserve is sized on typical machine data, for the "
-            f"{settings.dynamics.kind} attack that dynamics.kind names. Confirm it with "
-            "'gridward attack'."
+            f"The governor reserve is sized on typical machine data, for {attack}. Confirm it "
+            "with 'gridward attack'."
         )
     return notes

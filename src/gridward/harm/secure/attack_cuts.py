@@ -13,7 +13,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gridward.base.arrays import Floats
+from gridward.base.arrays import Bools, Floats
 from gridward.dispatch.model import Model
 from gridward.dispatch.problem import Solution
 from gridward.dispatch.result import Dispatch
@@ -42,6 +42,7 @@ class _Cut:
 
     constant: float
     slope: Floats
+    dormant: Bools  # the units that drew more than their ramp: it holds only while they do
 
     def at(self, ceiling_mw: Floats) -> float:
         return self.constant - float(self.slope[self.slope > 0] @ ceiling_mw[self.slope > 0])
@@ -74,6 +75,11 @@ class AttackCuts(Requirement):
         if harm.loss is None or (avoidable := harm.avoidable_mw) is None:
             return False
         ceiling, cuts = self.emergency.ceiling_mw(state), self._cuts.get(attack, [])
+        # A unit that draws more than its ramp has a ceiling of zero, whatever it does.
+        dormant = (state.p_mw + self.emergency.ramp_mw < 0) & state.grid.is_plant
+        for cut in cuts:
+            if ceiling[cut.dormant].any():
+                cut.constant -= max(cut.at(ceiling), 0.0)
         expected = [cut.at(ceiling) for cut in cuts]
         tolerance = resolution_mw(state.grid) + _PART_OF_LEFT * max([0.0, *expected])
         # The problem is not convex, so a cut may promise more loss than there is.
@@ -81,11 +87,10 @@ class AttackCuts(Requirement):
             cut.constant -= max(value - avoidable, 0.0) * (value > avoidable + tolerance)
         error = avoidable - max([0.0, *expected])
         if error > tolerance:
-            # A unit that draws more than its ramp has a ceiling of zero, whatever it does.
             moves = ~self.emergency.is_blind & (state.p_mw + self.emergency.ramp_mw >= 0)
             moves &= np.isfinite(self.emergency.ramp_mw) & np.isfinite(ceiling)
             slope = np.where(moves & (harm.loss.slope > _LEAST_SLOPE), harm.loss.slope, 0.0)
-            cut = _Cut(0.0, slope)
+            cut = _Cut(0.0, slope, dormant)
             cut.constant = avoidable - cut.at(ceiling)
             self._cuts[attack] = [*cuts, cut]
             self._starts.setdefault(attack)

@@ -106,7 +106,7 @@ class OutageRows(Requirement):
 
     def add_to(self, model: Model) -> None:
         columns = np.concatenate([model.vm, model.p, model.q])
-        if self._reviewed is not None and self._rounds:
+        if self._reviewed is not None and self._rounds and self._rows:
             last = values_of(self._reviewed)[1]
             pull = np.where(np.arange(len(last)) < len(model.vm), _VOLTAGE_PULL, _OUTPUT_PULL)
             pull *= model.typical_price * 2.0 ** min(self._rounds - 1, _MOST_DOUBLINGS)

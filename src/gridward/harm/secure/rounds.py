@@ -41,7 +41,7 @@ class Requirement(Objective):
         raise NotImplementedError
 
     def shortfall_pu(self, state: State) -> float:
-        """How far the state is from the rows, if that decides how the next solve starts."""
+        """How far the state is from the rows, if that decides whether and how a solve starts."""
         return 0.0
 
     def burdens(self, dispatch: Dispatch, start: Dispatch) -> dict[Demand, float]:
@@ -81,9 +81,20 @@ def secure(
     grid, dispatch, rounds, has_looked_around = start.state.grid, start, 0, False
     notes: tuple[str, ...] = ()
     burdens: dict[Demand, float] = {}
+
+    def is_spent() -> bool:
+        if budget is None:
+            return False
+        return budget - dispatch.cost <= 1e-3 * (budget - start.cost) + _NO_ROOM * abs(start.cost)
+
     while True:
-        if not _review(requirements, dispatch, thorough=rounds == 0):
+        is_due = _review(requirements, dispatch, thorough=rounds == 0)
+        # Rows from an earlier search may need no correction here, and still be unmet.
+        is_due |= not rounds and any(one.shortfall_pu(start.state) > 0 for one in requirements)
+        if not is_due:
             if has_looked_around or not rounds or len(grid.buses) > _MOST_BUSES_FOR_OTHER_STARTS:
+                break
+            if is_spent():  # the other optima are dearer
                 break
             has_looked_around = True
             found = _better_optimum(opf_of(grid, settings, *blocks), dispatch)
@@ -106,8 +117,7 @@ def secure(
         burdens = {k: v for one in requirements for k, v in one.burdens(dispatch, start).items()}
     whole, added = sum(burdens.values()), dispatch.cost - start.cost
     shares = {key: added * burden / whole for key, burden in burdens.items() if burden > 0}
-    is_spent = budget is not None and budget - dispatch.cost <= 1e-3 * (budget - start.cost)
-    return Secured(dispatch, rounds, shares, is_spent, notes)
+    return Secured(dispatch, rounds, shares, is_spent(), notes)
 
 
 def _better_optimum(opf: Opf, dispatch: Dispatch) -> Dispatch | None:
