@@ -1,4 +1,5 @@
 import json
+import textwrap
 
 import pytest
 from builders import pglib_case
@@ -113,6 +114,42 @@ def test_overrides_and_blind_buses_bind_it():
     assert result.unsecured.avoidable_mw.sum() == approx(result.constrained.avoidable_mw, abs=0.3)
 
 
+def test_an_override_that_cannot_be_met_is_not_called_solved(tmp_path):
+    overrides = [{"bus": 13, "action": "disconnect"}, {"bus": 1, "action": "keep"}]
+    settings = {"policy.overrides": overrides, "harm.credible": 1}
+    result = gridward.secure("rts24", settings=settings)
+    assert (result.status, result.constrained.status) == ("partly_secured", "caps_not_met")
+    assert result.unmet_caps[["bus", "quantity"]].values.tolist() == [[13, "disconnect"]]
+    assert any("'keep' only spares" in warning for warning in result.warnings)
+    page = next(path for path in result.write(tmp_path) if path.suffix == ".html")
+    assert "Generator 4 at bus 13" in page.read_text(encoding="utf-8")
+
+
+def test_a_tiny_budget_is_named_as_the_reason():
+    assert set(gridward.secure("rts24", budget_percent=0.01).unsecured.reason) == {"budget"}
+
+
+def test_a_store_that_draws_more_than_its_ramp_is_made_ready(tmp_path):
+    case = tmp_path / "store.m"
+    case.write_text(
+        "function mpc = store\nmpc.version = '2';\nmpc.baseMVA = 100;\n"
+        "mpc.bus = [1 3 0 0 0 0 1 1 0 230 1 1.1 0.9; 2 2 10 0 0 0 1 1 0 230 1 1.1 0.9];\n"
+        "mpc.gen = [1 0 0 50 -50 1 100 1 200 0; 2 0 0 50 -50 1 100 1 100 -60];\n"
+        "mpc.branch = [1 2 0 0.05 0 0 0 0 0 0 1 -360 360];\n"
+        "mpc.gencost = [2 0 0 2 10 0; 2 0 0 2 30 0];\n"
+    )
+    result = gridward.secure(case, cyber=open_buses(tmp_path, [1]))
+    assert (result.traditional.generators.p_mw[1], result.status) == (approx(-60), "solved")
+    # Its ramp is 20 MW, and it must reach the load of 10.
+    assert result.constrained.generators.p_mw[1] == approx(-10, abs=0.05)
+    assert result.costs.added_cost.sum() == approx(50 * 20, abs=1)
+
+
+def test_a_band_with_no_plant_attack_says_that_it_does_nothing():
+    result = gridward.secure(pglib_case("14_ieee"), band_hz=0.1)
+    assert any("Without effect" in one and "band_hz" in one for one in result.warnings)
+
+
 def test_coordinated_attacks_count_only_when_asked(scada):
     asked = gridward.secure("rts24-scada", coordinated=True)
     assert "coordinated" not in set(scada.constrained.attacks.kind)
@@ -145,6 +182,17 @@ def test_one_screen():
     assert any(line.startswith("Raise: ") for line in lines)
     partly = text("rts24-scada", "--budget-percent", "5")
     assert "only partly secured within the budget" in partly and "Not secured:" in partly
+
+
+@pytest.mark.parametrize("verb", [["secure"], ["run", "--method", "secure"]])
+def test_everything_at_once_fits_one_screen(verb):
+    settings = ["secure.n1=true", "secure.band_hz=0.1", "secure.budget_percent=0"]
+    settings += ['policy.overrides=[{bus = 13, action = "disconnect"}]']
+    arguments = [*verb, "rts24-scada", *(f"--set={one}" for one in settings)]
+    shown = CliRunner().invoke(app, arguments).stdout
+    assert sum(len(textwrap.wrap(line, 100)) or 1 for line in shown.splitlines()) <= 24
+    for part in ("Overrides not met:", "Not secured:", "No dispatch can prevent:"):
+        assert part in shown
 
 
 def test_the_written_case_holds_the_secure_dispatch(scada, tmp_path):

@@ -1,7 +1,9 @@
 """Printing. Users' text stays text: it can neither style the terminal nor command it."""
 
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import redirect_stdout
+from io import StringIO
 from typing import Any
 
 from rich.console import Console
@@ -44,6 +46,17 @@ def fits_a_screen(
     console = Console(width=_SCREEN_COLUMNS)
     parts = Text("\n".join(map(safe, lines))), _table(header, rows, text)
     return sum(len(console.render_lines(part)) for part in parts) <= _SCREEN_LINES
+
+
+def show_what_fits(view: Callable[[int], None], most: int) -> None:
+    """`view` takes how many items its lists may have: the most that leave it on one screen."""
+    console = Console(width=_SCREEN_COLUMNS)
+    for count in range(most, 0, -1):
+        with redirect_stdout(StringIO()) as trial:
+            view(count)
+        if len(console.render_lines(Text(trial.getvalue().rstrip()))) <= _SCREEN_LINES:
+            return view(count)
+    return view(0)
 
 
 def _table(header: Sequence[str], rows: Iterable[Sequence[Any]], text: Sequence[str]) -> Table:

@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gridward.base.wording import counted, listing
-from gridward.dispatch.caps import excesses_of
-from gridward.dispatch.policy import Action, caps_of, override_decisions
+from gridward.dispatch.caps import Caps, excesses_of
+from gridward.dispatch.policy import Action, Decision, caps_of, override_decisions
 from gridward.dispatch.policy_settings import PolicySettings
 from gridward.dispatch.result import Dispatch
 from gridward.harm.assessment import Assessor
@@ -120,13 +120,9 @@ def _secure_run(first: ScoredState, earlier: ConstrainedRun | None) -> SecureRun
     traditional = scored = ScoredDispatch(cheapest, first.scores)
     if secure.dispatch is not cheapest:
         scored = rescored(first, secure.dispatch)
-    held = held_units(first, cheapest)
-    overrides = override_decisions(held.grid, policy)
-    decisions = overrides | held.decisions
-    excesses = excesses_of(secure.dispatch.state, caps_of(held.grid, decisions.values(), policy))
-    notes = [*first.warnings, *_unused_by_secure(policy), *unreachable_overrides(held, overrides)]
-    if any(one.action is Action.KEEP for one in overrides.values()):
-        notes.append("'keep' only spares a unit the caps: the secure dispatch may still move it.")
+    decisions, caps, remarks = operator_terms(first, cheapest)
+    excesses = excesses_of(secure.dispatch.state, caps)
+    notes = [*first.warnings, *_unused_by_secure(policy), *remarks]
     notes += [*secure.warnings, *scored.scores.physical.warnings]
     for name, verdict in (("traditional", before), ("secure", secure.verdict)):
         notes += harm_warnings(study.grid, verdict.attacks, f" for the {name} dispatch")
@@ -142,6 +138,18 @@ def _secure_run(first: ScoredState, earlier: ConstrainedRun | None) -> SecureRun
         before,
         assessor,
     )
+
+
+def operator_terms(
+    first: ScoredState, cheapest: Dispatch
+) -> tuple[dict[int, Decision], Caps, list[str]]:
+    """The overrides and the blind buses' holds: as decisions, as caps, and their warnings."""
+    held, policy = held_units(first, cheapest), first.study.settings.policy
+    overrides = override_decisions(held.grid, policy)
+    decisions, notes = overrides | held.decisions, unreachable_overrides(held, overrides)
+    if any(one.action is Action.KEEP for one in overrides.values()):
+        notes.append("'keep' only spares a unit the caps: the secure dispatch may still move it.")
+    return decisions, caps_of(held.grid, decisions.values(), policy), notes
 
 
 def _unused_by_caps(settings: StudySettings) -> Iterator[str]:

@@ -2,9 +2,17 @@
 
 from dataclasses import dataclass
 
+from gridward.dispatch.caps import Caps, Excess, excesses_of
 from gridward.studies.capped_dispatch import CappedRun, ScoredDispatch, capped_dispatch, rescored
+from gridward.studies.constrained_dispatch import operator_terms
 from gridward.studies.risk import harm_warnings
-from gridward.studies.secure_dispatch import Demands, SecureDispatch, Verdict, secure_dispatch
+from gridward.studies.secure_dispatch import (
+    Demands,
+    SecureDispatch,
+    SecureStatus,
+    Verdict,
+    secure_dispatch,
+)
 from gridward.studies.study import Study
 
 # On a larger grid, a pass over all outages is too slow to spend on the capped dispatch.
@@ -18,7 +26,17 @@ class ThreeDispatches:
     scored: ScoredDispatch  # the secure one
     traditional: Verdict
     capped: Verdict
+    overrides: Caps
     warnings: tuple[str, ...]
+
+    @property
+    def excesses(self) -> tuple[Excess, ...]:
+        """The overrides that the secure dispatch does not meet."""
+        return excesses_of(self.secure.dispatch.state, self.overrides)
+
+    @property
+    def status(self) -> SecureStatus:
+        return "partly_secured" if self.excesses else self.secure.status
 
 
 def compare_dispatches(study: Study) -> ThreeDispatches:
@@ -32,7 +50,8 @@ def compare_dispatches(study: Study) -> ThreeDispatches:
     scored = rule.traditional
     if secure.dispatch is not scored.dispatch:
         scored = rescored(rule.first, secure.dispatch)
-    notes = [*rule.first.warnings, *secure.warnings]
+    _, overrides, remarks = operator_terms(rule.first, rule.traditional.dispatch)
+    notes = [*rule.first.warnings, *remarks, *secure.warnings]
     if rule.excesses:
         notes.append("The paper's caps cannot all be met; the capped dispatch exceeds them least.")
     for name, verdict in (
@@ -41,4 +60,4 @@ def compare_dispatches(study: Study) -> ThreeDispatches:
         ("secure", secure.verdict),
     ):
         notes += harm_warnings(study.grid, verdict.attacks, f" for the {name} dispatch")
-    return ThreeDispatches(rule, secure, scored, traditional, capped, tuple(notes))
+    return ThreeDispatches(rule, secure, scored, traditional, capped, overrides, tuple(notes))

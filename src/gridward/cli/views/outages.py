@@ -171,7 +171,7 @@ def _consequences(outage: dict[str, Any], briefly: bool = False) -> str:
     return "; ".join(found)
 
 
-def show_verdict(run: dict[str, Any]) -> None:
+def show_verdict(run: dict[str, Any], briefly: bool = False) -> None:
     n1 = run["n1"]
     parts = n1["traditional"], n1["constrained"]
     old, new = (part["summary"] for part in parts)
@@ -186,7 +186,7 @@ def show_verdict(run: dict[str, Any]) -> None:
     if not has_flows:
         say("Flows cannot be compared under N-1: PI is 0 after every outage.")
     # Unmet caps take these lines of the screen.
-    worst = [] if run["unmet_caps"] else worst_outages(parts[1])
+    worst = [] if briefly or run["unmet_caps"] else worst_outages(parts[1])
     for kind, key in _TABLES.items():
         tests = {
             "overload": lambda outage: bool(outage["overloads"]),

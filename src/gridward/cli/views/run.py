@@ -1,5 +1,6 @@
 """A whole run on one screen: which buses, why, what was done, what it costs and what it buys."""
 
+from functools import partial
 from typing import Any
 
 from gridward.base.wording import (
@@ -10,11 +11,17 @@ from gridward.base.wording import (
     traditional_name,
     unmet_cap,
 )
-from gridward.cli.terminal import number, say, say_rest, table
+from gridward.cli.terminal import number, say, say_rest, show_what_fits, table
 from gridward.cli.views.devices import show_statuses_or_gap
 from gridward.cli.views.outages import show_verdict
 from gridward.cli.views.scores import largest_parts, probability, show_attack_paths
-from gridward.cli.views.secure import show_comparison, show_security, show_switching
+from gridward.cli.views.secure import (
+    MOST_LISTED,
+    show_comparison,
+    show_security,
+    show_switching,
+    show_unmet_overrides,
+)
 from gridward.cli.views.state import bus_labels, cost_label, named_column
 from gridward.report.security_words import headline, security_of
 from gridward.report.switching_words import opened_branches, switching_limits
@@ -25,7 +32,7 @@ _LINES = 10
 
 def show_run(document: dict[str, Any]) -> None:
     if "security" in document:
-        _show_secure_run(security_of(document))
+        show_what_fits(partial(_show_secure_run, security_of(document)), MOST_LISTED)
         return
     actions, unmet = document["actions"][:3], document["unmet_caps"]
     before, after = (
@@ -59,19 +66,20 @@ def show_run(document: dict[str, Any]) -> None:
         show_verdict(document)
 
 
-def _show_secure_run(document: dict[str, Any]) -> None:
+def _show_secure_run(document: dict[str, Any], most: int) -> None:
     say(f"{document['case']}: {headline(document)}.", "bold")
     show_statuses_or_gap(document["cyber"]["device_status"])
-    show_security(document)
-    actions, unmet = document["actions"][:3], document["unmet_caps"]
+    show_security(document, most)
+    actions, unmet = document["actions"][:most], document["unmet_caps"]
     for action in actions:
         say(_action(action, unmet, bus_labels(document["traditional"])(action["bus"])))
     say_rest(len(document["actions"]), len(actions), "actions")
-    _show_unmet(unmet)
-    say()
+    show_unmet_overrides(document, most)
+    if most:
+        say()
     show_comparison(document)
-    if document["moves"] or actions or opened_branches(document):
-        show_verdict(document)
+    if document["moves"] or document["actions"] or opened_branches(document):
+        show_verdict(document, briefly=most < 2)
 
 
 def _show_buses(document: dict[str, Any], most: int) -> None:

@@ -1,11 +1,11 @@
 """The secure dispatch on one screen: what it costs, what moves, and what is left."""
 
 from collections import defaultdict
-from collections.abc import Callable
+from functools import partial
 from typing import Any
 
-from gridward.base.wording import listing
-from gridward.cli.terminal import number, say, say_rest, table
+from gridward.base.wording import listing, unmet_cap
+from gridward.cli.terminal import number, say, say_rest, show_what_fits, table
 from gridward.cli.views.devices import show_statuses_or_gap
 from gridward.cli.views.state import cost_label
 from gridward.report.security_words import (
@@ -17,15 +17,21 @@ from gridward.report.security_words import (
 )
 from gridward.report.switching_words import switching_limits, switching_steps
 
-_MOST_LISTED = 3
+MOST_LISTED = 3
+_ALARM = "bold red"
 
 
 def show_secure(document: dict[str, Any]) -> None:
+    show_what_fits(partial(_show_secure, document), MOST_LISTED)
+
+
+def _show_secure(document: dict[str, Any], most: int) -> None:
     say(f"{document['case']}: {headline(document)}.", "bold")
     show_statuses_or_gap(document["cyber"]["device_status"])
     show_comparison(document)
     say()
-    show_security(document)
+    show_unmet_overrides(document, most)
+    show_security(document, most)
 
 
 def show_switching(document: dict[str, Any]) -> None:
@@ -35,22 +41,30 @@ def show_switching(document: dict[str, Any]) -> None:
         say(sentence)
 
 
-def show_security(document: dict[str, Any]) -> None:
-    """`document` has the keys of a `SecurityPart`."""
+def show_unmet_overrides(document: dict[str, Any], most: int) -> None:
+    unmet = sorted(document["unmet_caps"], key=lambda cap: -cap["excess"])
+    _show_list("Overrides not met:", [f"{_unit(c)}: {unmet_cap(c)}" for c in unmet], most, _ALARM)
+
+
+def show_security(document: dict[str, Any], most: int) -> None:
+    """`document` has the keys of a `SecurityPart`. With `most` at 0 it is as short as can be."""
     show_switching(document)
+    inline = max(most, 1)
     for verb, sign in (("Raise", 1), ("Lower", -1)):
         if moves := [move for move in document["moves"] if sign * move["change_mw"] > 0]:
-            say(f"{verb}: {listing(map(_move, moves), _MOST_LISTED)}.")
+            say(f"{verb}: {listing(map(_move, moves), inline)}.")
     if costs := [row for row in document["costs"] if row["added_cost"] >= NOTICEABLE_COST]:
         moved = document.get("state", "opf") != "opf"
-        say(f"{'MW moved' if moved else 'Added cost'}: {listing(map(_cost, costs), _MOST_LISTED)}.")
+        say(f"{'MW moved' if moved else 'Added cost'}: {listing(map(_cost, costs), inline)}.")
     held: dict[str, list[str]] = defaultdict(list)
     for row in document["reserves"]:
         held[row["attack"]].append(f"{_unit(row)} {number(row['used_mw'], 0)} MW")
-    for row in [row for row in costs if row["name"] in held and row["cause"] == "attack"][:1]:
-        say(f"Reserve for {row['name']}: {listing(held[row['name']], _MOST_LISTED)}.")
-    _show_list(document["unsecured"], "Not secured:", "bold red", _unsecured, "unsecured")
-    _show_list(document["unavoidable"], "No dispatch can prevent:", "", _unavoidable, "attacks")
+    for row in [row for row in costs if row["name"] in held and row["cause"] == "attack"][
+        : min(most, 1)
+    ]:
+        say(f"Reserve for {row['name']}: {listing(held[row['name']], inline)}.")
+    _show_list("Not secured:", list(map(_unsecured, document["unsecured"])), most, _ALARM)
+    _show_list("No dispatch can prevent:", list(map(_unavoidable, document["unavoidable"])), most)
 
 
 def show_comparison(document: dict[str, Any]) -> None:
@@ -58,22 +72,22 @@ def show_comparison(document: dict[str, Any]) -> None:
     table(["", *side_names(document).values()], lines, text=[""])
 
 
-def _show_list(
-    rows: list[dict[str, Any]], title: str, style: str, text: Callable[[Any], str], noun: str
-) -> None:
-    if rows:
+def _show_list(title: str, items: list[str], most: int, style: str = "") -> None:
+    if items and not most:
+        say(f"{title} {listing(items, 1)}.", style)
+    elif items:
         say(title, style)
-        for row in rows[:_MOST_LISTED]:
-            say(f"  {row['name']}: {text(row)}.")
-        say_rest(len(rows), _MOST_LISTED, noun)
+        for item in items[:most]:
+            say(f"  {item}.")
+        say_rest(len(items), most, "of these")
 
 
 def _unsecured(row: dict[str, Any]) -> str:
-    return row["text"]
+    return f"{row['name']}: {row['text']}"
 
 
 def _unavoidable(row: dict[str, Any]) -> str:
-    return f"{number(row['unavoidable_mw'])} MW; {row['patch']}"
+    return f"{row['name']}: {number(row['unavoidable_mw'])} MW; {row['patch']}"
 
 
 def _unit(row: dict[str, Any]) -> str:

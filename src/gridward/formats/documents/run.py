@@ -2,7 +2,6 @@
 
 from typing import Any, Literal, TypedDict
 
-from gridward.dispatch.caps import Quantity
 from gridward.dispatch.policy_settings import Method
 from gridward.formats.documents.definition import Table, definition, with_warnings
 from gridward.formats.documents.outages import ComparisonPart, comparison_part
@@ -16,6 +15,7 @@ from gridward.formats.documents.scores import (
 from gridward.formats.documents.secure import RunSecurityPart, run_security_part, struck_buses
 from gridward.formats.documents.state import dispatch_document
 from gridward.formats.documents.switching import SwitchingPart, switching_part
+from gridward.formats.documents.unmet_caps import UnmetCapRow, unmet_cap_rows
 from gridward.grid.elements import UnitKind
 from gridward.grid.model import Grid
 from gridward.studies.capped_dispatch import ConstrainedRun, RunStatus
@@ -45,15 +45,6 @@ class ActionRow(TypedDict):
 class LeftAloneRow(TypedDict):
     bus: int
     reason: str
-
-
-class UnmetCapRow(TypedDict):
-    bus: int
-    generator: int
-    quantity: Quantity
-    cap: float
-    value: float
-    excess: float
 
 
 @definition
@@ -105,7 +96,7 @@ def run_document(
         rounds=run.rounds,
         actions=[_action(run.first.study.grid, action) for action in bus_actions(run)],
         left_alone=[{"bus": bus, "reason": why.value} for bus, why in left_alone(run).items()],
-        unmet_caps=_unmet_caps(run),
+        unmet_caps=unmet_cap_rows(run.first.study.grid, run.excesses),
         traditional=ScoredDispatchPart(**traditional),
         constrained=ScoredDispatchPart(**constrained),
         n1=comparison_part(outages),
@@ -130,19 +121,3 @@ def _action(grid: Grid, action: BusAction) -> ActionRow:
         "constrained_mw": action.constrained_mw,
         "round": action.round or 0,
     }
-
-
-def _unmet_caps(run: ConstrainedRun) -> list[UnmetCapRow]:
-    grid = run.first.study.grid
-    units = grid.generators
-    return [
-        {
-            "bus": int(grid.generator_buses[excess.generator]),
-            "generator": int(units.row[excess.generator]),
-            "quantity": excess.quantity,
-            "cap": float(excess.cap),
-            "value": float(excess.value),
-            "excess": abs(float(excess.value - excess.cap)),
-        }
-        for excess in run.excesses
-    ]

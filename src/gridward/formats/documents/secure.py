@@ -17,6 +17,7 @@ from gridward.formats.documents.scores import (
 )
 from gridward.formats.documents.state import dispatch_document
 from gridward.formats.documents.switching import SwitchingPart, switching_part
+from gridward.formats.documents.unmet_caps import UnmetCapRow, unmet_cap_rows
 from gridward.formats.documents.unsecured import (
     UnavoidableRow,
     UnsecuredRow,
@@ -112,7 +113,9 @@ class RunSecurityPart(SecurityPart):
 @definition
 class SecureDocument(ContextPart, SecurityPart):
     status: SecureStatus
-    """With 'partly_secured', `unsecured` says what is left."""
+    """With 'partly_secured', `unsecured` and `unmet_caps` say what is left."""
+    unmet_caps: Table[UnmetCapRow]
+    """The operator's overrides that the secure dispatch cannot meet."""
     state: StateOrigin
     added_cost: float
     rounds: int
@@ -132,14 +135,17 @@ def secure_document(found: ThreeDispatches, opened: Search[Any] | None = None) -
         return JudgedDispatchPart(**state, **verdict_part(verdict))
 
     body = SecureDocument(
-        status=secure.status,
+        status=found.status,
+        unmet_caps=unmet_cap_rows(rule.first.study.grid, found.excesses),
         state=kind_of(rule.traditional.dispatch),
         added_cost=secure.dispatch.cost - rule.traditional.dispatch.cost,
         rounds=secure.found.rounds,
         **security_part(secure, rule.traditional.dispatch).document,
         traditional=judged(rule.traditional, found.traditional),
         capped=judged(rule.constrained, found.capped, rule.status),
-        constrained=judged(found.scored, secure.verdict),
+        constrained=judged(
+            found.scored, secure.verdict, "caps_not_met" if found.excesses else "solved"
+        ),
         switching=switching_part(opened) if opened else None,
         **context_part(rule.first, struck_buses(secure)),
     )
