@@ -160,3 +160,51 @@ def test_a_disconnection_that_is_impossible_is_called_so():
     settings = {"policy": {"overrides": [{"bus": 23, "action": "disconnect"}]}}
     text = Page(gridward.run("rts24", settings=settings).document).text
     assert "Generator 11 at bus 23: it cannot be disconnected" in text
+
+
+def opening_of(result):
+    return Page(result.document).text.partition("Network")[0]
+
+
+def test_a_capped_dispatch_leads_with_its_cause_and_the_whole_instruction(tmp_path):
+    inventory = tmp_path / "inventory.csv"
+    inventory.write_text("bus,device,cve,cvss\n16,rtu,CVE-2099-0001,AV:N/AC:L/PR:N/UI:N\n")
+    result = gridward.run("rts24", cyber=inventory)
+    opening = opening_of(result)
+    assert "take rtu through CVE-2099-0001 and reach 155.0 MW at bus 16" in opening
+    assert "patch CVE-2099-0001 on rtu" in opening
+    before, after = result.traditional.generators, result.constrained.generators
+    riser = (after["p_mw"] - before["p_mw"]).idxmax()
+    unit, bus, mw = (after[key][riser] for key in ("generator", "bus", "p_mw"))
+    assert f"Raise unit {unit} (bus {bus}) to {mw:.1f} MW" in opening
+    outages = result.document["n1"]["constrained"]
+    worst = outages[outages["summary"]["worst"][0]["table"]][
+        outages["summary"]["worst"][0]["index"]
+    ]
+    assert f"Worst that remains: the outage of {worst['from_bus']}–{worst['to_bus']}" in opening
+
+
+@pytest.mark.parametrize("verb", ["run", "secure"])
+def test_a_compromised_device_comes_first(cli, tmp_path, verb):
+    inventory = tmp_path / "inventory.csv"
+    inventory.write_text(f"bus,device,cvss,compromised\n23,far,9.8,\n16,{SCRIPT},,yes\n")
+    result = getattr(gridward, verb)("rts24", cyber=inventory)
+    opening = opening_of(result)
+    assert opening.index(f"Compromised: {SCRIPT}.") < opening.index("Why.")
+    assert f"Why. {SCRIPT} is compromised, and can" in opening
+    assert f"restore {SCRIPT}" in opening
+    assert cli(verb, "rts24", "--cyber", str(inventory))[1].startswith(f"Compromised: {SCRIPT}.")
+
+
+def test_a_secure_dispatch_leads_with_the_attack_that_costs_most():
+    result = gridward.secure("rts24-scada")
+    dearest, opening = result.document["costs"][0], opening_of(result)
+    before, after = (
+        next(row for row in result.document[side]["attacks"] if row["name"] == dearest["name"])
+        for side in ("traditional", "constrained")
+    )
+    assert f"take {before['device']} through {before['cve']} and open {before['name']}." in opening
+    assert f"{before['load_lost_mw']:.1f} MW under the traditional dispatch" in opening
+    assert f"{after['load_lost_mw']:.1f} MW under the secure one" in opening
+    assert f"Securing it takes {dearest['added_cost']:,.0f} $/h" in opening
+    assert before["patch"] in opening and before["cve"] in before["patch"]

@@ -109,6 +109,9 @@ def test_the_console_from_a_weight_to_the_saved_study(page, client, study):
     panel = page.locator("#bus")
     expect(panel).to_contain_text(SCRIPT)
 
+    expect(page.locator("#weight-qcr-slider")).to_be_hidden()
+    page.click("#score-settings summary")
+    expect(page.locator("#weights")).to_contain_text("Nearness to voltage collapse")
     page.locator("#weight-qcr-slider").fill("0.9")
     page.locator("#rho-value").fill("0.25")
     page.keyboard.press("Enter")
@@ -160,6 +163,7 @@ def test_the_console_fits_weights_follows_files_and_shows_a_refusal(page, client
     expect(page.locator("#weights-result")).to_contain_text("flags survive a 20% change")
     page.click("#use-fit")
     expect(page.locator("#bus table").first.locator("td").last).to_have_text("0.450")
+    page.click("#score-settings summary")
     page.select_option("#add-factor", "bc")
     expect(page.locator("#buses-tab")).to_contain_text("BC")
     page.click("#reset")
@@ -248,4 +252,36 @@ def test_from_a_compromise_to_an_accepted_dispatch_and_a_restart(page, serving, 
         page.click("#restore")
         expect(page.locator("#decision")).to_contain_text("Compromised: =1+1")
         expect(page.locator("#saved")).to_be_hidden()
+        page.goto("about:blank")
+
+
+def test_the_operator_sees_three_dispatches_and_sets_a_budget_and_n1(page, serving):
+    def added(result):
+        return f"{result.added_cost:+,.2f}"
+
+    with serving("rts24") as client:
+        page.goto(client.console.url)
+        table, free = page.locator("#comparison"), gridward.secure("rts24")
+        expect(table.locator("th")).to_have_text(["", "Traditional", "Capped", "Secure"])
+        expect(table).to_contain_text(added(free))
+        lost = free.document["capped"]["attacks"]
+        cause = page.locator("#decision").inner_text()
+        assert any(f"{row['load_lost_mw']:.1f} MW under the capped one" in cause for row in lost)
+
+        page.select_option("#method", "secure")
+        page.fill("#budget", "1")
+        page.check("#n1")
+        page.click("#dispatch")
+        expect(page.locator("#decision")).to_contain_text("Only partly secured within the budget")
+        expect(table).to_contain_text(added(gridward.secure("rts24", n1=True, budget_percent=1)))
+        expect(table).to_contain_text("Outages that fail")
+        page.click("#accept")
+        expect(page.get_by_role("dialog")).to_contain_text("does not secure")
+        page.keyboard.press("Escape")
+
+        page.fill("#budget", "")
+        page.uncheck("#n1")
+        page.click("#dispatch")
+        expect(page.locator("#decision")).to_contain_text("leaves no avoidable loss")
+        assert client.get("/api/decisions").json()["decisions"] == []
         page.goto("about:blank")

@@ -37,6 +37,8 @@ class Choices(Request):
     rho: float | None = None
     weights: dict[str, float] | None = Field(None, description="Names every factor of the score.")
     method: Method | None = None
+    n1: bool | None = Field(None, description="Whether the secure dispatch also covers outages.")
+    budget_percent: float | Literal["unlimited"] | None = None
     select: Literal["cyber", "all"] | None = None
     action: Literal["minimum", "fixed", "continuous", "disconnect"] | None = None
     alpha: float | None = None
@@ -68,6 +70,9 @@ class Choices(Request):
         """Raises InputError if they do not fit the study."""
         settings = opened.files.settings
         settings = changed_settings(settings, self._changes(settings, opened.study.grid), _SOURCE)
+        if self.budget_percent == "unlimited":
+            secure = settings.secure.model_copy(update={"budget_percent": None})
+            settings = settings.model_copy(update={"secure": secure})
         study = replace(opened.study, settings=settings, settings_source=_SOURCE)
         return replace(opened, study=study, files=replace(opened.files, settings=settings))
 
@@ -92,10 +97,13 @@ class Choices(Request):
             for row, choice in self.generators.items()
             if choice.action != "policy"
         ]
+        budget = self.budget_percent
         return {
             "score.rho": self.rho,
             "score.weights": self.weights,
             "policy.method": self.method,
+            "secure.n1": self.n1,
+            "secure.budget_percent": None if budget == "unlimited" else budget,
             "policy.select": self.select,
             "policy.action": self.action,
             "policy.alpha": self.alpha,
@@ -105,11 +113,13 @@ class Choices(Request):
 
 
 def _made_in(settings: StudySettings) -> dict[str, Any]:
-    policy, attacker = settings.policy, settings.attacker
+    policy, attacker, budget = settings.policy, settings.attacker, settings.secure.budget_percent
     return {
         "rho": settings.score.rho,
         "weights": dict(settings.score.weights),
         **{name: getattr(policy, name) for name in ("method", "select", "action", "alpha")},
+        "n1": settings.secure.n1,
+        "budget_percent": "unlimited" if budget is None else budget,
         "devices": dict.fromkeys(attacker.patched, "patched")
         | dict.fromkeys(attacker.compromised, "compromised"),
         "generators": {

@@ -14,6 +14,7 @@ from threading import Condition, Event, Thread
 from typing import Unpack
 
 from gridward.api.run import RunResult
+from gridward.api.secure import SecureResult
 from gridward.api.source import Inputs, OpenStudy, Source
 from gridward.api.watch_files import Follower
 from gridward.api.weights import WeightsResult, read_examples, weigh
@@ -26,6 +27,7 @@ from gridward.dispatch.policy_settings import Method
 from gridward.dynamics.settings import AttackKind
 from gridward.formats.documents.records import Document
 from gridward.formats.documents.run import run_document
+from gridward.formats.documents.secure import secure_document
 from gridward.formats.stores.decision_log import append_decision, decision_entry, read_decisions
 from gridward.formats.study.settings import changed_settings
 from gridward.studies.baseline_keeper import BaselineKeeper
@@ -34,6 +36,7 @@ from gridward.studies.constrained_dispatch import constrained_dispatch
 from gridward.studies.n1 import compare_under_outages
 from gridward.studies.scoring import Baseline, StateKind, traditional_baseline
 from gridward.studies.study import Study
+from gridward.studies.three_dispatches import compare_dispatches
 from gridward.studies.weights import check_spread
 
 LOG_NAME = "decisions.jsonl"
@@ -128,6 +131,10 @@ class Console:
         self.scored()
         self._start("dispatch", self._dispatch)
 
+    def start_comparison(self) -> None:
+        self.dispatched()
+        self._start("comparison", self._compare)
+
     def start_attack(self, bus: int, kind: AttackKind | None) -> None:
         """On the dispatches as they stand when the simulation begins."""
         from gridward.studies.attack import plant_position
@@ -213,6 +220,14 @@ class Console:
         dispatched = Dispatched(next(self._numbers), scored, runs[0], document)
         with self._changed:
             self.state = self.state.with_dispatch(dispatched)
+
+    def _compare(self) -> None:
+        dispatched = self.dispatched()
+        document = dispatched.scored.opened.compute(
+            SecureResult, lambda study: secure_document(compare_dispatches(study))
+        ).document
+        with self._changed:
+            self.state = self.state.with_comparison(dispatched, document)
 
     def _attack(self, bus: int, kind: AttackKind | None) -> None:
         from gridward.api.attack import attack_on_run

@@ -99,6 +99,7 @@ class ConsoleState:
     scored: AppliedChoices | None = None  # None until the first dispatch is solved
     dispatched: Dispatched | None = None
     history: tuple[Document, ...] = ()  # summaries of the latest dispatches
+    comparison: Document | None = None  # of `secure`, with the choices of that dispatch
     acceptance: Document | None = None  # the log's entry for that dispatch
     attack: Document | None = None  # with the key `dispatch`, the number of the one attacked
     stale_reasons: tuple[str, ...] = ()  # why the scores are not those of the newest files
@@ -145,19 +146,26 @@ class ConsoleState:
         state = replace(self._after(*changed), scored=scored)
         if old and old.study.grid is not new.study.grid:
             # Its buses and branches may no longer be the grid's.
-            state = state._after("dispatch", "attack")
-            return replace(state, dispatched=None, acceptance=None, attack=None)
+            return replace(state._offering(None)._after("attack"), attack=None)
         return state
 
     def with_dispatch(self, dispatched: Dispatched) -> "ConsoleState":
         if not self.scored or self.scored.read.study.grid is not dispatched.scored.read.study.grid:
             return self
         history = (*self.history[-19:], dispatched.summary)
-        state = self._after("dispatch")
-        return replace(state, dispatched=dispatched, acceptance=None, history=history)
+        return replace(self._offering(dispatched), history=history)
+
+    def with_comparison(self, of: Dispatched, comparison: Document) -> "ConsoleState":
+        if of is not self.dispatched:
+            return self
+        return replace(self._after("dispatch"), comparison=comparison)
 
     def with_attack(self, attack: Document) -> "ConsoleState":
         return replace(self._after("attack"), attack=attack)
+
+    def _offering(self, dispatched: Dispatched | None) -> "ConsoleState":
+        state = self._after("dispatch")
+        return replace(state, dispatched=dispatched, comparison=None, acceptance=None)
 
     def _after(self, *changed: str) -> "ConsoleState":
         risen = {name: self.versions.get(name, 0) + 1 for name in changed}

@@ -13,6 +13,7 @@ from gridward.base.wording import (
     traditional_name,
 )
 from gridward.formats.documents.records import Document
+from gridward.report.instruction import move_sentences, redispatch_figure
 from gridward.report.sections import dispatch_changes
 from gridward.report.switching_words import opening, switching_limits, switching_steps
 from gridward.report.words import cost_of, number, percent
@@ -134,9 +135,11 @@ def _remedy(run: Document) -> Card:
         return Card(
             "What to do", "Keep the dispatch", sentences or ["No plant is at a flagged bus."]
         )
-    changes = [row["change_mw"] for row in dispatch_changes(run)]
-    moved = max(sum(max(sign * change, 0) for change in changes) for sign in (1, -1))
-    return Card("What to do", f"Redispatch {number(moved, 0)} MW", sentences)
+    moves = [
+        row | row["new"] | {"constrained_mw": row["new"]["p_mw"]} for row in dispatch_changes(run)
+    ]
+    others = move_sentences([move for move in moves if not move["restricted"]])
+    return Card("What to do", redispatch_figure(moves), [*sentences, *others])
 
 
 def _instruction(action: Document, unmet: set[int], start: str) -> str:

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from gridward.formats.documents.outages import worst_outages
 from gridward.formats.documents.records import Document
 from gridward.report import assumptions, sections, studies
+from gridward.report.cause import cap_cause
 from gridward.report.columns import cyber_columns, network_columns, side_columns
 from gridward.report.decision import run_cards, run_headline, score_cards, verdict_of
 from gridward.report.render import report_page
@@ -36,10 +37,12 @@ def run_values(run: Document) -> Document:
         lead, policy = security_values(security_of(run)), [*security_facts(security_of(run))]
     else:
         lead = {"security": None, "headline": run_headline(run), "cards": run_cards(run)}
+        lead["cause"] = cap_cause(run)
         policy = [assumptions.policy_fact(run)]
     return lead | {
         "changes": sections.dispatch_changes(run),
         "outages": sections.outage_pairs(run),
+        "worst_left": worst_outages(run["n1"]["constrained"], 1),
         "verdict": verdict_of(run),
         "paths": sections.attack_paths(run, before["scores"]),
         "facts": [

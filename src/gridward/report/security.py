@@ -2,16 +2,16 @@
 
 from collections.abc import Iterator
 
-from gridward.base.wording import cost_unit, counted, listing, standing_name
+from gridward.base.wording import cost_unit, counted, standing_name
 from gridward.formats.documents.records import Document
 from gridward.report import assumptions, security_words
 from gridward.report.attack_words import opened_by
+from gridward.report.cause import attack_cause, attacks_side_by_side
 from gridward.report.columns import cyber_columns, network_columns, side_columns
 from gridward.report.decision import Card, added_cost, doubts, with_switching
+from gridward.report.instruction import move_sentences, redispatch_figure
 from gridward.report.sections import attack_paths
 from gridward.report.words import number
-
-_MOST_LISTED = 3
 
 
 def security_values(document: Document) -> Document:
@@ -20,11 +20,12 @@ def security_values(document: Document) -> Document:
     label = f"Cost, {cost_unit(document['traditional'])}"
     return {
         "security": document,
+        "cause": attack_cause(document),
         "headline": headline[0].upper() + headline[1:],
         "cards": [_left(document), with_switching(_moves(document), document), _price(document)],
         "side_names": list(names.values()),
         "comparison": security_words.comparison(document, label, number),
-        "judged": _attacks_side_by_side(document, list(names)),
+        "judged": attacks_side_by_side(document, list(names)),
         "costs": [
             r for r in document["costs"] if r["added_cost"] >= security_words.NOTICEABLE_COST
         ],
@@ -107,18 +108,9 @@ def _left(document: Document) -> Card:
 
 
 def _moves(document: Document) -> Card:
-    sentences, totals = [], [0.0]
-    for verb, sign in (("Raise", 1), ("Lower", -1)):
-        if moves := [move for move in document["moves"] if sign * move["change_mw"] > 0]:
-            sentences.append(f"{verb} {listing(map(_move, moves), _MOST_LISTED)}.")
-            totals.append(sum(abs(move["change_mw"]) for move in moves))
-    if not sentences:
+    if not (moves := document["moves"]):
         return Card("What to do", "Move no MW", ["No unit's active power changes."])
-    return Card("What to do", f"Redispatch {number(max(totals), 0)} MW", sentences)
-
-
-def _move(move: Document) -> str:
-    return f"unit {move['generator']} (bus {move['bus']}) to {_mw(move['constrained_mw'])}"
+    return Card("What to do", redispatch_figure(moves), move_sentences(moves))
 
 
 def _price(document: Document) -> Card:
@@ -133,16 +125,6 @@ def _price(document: Document) -> Card:
         left = f", and leaves {_mw(capped['avoidable_mw'])} avoidable" * bool(capped["attacks"])
         sentences.append(f"The capped dispatch adds {more} {unit}{left}.")
     return Card("What it costs", added_cost(document), sentences)
-
-
-def _attacks_side_by_side(document: Document, keys: list[str]) -> list[list[Document]]:
-    """Each attack's row under every dispatch, in the order of the first."""
-
-    def identity(row: Document) -> str:
-        return repr([row[key] for key in ("name", "kind", "buses_out", "branches", "generators")])
-
-    tables = [{identity(row): row for row in document[key]["attacks"]} for key in keys]
-    return [[table[attack] for table in tables] for attack in tables[0]]
 
 
 def _mw(value: float | None) -> str:

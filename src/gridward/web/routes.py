@@ -79,6 +79,19 @@ def _add_studies(api: APIRouter, console: Console) -> None:
         dispatched = console.dispatched()
         return json_response(dispatched.document | {"dispatch": dispatched.number})
 
+    @api.post("/comparison", status_code=202)
+    def start_comparison() -> Status:
+        """Start to work out all three dispatches, with the settings of the latest one."""
+        console.start_comparison()
+        return _status(console)
+
+    @api.get("/comparison", response_model=Document)
+    def read_comparison() -> Response:
+        """The document of `gridward secure`. A new dispatch discards it."""
+        if (comparison := console.state.comparison) is None:
+            raise NotNowError("The three dispatches have not been compared yet.")
+        return json_response(comparison)
+
     @api.post("/attack", status_code=202)
     def start_attack(attack: models.AttackRequest) -> Status:
         """Start to simulate an attack on the traditional and the latest constrained dispatch."""

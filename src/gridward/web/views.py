@@ -13,8 +13,10 @@ from gridward.formats.documents.records import Document
 from gridward.report import columns
 from gridward.report.assets import content_policy, script, styles
 from gridward.report.assumptions import setting_facts
+from gridward.report.cause import attack_cause
 from gridward.report.pages import run_values
 from gridward.report.render import COMMON_STYLES, environment
+from gridward.report.security import security_values
 from gridward.report.studies import attack_values, weights_values
 from gridward.report.words import constrained_title, traditional_title
 from gridward.studies.scoring import kind_of
@@ -100,14 +102,18 @@ def _scores(scored: AppliedChoices) -> Document:
     return {"title": title, "subtitle": columns.subtitle(part, scores), "scores": scores}
 
 
-def _dispatch(dispatched: Dispatched, history: tuple[Document, ...]) -> Document:
-    run = dispatched.document
+def _dispatch(dispatched: Dispatched, now: ConsoleState) -> Document:
+    run, history = dispatched.document, now.history
     values = run_values(run) | {"document": run, "settings": list(setting_facts(run))}
+    three = now.comparison and security_values(now.comparison)
+    if now.comparison and "security" not in run:
+        values["cause"] = attack_cause(now.comparison, "capped") or values["cause"]
     return {
         "side": columns.side_columns(
             constrained_title(run), run["constrained"], run, is_restricted=True
         ),
         "decision": _render("decision.html", **values),
+        "comparison": three and _render("parts/comparison.html", **three),
         "dispatch": _render("dispatch_tab.html", history=history, **values),
         "assumptions": _render("assumptions_tab.html", number=dispatched.number, **values),
     }
@@ -120,7 +126,7 @@ def _attack(attack: Document) -> Document:
 
 def _part(name: str, now: ConsoleState) -> Document | None:
     if name == "dispatch":
-        return _dispatch(now.dispatched, now.history) if now.dispatched else None
+        return _dispatch(now.dispatched, now) if now.dispatched else None
     if name == "attack":
         return _attack(now.attack) if now.attack else None
     make = {"network": _network, "cyber": _cyber, "scores": _scores}[name]

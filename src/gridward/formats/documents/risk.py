@@ -36,6 +36,7 @@ class CauseRow(TypedDict):
 class AttackRow(TypedDict):
     """`buses` are those that it strikes; `buses_out`, `branches` and `generators` what it opens.
 
+    `patch` says what would close the flaw that decides its probability.
     A figure is null where it was not worked out, or where its solve failed.
     """
 
@@ -54,6 +55,7 @@ class AttackRow(TypedDict):
     credible: bool
     device: str | None
     cve: str | None
+    patch: str
     probability_basis: Basis | Literal["bad_data", "listed"]
     buses_out: list[int]
     branches: list[int]
@@ -186,6 +188,7 @@ def attack_row(study: Study, row: AssessedAttack) -> AttackRow:
         "credible": is_credible(study, attack),
         "device": opening.device if opening else None,
         "cve": (opening.cve or None) if opening else None,
+        "patch": patch_words(row),
         "probability_basis": opening.basis if opening else attack.basis,
         "buses_out": [int(number[at]) for at in lost.buses],
         "branches": [int(grid.branches.row[at]) for at in lost.branches],
@@ -197,6 +200,23 @@ def attack_row(study: Study, row: AssessedAttack) -> AttackRow:
         "dark_loads": _dark_loads(grid, loss.by_bus_mw) if loss else [],
         "cascade_trips": list(harm.cascade.tripped) if harm.cascade else [],
     }
+
+
+def patch_words(row: AssessedAttack) -> str:
+    if (opening := row.attack.opening) is None:
+        return "no device is known to patch"
+    able = len(opening.devices)
+    more = f" (1 of {able:,} devices there)" if able > 1 and opening.kind != "coordinated" else ""
+    if opening.basis == "compromised":
+        return f"restore {opening.device}, which is compromised{more}"
+    if opening.finding is None:
+        return f"protect {opening.device}{more}"
+    flaw, remedy = opening.cve or "the flaw", opening.finding.remedy
+    if remedy.fix == "none":
+        return f"isolate {opening.device}: {flaw} has no fix{more}"
+    return (
+        f"patch {flaw} on {opening.device}" + f", to {remedy.version}" * bool(remedy.version) + more
+    )
 
 
 def _dark_loads(grid: Grid, by_bus_mw: Floats) -> list[DarkLoad]:

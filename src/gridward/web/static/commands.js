@@ -13,6 +13,7 @@ export function listenForCommands(link, shownStatus) {
       link.act(action);
     });
   on("dispatch", "click", () => call("POST", "/api/dispatch"));
+  on("compare", "click", startComparison);
   on("reset", "click", () => call("DELETE", "/api/settings"));
   on("restore", "click", () => call("POST", "/api/study/restore"));
   on("download-report", "click", downloadReport);
@@ -63,6 +64,8 @@ function isConfirmed(doubts) {
     dialog.onclose = () => resolve(dialog.returnValue === "accept");
   });
 }
+
+export const startComparison = () => call("POST", "/api/comparison");
 
 export async function showLog() {
   byId("log-tab").innerHTML = (await call("GET", "/view/log")).html;

@@ -8,7 +8,7 @@ import { byId } from "../../report/static/dom.js";
 import { Grid } from "../../report/static/grid.js";
 import { showBus } from "../../report/static/panel.js";
 import { SortableTable } from "../../report/static/table.js";
-import { listenForCommands, showLog } from "./commands.js";
+import { listenForCommands, showLog, startComparison } from "./commands.js";
 import { deviceEditor, unitEditor } from "./editors.js";
 import { Link } from "./server.js";
 import { Settings } from "./settings.js";
@@ -18,7 +18,9 @@ import { Weighing } from "./weighing.js";
 
 // The latest of each part of the news: status, network, cyber, scores, dispatch and attack.
 const known = {};
-const shown = { status: "", settings: "", bus: null, isOperatorsBus: false };
+const shown = { status: "", settings: "", bus: null, isOperatorsBus: false, compared: null };
+// On a larger grid the three dispatches take long enough to be asked for.
+const MOST_BUSES_COMPARED_UNASKED = 300;
 
 const link = new Link({ onNews, onRefusal: (message) => notify(message, true), onSilence });
 const choose = (choices) => {
@@ -61,8 +63,18 @@ function onNews(news, { afterAction, isSettled }) {
     grid.setCyber(news.cyber.columns);
     showDevices(deviceTable, grid.cyber.devices, editors.device);
   }
+  if ("dispatch" in news) showComparison(news.dispatch, status.dispatch);
   if (news.scores) weighing.forget();
   if (news.scores || "dispatch" in news) showGrid();
+}
+
+function showComparison(dispatch, number) {
+  const isSmall = grid.network.bus.length <= MOST_BUSES_COMPARED_UNASKED;
+  byId("comparison").innerHTML = dispatch?.comparison ?? "";
+  byId("compare").hidden = !dispatch || Boolean(dispatch.comparison);
+  if (byId("compare").hidden || !isSmall || shown.compared === number) return;
+  shown.compared = number;
+  link.act(startComparison);
 }
 
 function onSilence(message) {

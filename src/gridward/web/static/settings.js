@@ -1,4 +1,4 @@
-// The left column: weights, ρ, the policy, and the list of marks and overrides.
+// The left column: the policy, the list of marks and overrides, and the weights.
 
 import { button, byId, element, fill, number } from "../../report/static/dom.js";
 import { factorLabel, factorMeaning, inOrder, swatch } from "../../report/static/factors.js";
@@ -12,7 +12,7 @@ export class Settings {
 
   constructor(choose) {
     this.choose = choose;
-    this.rho = slider("rho", "ρ", "A bus is flagged when its CQ reaches this", 0, 1, (rho) =>
+    this.rho = slider("rho", "ρ", "A bus is flagged from this score up", 0, 1, (rho) =>
       choose({ rho }),
     );
     this.alpha = slider("alpha", "α", "The part of the capacity that is left", 0, 1, (alpha) =>
@@ -23,11 +23,17 @@ export class Settings {
     for (const key of ["method", "select", "action"]) {
       byId(key).onchange = (event) => choose({ [key]: event.target.value });
     }
+    byId("n1").onchange = ({ target }) => choose({ n1: target.checked });
+    byId("budget").onchange = ({ target }) => {
+      // Text that is no number also reads as empty, and must not lift the budget.
+      if (target.validity.badInput) target.reportValidity();
+      else choose({ budget_percent: target.value === "" ? "unlimited" : +target.value });
+    };
     byId("add-factor").onchange = ({ target }) =>
       this.#weigh({ ...this.#weights, [target.value]: NEW_WEIGHT });
   }
 
-  show({ settings: { score, policy, attacker }, factors }) {
+  show({ settings: { score, policy, secure, attacker }, factors }) {
     byId("fields").hidden = false;
     this.#weights = score.weights;
     const names = inOrder(Object.keys(score.weights));
@@ -43,6 +49,9 @@ export class Settings {
     this.alpha.set(policy.alpha);
     byId("method").value = policy.method;
     byId("rule").hidden = policy.method !== "caps";
+    byId("demands").hidden = policy.method !== "secure";
+    byId("n1").checked = secure.n1;
+    byId("budget").value = secure.budget_percent ?? "";
     byId("select").value = policy.select;
     byId("action").value = policy.action;
     byId("alpha").hidden = policy.action !== "fixed";
@@ -67,7 +76,7 @@ export class Settings {
       );
       const others = () => Object.entries(this.#weights).filter(([other]) => other !== name);
       const remove = () => this.#weigh(Object.fromEntries(others()));
-      control.row.firstChild.prepend(swatch(name));
+      control.row.querySelector("label").prepend(swatch(name));
       if (names.length > 1) control.row.append(removeButton(`Remove ${factorLabel(name)}`, remove));
       return [name, control];
     };
@@ -111,7 +120,7 @@ function removeButton(label, onclick) {
   return button("×", onclick, { className: "remove", title: label, "aria-label": label });
 }
 
-function slider(id, label, title, min, max, onChange) {
+function slider(id, label, meaning, min, max, onChange) {
   const range = element("input", { id: `${id}-slider`, type: "range", min, max, step: 0.01 });
   const exact = element("input", {
     id: `${id}-value`,
@@ -126,7 +135,8 @@ function slider(id, label, title, min, max, onChange) {
     exact.value === "" ? (exact.value = range.value) : onChange(+exact.value);
   const row = element(
     "div",
-    { className: "slider", title },
+    { className: "slider" },
+    element("small", {}, meaning),
     element("label", { htmlFor: range.id }, label),
     range,
     exact,
