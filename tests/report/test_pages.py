@@ -177,11 +177,11 @@ def test_a_capped_dispatch_leads_with_its_cause_and_the_whole_instruction(tmp_pa
     riser = (after["p_mw"] - before["p_mw"]).idxmax()
     unit, bus, mw = (after[key][riser] for key in ("generator", "bus", "p_mw"))
     assert f"Raise unit {unit} (bus {bus}) to {mw:.1f} MW" in opening
-    outages = result.document["n1"]["constrained"]
-    worst = outages[outages["summary"]["worst"][0]["table"]][
-        outages["summary"]["worst"][0]["index"]
-    ]
-    assert f"Worst that remains: the outage of {worst['from_bus']}–{worst['to_bus']}" in opening
+    units = result.document["n1"]["constrained"]["unit_outages"]
+    worst = max(units, key=lambda outage: outage["shortfall_mw"])
+    remains = opening.partition("Worst that remains: ")[2]
+    assert remains.startswith(f"the outage of bus {worst['bus']} generator {worst['generator']}")
+    assert f"lacks {worst['shortfall_mw']:.1f} MW" in remains
 
 
 @pytest.mark.parametrize("verb", ["run", "secure"])

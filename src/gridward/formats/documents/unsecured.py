@@ -2,11 +2,11 @@
 
 from typing import Literal, TypedDict
 
+from gridward.formats.documents.risk import patch_words
 from gridward.grid.contingency import Contingency
 from gridward.grid.model import Grid
 from gridward.grid.outages.outcome import Outcome
 from gridward.harm.attacks import Attack, AttackKind
-from gridward.studies.risk import AssessedAttack
 from gridward.studies.secure_dispatch import NEGLIGIBLE_MW, SecureDispatch
 
 
@@ -101,28 +101,11 @@ def unavoidable_rows(secure: SecureDispatch) -> list[UnavoidableRow]:
             "unavoidable_mw": mw,
             "device": one.attack.opening.device if one.attack.opening else None,
             "cve": (one.attack.opening.cve or None) if one.attack.opening else None,
-            "patch": _patch(one),
+            "patch": patch_words(one),
         }
         for one in secure.verdict.attacks
         if (mw := one.harm.unavoidable_mw or 0.0) > NEGLIGIBLE_MW
     ]
-
-
-def _patch(row: AssessedAttack) -> str:
-    if (opening := row.attack.opening) is None:
-        return "no device is known to patch"
-    able = len(opening.devices)
-    more = f" (1 of {able:,} devices there)" if able > 1 and opening.kind != "coordinated" else ""
-    if opening.basis == "compromised":
-        return f"restore {opening.device}, which is compromised{more}"
-    if opening.finding is None:
-        return f"protect {opening.device}{more}"
-    flaw, remedy = opening.cve or "the flaw", opening.finding.remedy
-    if remedy.fix == "none":
-        return f"isolate {opening.device}: {flaw} has no fix{more}"
-    return (
-        f"patch {flaw} on {opening.device}" + f", to {remedy.version}" * bool(remedy.version) + more
-    )
 
 
 def _with_element(row: UnsecuredRow, grid: Grid, outage: Contingency) -> UnsecuredRow:
