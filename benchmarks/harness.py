@@ -140,7 +140,8 @@ def matpower_data() -> Path:
 def _folder_of(package: str) -> Path:
     spec = find_spec(package)
     if spec is None or spec.origin is None:
-        raise ModuleNotFoundError(f"The benchmarks need '{package}': run them with `uv run`.")
+        cure = "run them with `uv run --group dev`"
+        raise ModuleNotFoundError(f"The benchmarks need '{package}': {cure}.")
     return Path(spec.origin).parent
 
 
