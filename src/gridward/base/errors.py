@@ -48,10 +48,25 @@ class MissingExtraError(GridwardError):
         self.extra, self.purpose = extra, purpose
 
     def __str__(self) -> str:
+        # Asking for gridward[extra] would need the checkout, or an index that has gridward.
+        wanted = _requirements_of(self.extra) or [f".[{self.extra}]"]
+        packages = " ".join(f'"{requirement}"' for requirement in wanted)
         return (
             f"{self.purpose} needs the '{self.extra}' extra. "
-            f'In the gridward checkout, run: pip install ".[{self.extra}]"'
+            f"In gridward's environment, run (after 'uv' if you use it): pip install {packages}"
         )
+
+
+def _requirements_of(extra: str) -> list[str]:
+    """What an extra installs, from the package's metadata; nothing if it is not installed."""
+    from importlib import metadata
+
+    try:
+        lines = metadata.requires("gridward") or []
+    except metadata.PackageNotFoundError:
+        return []
+    split = (line.replace("'", '"').partition(";") for line in lines)
+    return [package.strip() for package, _, marker in split if f'extra == "{extra}"' in marker]
 
 
 class NoSolutionError(GridwardError):
