@@ -11,10 +11,14 @@ import gridward
 def command(
     case: Annotated[str, Argument(metavar="CASE", help="A case file, or an example's name.")],
     out: Annotated[Path, Option(metavar="DIR", help="The folder to write into.")] = Path(),
+    with_data: Annotated[
+        bool, Option("--with-data", help="Copy an example whole, with its cyber data.")
+    ] = False,
 ) -> None:
     """Write a study file and an inventory to fill in."""
     from gridward.cli.terminal import say
 
-    *_, inventory, study = written = gridward.init(case, out)
+    *_, inventory, study = written = gridward.init(case, out, with_data=with_data)
     say(f"Wrote {', '.join(map(str, written))}.")
-    say(f"Put each device's CVSS vectors into {inventory}, then: gridward run {study}")
+    if not with_data:
+        say(f"Put each device's CVSS vectors into {inventory}, then: gridward run {study}")
