@@ -181,7 +181,7 @@ def test_a_capped_dispatch_leads_with_its_cause_and_the_whole_instruction(tmp_pa
     worst = max(units, key=lambda outage: outage["shortfall_mw"])
     remains = opening.partition("Worst that remains: ")[2]
     assert remains.startswith(f"the outage of bus {worst['bus']} generator {worst['generator']}")
-    assert f"lacks {worst['shortfall_mw']:.1f} MW" in remains
+    assert f"lacks {worst['unbalanced_mw']:.1f} MW" in remains
 
 
 @pytest.mark.parametrize("verb", ["run", "secure"])
