@@ -121,7 +121,7 @@ class ContingencyAnalysis:
         lost_load = removals.total(BUSES, state.consumption_mw)
         lost_generation = removals.total(BUSES, state.generation_mw)
         lost_generation += removals.total(UNIT, state.p_mw.clip(min=0) * is_plant)
-        is_star = grid.buses.is_auxiliary & (grid.sum_by_bus(1.0 * is_plant) == 0)
+        is_star = grid.buses.is_auxiliary & (grid.sum_by_bus(is_plant.astype(float)) == 0)
         splits = removals.total(BUSES, ~is_star) > 0
         status = np.where(summary[:, SOLVED], np.where(splits, "islanding", "solved"), "diverged")
         unbalanced = summary[:, UNBALANCED] * grid.base_mva
