@@ -126,7 +126,9 @@ def test_an_override_that_cannot_be_met_is_not_called_solved(tmp_path):
 
 
 def test_a_tiny_budget_is_named_as_the_reason():
-    assert set(gridward.secure("rts24", budget_percent=0.01).unsecured.reason) == {"budget"}
+    result = gridward.secure("rts24", budget_percent=0.01)
+    assert set(result.unsecured.reason) == {"budget"}
+    assert any("not read them as prices" in warning for warning in result.warnings)
 
 
 def test_a_store_that_draws_more_than_its_ramp_is_made_ready(tmp_path):

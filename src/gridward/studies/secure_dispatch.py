@@ -181,6 +181,15 @@ def secure_dispatch(
     notes += _cut_off_note(demands, found.dispatch.state)
     if budget is not None and start.cost > budget:
         notes += ("The overrides and the cyber-blind buses alone cost more than the budget.",)
+    if found.rounds and (
+        verdict.open_attacks
+        or verdict.failing
+        or verdict.out_of_band(study.settings.secure.band_hz)
+    ):
+        notes += (
+            "The marginal prices of the secure dispatch can include a penalty for what is not "
+            "secured: do not read them as prices of power.",
+        )
     return SecureDispatch(demands, start, found, verdict, budget, notes)
 
 
