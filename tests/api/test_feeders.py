@@ -152,7 +152,8 @@ def test_risk_says_that_a_feeder_lives_on_when_it_is_cut_off(study):
     result = gridward.risk(path)
     lost = result.attacks.set_index("name").load_lost_mw
     assert lost["substation 101"] == pytest.approx(6 - 4.5, abs=0.02)
-    assert any("generators (4.5 MW) are taken to keep supplying" in w for w in result.warnings)
+    for found in (result, gridward.secure(path)):
+        assert sum("generators (4.5 MW) are taken to keep" in w for w in found.warnings) == 1
     assert not any("feeder" in w for w in gridward.risk(pglib_case("5_pjm")).warnings)
 
 

@@ -129,7 +129,6 @@ def assess_risk(study: Study, assessor: Assessor, threat: Threat, in_full: bool 
     notes += (
         *_on_ratings(assessor.emergency),
         *_on_the_start(assessor),
-        *_on_feeders(assessor.state.grid),
         *harm_warnings(study.grid, doubted),
     )
     return Risk(assessor.state, rows, notes)
@@ -187,7 +186,7 @@ def ranked(rows: Iterable[AssessedAttack]) -> tuple[AssessedAttack, ...]:
 
 
 def harm_warnings(grid: Grid, rows: Sequence[AssessedAttack], under: str = "") -> list[str]:
-    notes = []
+    notes = _on_feeders(grid)
     if failed := [row.attack.name(grid) for row in rows if row.harm.load_lost_mw is None]:
         notes.append(
             f"No AC state was found{under} after {counted(len(failed), 'attack')}, so the load "
