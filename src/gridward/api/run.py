@@ -79,7 +79,7 @@ def run(
 
 
 def _whole_loop(study: Study) -> tuple[Document, State]:
-    result, opened = unswitched_dispatch(study), None
+    result, opened = unswitched_dispatch(study, cascades=True), None
     if study.settings.policy.switch:
         result, opened = switched_run(result)
     document = run_document(result, compare_under_outages(result), opened)

@@ -213,7 +213,8 @@ class Console:
         scored, runs = self.scored(), list[ConstrainedRun]()
 
         def work(study: Study) -> Document:
-            runs.append(constrained_dispatch(study, scored.scoring.baseline, scored.scoring.threat))
+            baseline, threat = scored.scoring.baseline, scored.scoring.threat
+            runs.append(constrained_dispatch(study, baseline, threat, cascades=True))
             return run_document(runs[0], compare_under_outages(runs[0]))
 
         document = scored.opened.compute(RunResult, work).document

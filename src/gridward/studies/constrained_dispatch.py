@@ -81,9 +81,10 @@ def constrained_dispatch(
     baseline: Baseline | None = None,
     threat: Threat | None = None,
     earlier: ConstrainedRun | None = None,
+    cascades: bool = False,
 ) -> ConstrainedRun:
     """For the studies that open no branch. They say so if `policy.switch` asks for it."""
-    run = unswitched_dispatch(study, baseline, threat, earlier)
+    run = unswitched_dispatch(study, baseline, threat, earlier, cascades)
     if not study.settings.policy.switch:
         return run
     note = "Without effect, since only run and secure open branches: policy.switch."
@@ -95,18 +96,22 @@ def unswitched_dispatch(
     baseline: Baseline | None = None,
     threat: Threat | None = None,
     earlier: ConstrainedRun | None = None,
+    cascades: bool = False,
 ) -> ConstrainedRun:
     """The capped or the secure dispatch, beside the one that the study starts from.
 
     `earlier` has the same baseline and settings but another threat, and lends what it has solved.
+    With `cascades`, the secure method also follows each attack's, unless the grid is large.
     """
     if study.settings.policy.method == "caps":
         run = capped_dispatch(study, baseline, threat)
         return replace(run, warnings=(*run.warnings, *_unused_by_caps(study.settings)))
-    return _secure_run(score_study(study, baseline or traditional_baseline(study), threat), earlier)
+    first = score_study(study, baseline or traditional_baseline(study), threat)
+    is_small = len(study.grid.buses) <= study.settings.harm.ac_buses
+    return _secure_run(first, earlier, cascades and is_small)
 
 
-def _secure_run(first: ScoredState, earlier: ConstrainedRun | None) -> SecureRun:
+def _secure_run(first: ScoredState, earlier: ConstrainedRun | None, cascades: bool) -> SecureRun:
     study, cheapest, policy = first.study, first.baseline.solution, first.study.settings.policy
     assert isinstance(cheapest, Dispatch)
     if isinstance(earlier, SecureRun) and np.array_equal(
@@ -116,7 +121,8 @@ def _secure_run(first: ScoredState, earlier: ConstrainedRun | None) -> SecureRun
     else:
         assessor = assessor_of(study, cheapest.state, first.threat)
     demands = Demands(first, assessor)
-    before, secure = demands.judge(cheapest.state), secure_dispatch(first, demands)
+    before = demands.judge(cheapest.state, cascades)
+    secure = secure_dispatch(first, demands, cascades)
     traditional = scored = ScoredDispatch(cheapest, first.scores)
     if secure.dispatch is not cheapest:
         scored = rescored(first, secure.dispatch)
