@@ -7,10 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gridward.report.time_ticks import time_ticks
 from gridward.report.words import number
 
 WIDTH, HEIGHT = 540, 270
-LEFT, RIGHT, TOP, BOTTOM = 62, 522, 12, 228
+LEFT, RIGHT, TOP, BOTTOM = 68, 514, 12, 228
 _MOST_DOTS = 60
 
 
@@ -21,18 +22,19 @@ class Series(NamedTuple):
 
 
 class Axis(NamedTuple):
-    ticks: list[float]
-    decimals: int
+    low: float
+    high: float
+    ticks: dict[float, str]
     start: float  # in pixels
     end: float
 
     def pixel(self, value: float) -> float:
-        low, high = self.ticks[0], self.ticks[-1]
-        return round(self.start + (value - low) / (high - low) * (self.end - self.start), 1)
+        part = (value - self.low) / (self.high - self.low)
+        return round(self.start + part * (self.end - self.start), 1)
 
     @property
     def labels(self) -> list[tuple[float, str]]:
-        return [(self.pixel(tick), number(tick, self.decimals)) for tick in self.ticks]
+        return [(self.pixel(tick), text) for tick, text in self.ticks.items()]
 
 
 class Line(NamedTuple):
@@ -61,11 +63,15 @@ def line_chart(
     limits: tuple[str, Sequence[float]] | None = None,
     span: tuple[str, float, float] | None = None,
     counts_x: bool = False,
+    times_x: bool = False,
 ) -> Chart:
-    """`title` names the quantity on the y axis. `counts_x` keeps the x ticks whole."""
+    """`title` names the quantity on the y axis.
+
+    `counts_x` keeps the x ticks whole. With `times_x`, x is in seconds from 1970.
+    """
     xs = [x for one in series for x in one.x] + list(span[1:] if span else ())
     ys = [y for one in series for y in one.y if y is not None] + list(limits[1] if limits else ())
-    x_axis = _axis(xs, LEFT, RIGHT, least_step=float(counts_x))
+    x_axis = _time_axis(xs) if times_x else _axis(xs, LEFT, RIGHT, least_step=float(counts_x))
     y_axis = _axis(ys, BOTTOM, TOP)
     lines = [_line(one, x_axis, y_axis) for one in series]
     return Chart(title, x_title, x_axis, y_axis, lines, limits, span)
@@ -75,12 +81,20 @@ def _axis(values: Sequence[float], start: float, end: float, least_step: float =
     low, high = min(values, default=0.0), max(values, default=0.0)
     # A solver's rounding must not be blown up to look like a movement.
     if high - low < (least := 1e-4 * max(abs(low), abs(high), 1)):
-        low, high = low - least, high + least
+        low, high = (low - least, high + least) if abs(high) > least else (0.0, 1.0)
     rough = max((high - low) / 7, least_step)
     power = 10.0 ** math.floor(math.log10(rough))
     step = next(power * factor for factor in (1, 2, 5, 10) if power * factor >= rough)
     ticks = step * np.arange(math.floor(low / step + 1e-6), math.ceil(high / step - 1e-6) + 1)
-    return Axis(ticks.tolist(), max(0, -math.floor(math.log10(step) + 1e-9)), start, end)
+    decimals = max(0, -math.floor(math.log10(step) + 1e-9))
+    labels = {tick: number(tick, decimals) for tick in ticks.tolist()}
+    return Axis(min(labels), max(labels), labels, start, end)
+
+
+def _time_axis(seconds: Sequence[float]) -> Axis:
+    low, high = min(seconds), max(seconds)
+    margin = float(low == high)
+    return Axis(low - margin, high + margin, time_ticks(low, high), LEFT, RIGHT)
 
 
 def _line(series: Series, x_axis: Axis, y_axis: Axis) -> Line:

@@ -5,6 +5,7 @@ from gridward.formats.documents.records import Document
 from gridward.report.charts import Chart, Series, line_chart
 from gridward.report.frontier_words import marked_points, meaning, standing
 from gridward.report.sections import doubtful_and_firm, weights_headline
+from gridward.report.time_ticks import clock_time, seconds_of
 from gridward.report.words import constrained_title, number, traditional_title
 
 _SCENARIOS_CHARTED = 12
@@ -77,7 +78,6 @@ def frontier_values(frontier: Document) -> Document:
 
 def batch_values(batch: Document) -> Document:
     added = "Cost of security, $/h" if batch["objective"] == "cost" else "Added losses, MW"
-    step = "Step" + (f", from {batch['start']}" if batch["start"] else "")
     charts_of = {}
     for scenario in batch["scenarios"][:_SCENARIOS_CHARTED]:
         rows = [row for row in batch["series"] if row["scenario"] == scenario["scenario"]]
@@ -91,16 +91,19 @@ def batch_values(batch: Document) -> Document:
         if "traditional_risk_mwh" in scenario:
             contents["Load at risk, MW"] = {name: f"{key}_risk_mw" for name, key in exposed.items()}
         charts_of[scenario["scenario"]] = [
-            line_chart(title, step, _over_steps(rows, keys), counts_x=True)
-            for title, keys in contents.items()
+            _over_steps(title, rows, keys) for title, keys in contents.items()
         ]
-    load = line_chart("Load, MW", step, _over_steps(rows, {"": "load_mw"}), counts_x=True)
+    load = _over_steps("Load, MW", rows, {"": "load_mw"})
     return {"charts_of": charts_of, "load_chart": load}
 
 
-def _over_steps(rows: list[Document], keys: dict[str, str]) -> list[Series]:
-    steps = [row["step"] for row in rows]
-    return [Series(label, steps, [row[key] for row in rows]) for label, key in keys.items()]
+def _over_steps(title: str, rows: list[Document], keys: dict[str, str]) -> Chart:
+    start = rows[0]["time"] if rows else None
+    x = [seconds_of(row["time"]) if start else row["step"] for row in rows]
+    series = [Series(label, x, [row[key] for row in rows]) for label, key in keys.items()]
+    if not start:
+        return line_chart(title, "Step", series, counts_x=True)
+    return line_chart(title, f"Time, from {clock_time(start)}", series, times_x=True)
 
 
 def weights_values(weights: Document) -> Document:
