@@ -8,6 +8,7 @@ import numpy as np
 from gridward.base.arrays import Complexes, Ints
 from gridward.base.wording import counted
 from gridward.formats.documents.records import Document, plain
+from gridward.report.attack_scenes import judged_scenes
 from gridward.report.layout import fill_in, lay_out
 from gridward.report.switching_words import opened_branches
 from gridward.report.words import cost_of, number, restriction
@@ -42,6 +43,7 @@ def network_columns(state: Document) -> Document:
         "name": [bus["name"] for bus in buses],
         "from": start[: len(lines)].tolist(),
         "to": end[: len(lines)].tolist(),
+        "branch": [line["branch"] for line in branches],
         "dc_lines": dc_lines,
         "generators": [{key: unit[key] for key in _OF_A_UNIT} for unit in state["generators"]],
         "placement": placement,
@@ -129,6 +131,7 @@ def side_columns(
         "scores": scores,
         "restricted": _restrictions(context) if is_restricted else {},
         "struck": _worst_struck(context),
+        "attacks": judged_scenes(state, context),
     }
 
 

@@ -19,9 +19,11 @@ from gridward.formats.documents.outages import worst_voltage
 from gridward.formats.documents.statuses import compromise_sentence
 from gridward.report import words
 from gridward.report.assets import content_policy, script, styles
+from gridward.report.attack_scenes import attack_key
+from gridward.report.time_ticks import clock_time
 
 COMMON_STYLES = tuple(
-    f"report/static/{name}.css" for name in ("page", "tables", "diagram", "charts")
+    f"report/static/{name}.css" for name in ("page", "tables", "diagram", "charts", "print")
 )
 
 
@@ -59,6 +61,8 @@ def environment() -> Environment:
         "unmet_cap": unmet_cap,
         "worst_voltage": worst_voltage,
         "compromise": compromise_sentence,
+        "attack_key": attack_key,
+        "clock_time": clock_time,
         "counted": counted,
         "listing": listing,
         "named_buses": named_buses,

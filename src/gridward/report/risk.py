@@ -4,12 +4,14 @@ import numpy as np
 
 from gridward.formats.documents.records import Document
 from gridward.report import assumptions
+from gridward.report.attack_scenes import attack_scenes
 from gridward.report.attack_words import consequence, opened_by
 from gridward.report.columns import network_columns, side_columns
 from gridward.report.words import megawatts
 
 # Parts of the highest risk of any bus, from which a bus is drawn as medium and as high.
 _LEVELS = (0.05, 0.25)
+_SINGLE_SHOWN, _TOGETHER_SHOWN = 12, 6
 
 
 def risk_values(risk: Document, title: str) -> Document:
@@ -18,11 +20,14 @@ def risk_values(risk: Document, title: str) -> Document:
     side = side_columns(title, risk, risk)
     side |= {"subtitle": f"{figure} at risk", "risk": _bus_columns(risk)}
     single = [row for row in attacks if row["kind"] != "coordinated"]
+    together = [row for row in attacks if row["kind"] == "coordinated"]
+    side["attacks"] = attack_scenes(single[:_SINGLE_SHOWN] + together[:_TOGETHER_SHOWN], risk)
     return {
         "title": title,
         "figure": figure,
         "single": single,
-        "together": [row for row in attacks if row["kind"] == "coordinated"],
+        "together": together,
+        "shown": {"single": _SINGLE_SHOWN, "together": _TOGETHER_SHOWN},
         "largest": max(single, key=lambda row: row["load_lost_mw"] or row["cut_off_mw"]),
         "consequence": consequence,
         "opened_by": opened_by,
@@ -48,8 +53,8 @@ def _bus_columns(risk: Document) -> Document:
         "level": level.tolist(),
         "unknown": np.array(is_unknown, int).tolist(),
         "levels": [
-            f"under {medium:.3g} MW",
-            f"under {high:,.4g} MW",
+            f"under {megawatts(medium)} MW",
+            f"under {megawatts(high)} MW",
             "more" + ", or unknown" * bool(unknown),
         ],
         "story": {row["name"]: _story(row) for row in risk["attacks"] if row["name"] in named},

@@ -13,6 +13,7 @@ from gridward.formats.documents.records import Document
 from gridward.report import columns
 from gridward.report.assets import content_policy, script, styles
 from gridward.report.assumptions import setting_facts
+from gridward.report.attack_scenes import judged_scenes
 from gridward.report.cause import attack_cause
 from gridward.report.pages import run_values
 from gridward.report.render import COMMON_STYLES, environment
@@ -112,6 +113,7 @@ def _dispatch(dispatched: Dispatched, now: ConsoleState) -> Document:
         "side": columns.side_columns(
             constrained_title(run), run["constrained"], run, is_restricted=True
         ),
+        "attacks_before": judged_scenes(run["traditional"], run),
         "decision": _render("decision.html", **values),
         "comparison": three and _render("parts/comparison.html", **three),
         "dispatch": _render("dispatch_tab.html", history=history, **values),

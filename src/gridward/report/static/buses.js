@@ -1,7 +1,8 @@
 // The columns of the table of buses.
 
 import { button, element, number, tag } from "./dom.js";
-import { factorLabel, factorMeaning, inOrder, longestBar, scoreBar, swatch } from "./factors.js";
+import { factorLabel, factorMeaning, inOrder, plainName } from "./factors.js";
+import { longestBar, scoreBar, swatch } from "./factors.js";
 
 export function showBuses(table, grid, onSelect) {
   const { bus, name } = grid.network;
@@ -17,7 +18,19 @@ export function showBuses(table, grid, onSelect) {
     ...(grid.sides[0].scores ? scoreColumns(grid) : stateColumns(grid.sides[0].state)),
   ];
   const words = (node) => [bus[node], name[node], ...statusOf(grid, node).map(([word]) => word)];
+  const { scores } = grid.sides[0];
+  table.note.textContent = scores ? explainColumns(scores) : "";
   table.show(bus.length, columns, (node) => words(node).join(" "));
+}
+
+// What the acronyms in the table's headings stand for.
+function explainColumns({ parts }) {
+  const known = inOrder(Object.keys(parts)).filter(plainName);
+  const names = known.map((name) => `${factorLabel(name)} is ${plainName(name)}`).join(", ");
+  return (
+    "CQ is the bus's score. The factors' columns are their parts of it, as is the bar, which has " +
+    `a tick at the threshold ρ. ${names && `${names}. `}P is the probability of a takeover.`
+  );
 }
 
 // Pairs of a word and the kind of its tag.

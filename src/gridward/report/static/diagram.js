@@ -1,8 +1,9 @@
 // The network diagram: a canvas for each dispatch, all looking through one camera.
 
+import { Scene } from "./attack.js";
 import { button, element, fill, number } from "./dom.js";
 import { listenForGestures } from "./gestures.js";
-import { showLegend } from "./legend.js";
+import { showAttackLegend, showLegend } from "./legend.js";
 import { Picture } from "./picture.js";
 
 const MARGIN = 30;
@@ -10,6 +11,7 @@ const SLOW_FRAME_MS = 25;
 const SETTLE_MS = 140;
 // Pixels between neighbouring buses, which are one unit apart.
 const CLOSE_UP_ROOM = 48;
+const ALWAYS_WHOLE_BUSES = 40;
 const MOST_ROOM_AT_FIT = 150;
 // About the size of the diagram on paper, so that its labels are not shrunk.
 const PRINTED = { clientWidth: 800, clientHeight: 350, sharpness: 4 };
@@ -19,13 +21,22 @@ export class Diagram {
   #panes = [];
   #frame = 0;
   #settling = 0;
+  // While an attack is shown: its key, the button that asked for it, and the camera before.
+  #attack = null;
 
   constructor(host, grid, onSelect) {
     Object.assign(this, { host, grid, onSelect });
     this.stage = element("div", { className: "panes" });
     this.legend = element("div", { className: "legend" });
     this.note = element("p", { className: "note" });
-    fill(host, this.#toolbar(), this.stage, this.legend, this.note);
+    this.banner = element("div", { className: "attack", tabIndex: -1, role: "group" });
+    this.banner.hidden = true;
+    fill(host, this.banner, this.#toolbar(), this.stage, this.legend, this.note);
+    addEventListener("click", ({ target }) => {
+      const opener = target.closest?.("[data-attack]");
+      if (opener) this.#showAttack(opener);
+    });
+    host.addEventListener("keydown", ({ key }) => key === "Escape" && this.#goBack());
     new ResizeObserver(() => this.#schedule()).observe(this.stage);
     addEventListener("beforeprint", () => this.#draw(PRINTED));
     addEventListener("afterprint", () => this.#draw());
@@ -51,14 +62,26 @@ export class Diagram {
       this.extent = network.extent;
       this.#fit();
     }
+    const scenes = this.#scenes();
+    if (!scenes.length) this.#attack = null;
     sides.forEach((side, at) => {
-      const { figure, caption, canvas } = this.#panes[at];
+      const { figure, caption, canvas, story } = this.#panes[at];
+      const attack = (this.#panes[at].scene = scenes[at])?.data;
+      const subtitle = attack?.figure ?? side.subtitle;
+      const sentences = [...(attack?.sentences ?? [])];
+      if (attack && sides.some((one) => one.isStale)) sentences.unshift(OUTDATED);
+      fill(
+        story,
+        sentences.map((sentence) => element("p", {}, sentence)),
+      );
+      story.classList.toggle("unknown", attack?.is_known === false);
       this.only.options[at + 1].text = `${side.title.split(" ")[0]} only`;
-      fill(caption, element("b", {}, side.title), element("span", {}, side.subtitle));
+      fill(caption, element("b", {}, side.title), element("span", {}, subtitle));
       figure.classList.toggle("stale", Boolean(side.isStale));
-      canvas.setAttribute("aria-label", `Network diagram: ${side.title}. ${side.subtitle}`);
+      canvas.setAttribute("aria-label", `Network diagram: ${side.title}. ${subtitle}`);
     });
-    showLegend(this.legend, this.grid);
+    this.#showBanner(scenes[0]?.data);
+    (this.#attack ? showAttackLegend : showLegend)(this.legend, this.grid, scenes);
     fill(this.note, network.placement, element("span", { className: "screen-only" }, HOW_TO));
     this.#schedule();
   }
@@ -72,6 +95,59 @@ export class Diagram {
       this.camera = zoom > 2 ? { x: x[node], y: y[node], zoom } : this.#wholeView();
     }
     this.#schedule();
+  }
+
+  #scenes() {
+    const found = this.grid.sides.map((side) => side.attacks?.[this.#attack?.key]);
+    return found.every(Boolean) ? found.map((data) => new Scene(data, this.grid)) : [];
+  }
+
+  #showAttack(opener) {
+    const camera = this.#attack?.camera ?? this.camera;
+    this.#attack = { key: opener.dataset.attack, opener, camera };
+    this.refresh();
+    if (!this.#attack) return;
+    this.#takeIn(this.#panes.flatMap((pane) => pane.scene.reach));
+    this.banner.focus({ preventScroll: true });
+    this.banner.scrollIntoView();
+  }
+
+  #showBanner(attack) {
+    this.banner.hidden = !attack;
+    if (!attack) return;
+    this.banner.setAttribute("aria-label", `Attack: ${attack.name}`);
+    this.back ??= button("Back to the list", () => this.#goBack(), { className: "screen-only" });
+    const text = element("p", {}, element("b", {}, `Attack: ${attack.name}. `), attack.cause);
+    // The button stays, so that news does not take the focus from it.
+    if (this.banner.firstChild) this.banner.firstChild.replaceWith(text);
+    else fill(this.banner, text, this.back);
+  }
+
+  #goBack() {
+    if (!this.#attack) return;
+    const { key, opener, camera } = this.#attack;
+    [this.#attack, this.camera] = [null, camera];
+    this.refresh();
+    // The console draws its tables anew with each dispatch.
+    const target = opener.isConnected ? opener : document.querySelector(`[data-attack="${key}"]`);
+    target?.focus();
+  }
+
+  #takeIn(nodes) {
+    this.camera = this.#wholeView();
+    if (!nodes.length || this.grid.network.bus.length <= ALWAYS_WHOLE_BUSES) return;
+    const [across, down] = [this.grid.network.x, this.grid.network.y].map((along) => {
+      const sorted = nodes.map((node) => along[node]).sort((one, other) => one - other);
+      return { middle: (sorted[0] + sorted.at(-1)) / 2, length: sorted.at(-1) - sorted[0] };
+    });
+    const { canvas } = this.#panes.find((pane) => !pane.figure.hidden);
+    const scale = Math.min(
+      (canvas.clientWidth - 3 * MARGIN) / across.length,
+      (canvas.clientHeight - 3 * MARGIN) / down.length,
+      CLOSE_UP_ROOM,
+    );
+    const zoom = scale / this.#fitScale(canvas);
+    if (zoom > 1) this.camera = { x: across.middle, y: down.middle, zoom };
   }
 
   #toolbar() {
@@ -111,8 +187,9 @@ export class Diagram {
   #pane(side) {
     const canvas = element("canvas", { tabIndex: 0, role: "img" });
     const caption = element("figcaption");
-    const figure = element("figure", {}, caption, canvas);
-    const pane = { side, canvas, caption, figure, picture: new Picture(canvas) };
+    const story = element("div", { className: "story" });
+    const figure = element("figure", {}, caption, canvas, story);
+    const pane = { side, canvas, caption, story, figure, picture: new Picture(canvas) };
     listenForGestures(canvas, {
       pan: (dx, dy) => this.#pan(dx, dy, canvas),
       zoom: (factor, x, y) => this.#zoom(factor, canvas, x, y),
@@ -201,9 +278,10 @@ export class Diagram {
 
   #draw(paper) {
     const panes = this.#visiblePanes();
-    for (const { canvas, picture, side } of panes) {
-      const size = paper ? { ...paper, clientWidth: paper.clientWidth / panes.length } : canvas;
-      picture.draw(this.#view(size), this.grid, this.grid.sides[side], this.selected);
+    for (const { canvas, picture, side, scene } of panes) {
+      const abreast = Math.min(panes.length, 2);
+      const size = paper ? { ...paper, clientWidth: paper.clientWidth / abreast } : canvas;
+      picture.draw(this.#view(size), this.grid, this.grid.sides[side], this.selected, scene);
     }
     if (panes.length) this.host.dataset.drawn = +(this.host.dataset.drawn ?? 0) + 1;
   }
@@ -215,4 +293,5 @@ export class Diagram {
   }
 }
 
+const OUTDATED = "This is of the last dispatch, which is out of date.";
 const HOW_TO = " Click a bus for its details, drag to move, and zoom with the wheel after a click.";

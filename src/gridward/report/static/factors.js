@@ -12,9 +12,20 @@ const MEANINGS = {
   cc: "Closeness centrality",
   ebc: "Largest edge betweenness centrality",
 };
+const PLAIN_NAMES = {
+  qcr: "cyber risk",
+  crpi: "outage severity",
+  vdi: "voltage deviation",
+  svsi: "voltage stability",
+  vcpi: "nearness to collapse",
+  bc: "betweenness",
+  cc: "closeness",
+  ebc: "edge betweenness",
+};
 const KNOWN = Object.keys(MEANINGS);
 
 export const factorLabel = (name) => (KNOWN.includes(name) ? name.toUpperCase() : name);
+export const plainName = (name) => (KNOWN.includes(name) ? PLAIN_NAMES[name] : "");
 export const factorMeaning = (name) =>
   KNOWN.includes(name) ? MEANINGS[name] : "A factor of your own";
 

@@ -3,7 +3,7 @@
 import { statusOf } from "./buses.js";
 import { BASES, deviceEvidence, deviceTags } from "./devices.js";
 import { element, fill, number, smallTable, tag } from "./dom.js";
-import { factorLabel, factorMeaning, inOrder, swatch } from "./factors.js";
+import { factorLabel, factorMeaning, inOrder, plainName, swatch } from "./factors.js";
 
 const MOST_DEVICES = 12;
 
@@ -43,12 +43,16 @@ function riskBlock({ mw, worst, story, unknown }, node) {
 
 function scoreBlock(scores, node) {
   const rows = inOrder(Object.keys(scores.parts)).map((name) => [
-    element("abbr", { title: factorMeaning(name) }, swatch(name), factorLabel(name)),
+    [
+      element("abbr", { title: factorMeaning(name) }, swatch(name), factorLabel(name)),
+      element("small", {}, plainName(name)),
+    ],
     number(scores.factors[name][node], 3),
     number(scores.weights[name], 2),
     number(scores.parts[name][node], 3),
   ]);
-  const total = [element("b", {}, "CQ"), "", "", element("b", {}, number(scores.cq[node], 3))];
+  const sum = [element("b", {}, "CQ"), element("small", {}, "the bus's score")];
+  const total = [sum, "", "", element("b", {}, number(scores.cq[node], 3))];
   const cyber = number(scores.cyber_contribution[node], 3);
   return block(
     "Score",

@@ -13,17 +13,17 @@ export class Picture {
   }
 
   // `view` is { width, height, sharpness, x, y, scale }: the last three are the camera's.
-  draw(view, grid, side, selected) {
+  draw(view, grid, side, selected, attack) {
     const started = performance.now();
-    const ofLines = [JSON.stringify(view), grid.network, side.state];
+    const ofLines = [JSON.stringify(view), grid.network, side.state, attack];
     const areLinesNew = this.#lines.update(view, ofLines, (context) => {
       this.frame = project(view, grid.network);
-      drawLines(context, this.frame, grid, side);
+      drawLines(context, this.frame, grid, side, attack);
     });
     const ofBuses = [...ofLines, side.scores, side.restricted, grid.cyber, selected];
     const isNew = this.#whole.update(view, ofBuses, (context) => {
       context.drawImage(this.#lines.canvas, 0, 0, view.width, view.height);
-      drawBuses(context, this.frame, grid, side, selected);
+      drawBuses(context, this.frame, grid, side, selected, attack);
     });
     if (isNew) {
       this.view = view;

@@ -4,6 +4,15 @@ export const INK = "#1c2733";
 export const ALARM = "#b3261e";
 export const ACCENT = "#14587f";
 
+export const FONT =
+  '"Segoe UI", -apple-system, BlinkMacSystemFont, Roboto, "Liberation Sans", sans-serif';
+export const PLAIN_LABEL = { font: `11px ${FONT}`, colour: "#4d5b69" };
+
+// `reach` is how many pixels the label may move away to find room.
+export function labelLook(colour, reach = Infinity) {
+  return { font: `600 11.5px ${FONT}`, colour, reach };
+}
+
 export const LINES = [
   { label: "under 50% or unrated", from: -Infinity, colour: "#b9c2cb", width: 1, dash: [] },
   { label: "50–80%", from: 0.5, colour: "#75828f", width: 2, dash: [] },
@@ -18,6 +27,18 @@ export const BUSES = [
   { label: "under ρ", fill: "#c3d5e3", edge: "#4d5b69", size: 1, least: 0, width: 1 },
   { label: "flagged", fill: "#f2a93b", edge: INK, size: 1.4, least: 2.8, width: 2.4 },
 ];
+
+// While an attack is shown. The lines are drawn in this order, since one can be of several kinds.
+export const ATTACK_LINES = {
+  at_rating: { label: "held at its emergency rating", colour: "#f2a93b", width: 8, dash: [] },
+  tripped: { label: "overloads and trips if nobody acts", colour: "#6b3fa0", width: 3, dash: [] },
+  opened: { label: "opened", colour: ALARM, width: 3, dash: [3, 4] },
+};
+export const DARK = {
+  none: { ...BUSES[0], label: "no loss found" },
+  part: { label: "loses some load", fill: "#9aa5b1", edge: INK, size: 1.15, least: 3, width: 1.4 },
+  whole: { label: "dark", fill: INK, edge: INK, text: "#fff", size: 1.4, least: 4, width: 1.4 },
+};
 
 export function lineClass(loading) {
   return LINES.findLastIndex((line) => loading >= line.from);
@@ -38,7 +59,7 @@ export function strokeAs(context, line, thinning = 1) {
 
 export function drawBus(context, x, y, radius, look, isPlant) {
   if (radius < 2) {
-    context.fillStyle = look === BUSES[0] ? LINES[0].colour : LINES[1].colour;
+    context.fillStyle = look.fill === BUSES[0].fill ? LINES[0].colour : LINES[1].colour;
     context.fillRect(x - radius, y - radius, 2 * radius, 2 * radius);
     return;
   }
@@ -71,6 +92,14 @@ export const MARKS = {
   blind(context, x, y, size) {
     context.setLineDash([2, 2]);
     drawRing(context, x, y, size, INK, 1.4);
+    context.setLineDash([]);
+  },
+  struck(context, x, y, size) {
+    drawRing(context, x, y, size, ALARM, 3);
+  },
+  limit(context, x, y, size) {
+    context.setLineDash([4, 2]);
+    drawRing(context, x, y, size, ACCENT, 2);
     context.setLineDash([]);
   },
   restricted(context, x, y, size) {

@@ -23,7 +23,8 @@ export class SortableTable {
       oninput: () => this.#arrange(0),
     });
     const table = element("table", {}, element("thead", {}, this.head), this.body);
-    fill(host, this.filter, element("div", { className: "scrolls" }, table), this.pager);
+    this.note = element("p", { className: "note" });
+    fill(host, this.note, this.filter, element("div", { className: "scrolls" }, table), this.pager);
     addEventListener("beforeprint", () => this.#resize(PRINTED));
     addEventListener("afterprint", () => this.#resize(PAGE));
   }

@@ -96,6 +96,7 @@ function showGrid() {
       scores: { ...cyber.scores, ...scores.scores },
       state: network.state,
       restricted: {},
+      attacks: dispatch?.attacks_before,
     },
   ];
   if (dispatch) {

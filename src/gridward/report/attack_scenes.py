@@ -1,0 +1,116 @@
+"""What the diagram shows of an attack: only what its row holds, and in words what it lacks."""
+
+import hashlib
+from collections.abc import Iterable
+
+from gridward.base.wording import counted, listing
+from gridward.formats.documents.records import Document
+from gridward.report.attack_words import opened_by
+from gridward.report.words import megawatts
+
+_MOST_NAMED = 5
+_ALL_OF_A_LOAD = 0.999
+
+
+def attack_key(row: Document) -> str:
+    """The same under every dispatch. Two attacks can share a name."""
+    identity = [row[key] for key in ("name", "kind", "buses_out", "branches", "generators")]
+    return hashlib.sha256(repr(identity).encode()).hexdigest()[:12]
+
+
+def attack_scenes(attacks: Iterable[Document], state: Document) -> Document:
+    """By `attack_key`. `state` is the dispatch that they strike."""
+    scenery = _Scenery(state)
+    return {attack_key(row): scenery.scene(row) for row in attacks}
+
+
+def judged_scenes(state: Document, document: Document) -> Document:
+    """Those of the attacks by which `state`, one of the document's dispatches, was judged."""
+    judged = document.get("security", document)
+    for key in ("traditional", "capped", "constrained"):
+        if document.get(key) is state and "attacks" in judged.get(key, ()):
+            return attack_scenes(judged[key]["attacks"], state)
+    return {}
+
+
+class _Scenery:
+    def __init__(self, state: Document) -> None:
+        # Buses that closed switches join are one in an attack.
+        self.station = {bus["bus"]: bus["joined_to"] or bus["bus"] for bus in state["buses"]}
+        self.load_mw = dict.fromkeys(self.station, 0.0)
+        for bus in state["buses"]:
+            self.load_mw[self.station[bus["bus"]]] += bus["load_mw"]
+        self.lines = {line["branch"]: line for line in state["branches"]}
+        self.unit_bus = {unit["generator"]: unit["bus"] for unit in state["generators"]}
+
+    def scene(self, row: Document) -> Document:
+        out, causes = set(row["buses_out"]), row["causes"]
+        plants = [self.unit_bus[unit] for unit in row["generators"] if unit in self.unit_bus]
+        plants = row["buses"] if row["kind"] == "plant" else sorted(set(plants))
+        return {
+            "name": row["name"],
+            "cause": f"P {row['probability']:.3f} ({opened_by(row)}). It opens {self._opens(row)}.",
+            "figure": _figure(row),
+            "is_known": not row["failed"] and row["basis"] == "ac",
+            "sentences": self._sentences(row),
+            "buses_out": [bus for bus, station in self.station.items() if station in out],
+            "plants_out": plants,
+            "opened": row["branches"],
+            "tripped": row["cascade_trips"],
+            "at_rating": [cause["branch"] for cause in causes if cause["branch"] is not None],
+            "at_limit": [cause["bus"] for cause in causes if cause["bus"] is not None],
+            "dark": [
+                {
+                    "bus": one["bus"],
+                    "text": f"−{megawatts(one['mw'], 0)} MW",
+                    "is_whole": one["mw"] >= _ALL_OF_A_LOAD * self.load_mw.get(one["bus"], 0),
+                }
+                for one in row["dark_loads"]
+            ],
+        }
+
+    def _opens(self, row: Document) -> str:
+        if row["kind"] == "plant":
+            return f"the plant at bus {row['buses'][0]}"
+        parts = [f"all of bus {bus}" for bus in row["buses_out"]]
+        parts += [f"branch {self._branch(line)}" for line in row["branches"]]
+        parts += [f"unit {unit}" for unit in row["generators"]]
+        return listing(parts, _MOST_NAMED)
+
+    def _branch(self, row: int) -> str:
+        line = self.lines.get(row)
+        return f"{row} ({line['from_bus']}–{line['to_bus']})" if line else str(row)
+
+    def _sentences(self, row: Document) -> list[str]:
+        if row["failed"]:
+            return ["The solve failed, so where load is lost is unknown.", self._cascade(row)]
+        if row["basis"] == "screen":
+            return [
+                "This is only a linear estimate, which does not say what overloads or where load "
+                "is lost. Raise harm.ac_worst to solve it by AC."
+            ]
+        dark = [f"{one['bus']} ({megawatts(one['mw'])} MW)" for one in row["dark_loads"]]
+        where = f"load is lost at {'buses' if dark[1:] else 'bus'} {listing(dark, _MOST_NAMED)}"
+        limits = listing((cause["text"] for cause in row["causes"]), _MOST_NAMED)
+        acted = f"If the operator acts well, {where if dark else 'no load is lost'}"
+        return [acted + f": {limits}" * bool(limits) + ".", self._cascade(row)]
+
+    def _cascade(self, row: Document) -> str:
+        if row["cascade_mw"] is None:
+            return "What overloads if nobody acts was not worked out."
+        lost, trips = f"{megawatts(row['cascade_mw'])} MW is lost", row["cascade_trips"]
+        if not trips:
+            return f"If nobody acts, no branch trips and {lost}."
+        tripping = counted(len(trips), "branch overloads and trips", "branches overload and trip")
+        named = listing(map(self._branch, trips), _MOST_NAMED)
+        return f"If nobody acts, {tripping}: {named}. Then {lost}; the diagram does not show where."
+
+
+def _figure(row: Document) -> str:
+    if row["failed"]:
+        return f"Loss unknown; at least {megawatts(row['cut_off_mw'])} MW is cut off"
+    lost = f"{megawatts(row['load_lost_mw'])} MW lost"
+    if row["basis"] == "screen":
+        return f"About {lost}"
+    avoidable = row["avoidable_mw"]
+    return lost + (f", {megawatts(avoidable)} avoidable" if avoidable else "")

@@ -1,0 +1,77 @@
+// One attack on one dispatch, as the diagram draws it. The data are from report/attack_scenes.py.
+
+import { ATTACK_LINES, DARK, MARKS, PLAIN_LABEL, labelLook } from "./symbols.js";
+import { ACCENT, ALARM, INK } from "./symbols.js";
+
+const MOST_LABELS_WHEN_CROWDED = 10;
+
+export class Scene {
+  constructor(data, grid) {
+    const { from, to, branch } = grid.network;
+    const nodes = (buses) => buses.map((bus) => grid.nodeOf.get(bus)).filter((node) => node >= 0);
+    Object.assign(this, { data, grid });
+    this.out = new Set(nodes(data.buses_out));
+    this.plants = nodes(data.plants_out).filter((node) => !this.out.has(node));
+    this.limited = nodes(data.at_limit);
+    this.dark = new Map(data.dark.flatMap((one) => nodes([one.bus]).map((node) => [node, one])));
+    this.lines = {};
+    for (const kind of Object.keys(ATTACK_LINES)) {
+      const rows = new Set(data[kind]);
+      const isCut = (line) => kind === "opened" && this.isCut(from[line], to[line]);
+      this.lines[kind] = [...from.keys()].filter((line) => rows.has(branch[line]) || isCut(line));
+    }
+    // Those that it opens come first, then the largest losses.
+    this.nodes = [...new Set([...this.out, ...this.plants, ...this.dark.keys(), ...this.limited])];
+  }
+
+  isCut(start, end) {
+    return this.out.has(start) || this.out.has(end);
+  }
+
+  // Every node that the camera should take in.
+  get reach() {
+    const { from, to } = this.grid.network;
+    const lines = Object.values(this.lines).flat();
+    return [...this.nodes, ...lines.flatMap((line) => [from[line], to[line]])];
+  }
+
+  lookOf(node) {
+    const dark = this.dark.get(node);
+    if (this.out.has(node) || dark?.is_whole) return DARK.whole;
+    return dark ? DARK.part : DARK.none;
+  }
+}
+
+export function drawAttackMarks({ context, frame: { x, y }, radiusOf, labels }, scene) {
+  const mark = (name, nodes, margin) => {
+    for (const node of nodes) {
+      const size = radiusOf(node) + margin;
+      MARKS[name](context, x[node], y[node], size);
+      labels.reserve(x[node], y[node], size + 1);
+    }
+  };
+  mark("limit", scene.limited, 4);
+  mark("struck", scene.out, 5);
+  mark("struck", scene.plants, 5);
+}
+
+export function labelAttack({ frame: { x, y }, grid, nodes, radiusOf, labels, ...view }, scene) {
+  const inView = new Set(nodes);
+  const shown = scene.nodes.filter((node) => inView.has(node));
+  const place = (node, text, look, margin) => {
+    const angles = grid.neighbours[node].map((to) => Math.atan2(y[to] - y[node], x[to] - x[node]));
+    labels.place(text, x[node], y[node], look, radiusOf(node) + margin, angles);
+  };
+  for (const node of view.isRoomy ? shown : shown.slice(0, MOST_LABELS_WHEN_CROWDED)) {
+    const what = scene.out.has(node) ? "out" : scene.plants.includes(node) && "plant out";
+    const isLimited = scene.limited.includes(node);
+    const facts = [what, scene.dark.get(node)?.text, isLimited && "at a limit"].filter(Boolean);
+    const look = labelLook(what ? ALARM : scene.dark.has(node) ? INK : ACCENT);
+    const text = `${grid.network.bus[node]}: ${facts.join(", ")}`;
+    place(node, text, look, what || isLimited ? 9 : 4);
+  }
+  if (!view.isRoomy || view.numbersInside) return;
+  for (const node of inView) {
+    if (!shown.includes(node)) place(node, `${grid.network.bus[node]}`, PLAIN_LABEL, 4);
+  }
+}
