@@ -41,8 +41,11 @@ export class Labels {
       for (const angle of angles.toSorted((one, other) => crowding(one) - crowding(other))) {
         const [across, down] = [Math.cos(angle), Math.sin(angle)];
         const at = (distance) => [x + distance * across, y + distance * down];
-        // What is reserved for a bus is a square, whose corners are further out.
-        const [endX, endY] = at(detour ? gap + detour : gap / Math.max(across, -across, down, -down));
+        // A bus is reserved as a square, so a label at a corner must clear its side.
+        const isAtCorner = !detour && Math.abs(across * down) > 0.4;
+        const [endX, endY] = isAtCorner
+          ? [x + gap * Math.sign(across), y + (gap * down) / 2]
+          : at(gap + detour);
         const left = endX + ((Math.round(across) - 1) * width) / 2;
         const top = endY + ((Math.round(down) - 1) * HEIGHT) / 2;
         if (!this.#isFree({ left, top }, width)) continue;
