@@ -171,7 +171,7 @@ def test_a_capped_dispatch_leads_with_its_cause_and_the_whole_instruction(tmp_pa
     inventory.write_text("bus,device,cve,cvss\n16,rtu,CVE-2099-0001,AV:N/AC:L/PR:N/UI:N\n")
     result = gridward.run("rts24", cyber=inventory)
     opening = opening_of(result)
-    assert "take rtu through CVE-2099-0001 and reach 155.0 MW at bus 16" in opening
+    assert "reach 155.0 MW at bus 16, most likely by taking rtu through CVE-2099-0001" in opening
     assert "patch CVE-2099-0001 on rtu" in opening
     before, after = result.traditional.generators, result.constrained.generators
     riser = (after["p_mw"] - before["p_mw"]).idxmax()
@@ -203,8 +203,9 @@ def test_a_secure_dispatch_leads_with_the_attack_that_costs_most():
         next(row for row in result.document[side]["attacks"] if row["name"] == dearest["name"])
         for side in ("traditional", "constrained")
     )
-    assert f"take {before['device']} through {before['cve']} and open {before['name']}." in opening
+    way = f"by taking {before['device']} through {before['cve']}."
+    assert f"open {before['name']}, most likely {way}" in opening
     assert f"{before['load_lost_mw']:.1f} MW under the traditional dispatch" in opening
     assert f"{after['load_lost_mw']:.1f} MW under the secure one" in opening
-    assert f"Securing it takes {dearest['added_cost']:,.0f} $/h" in opening
+    assert f"This attack accounts for {dearest['added_cost']:,.0f} $/h" in opening
     assert before["patch"] in opening and before["cve"] in before["patch"]

@@ -123,7 +123,9 @@ class ConsoleState:
         if not self.dispatched:
             return []
         document, unsecured = self.dispatched.document, self.dispatched.summary["unsecured"]
+        estimation = document.get("estimation")
         reasons = {
+            "Too many of its measurements are bad.": estimation and not estimation["reliable"],
             "The input files have changed since it was made.": self.outdated_by == "inputs",
             "The newest input files cannot be used, so it rests on older ones.": self.stale_reasons,
             "It does not meet all of its caps.": document["unmet_caps"],

@@ -1,75 +1,86 @@
 """Why a dispatch is needed: the device, its flaw, the megawatts, and the patch."""
 
-from gridward.base.wording import cost_unit
+from collections import Counter
+from collections.abc import Collection, Iterator
+
+from gridward.base.wording import cost_unit, named_buses, standing_name
 from gridward.formats.documents.records import Document
-from gridward.report.columns import flaw_of
 from gridward.report.security_words import NOTICEABLE_COST, side_names
-from gridward.report.words import number
+from gridward.report.words import megawatts, number
+
+_WITHOUT_A_DEVICE = {
+    "listed": "Your list gives {name} a probability of {chance}.",
+    "bad_data": "Bad measurements give an attack on {name} a probability of {chance}.",
+    "assumed": "No device is known there, so an attack on {name} has the assumed probability of "
+    "{chance}.",
+}
 
 
-def attack_cause(document: Document, side: str = "constrained") -> list[str]:
-    """Of one credible attack: by a compromised device, or else the one that costs most to secure.
+def attack_cause(
+    document: Document, side: str = "constrained", buses: Collection[int] = ()
+) -> list[str]:
+    """Of one credible attack: from a compromised device, or else the one that costs most to secure.
 
-    `document` is that of `secure`, or a run in its shape. `side` is the dispatch on offer.
+    `document` is that of `secure`, or a run in its shape. `side` is the dispatch on offer, and
+    with `buses` only the attacks that strike one of them count.
     """
-    shares = {
-        row["name"]: row["added_cost"]
-        for row in document["costs"]
-        if row["cause"] == "attack" and row["added_cost"] >= NOTICEABLE_COST
-    }
+    ways, shares = _Ways(document), _shares(document) if side == "constrained" else {}
 
     def urgency(rows: list[Document]) -> tuple[bool, float, float]:
         row = rows[0]
-        is_taken = row["probability_basis"] == "compromised"
-        return is_taken, shares.get(row["name"], 0), row["risk_mw"] or 0
+        return bool(ways.foothold_for(row)), shares.get(row["name"], 0), row["risk_mw"] or 0
 
     pairs = attacks_side_by_side(document, ["traditional", side])
+    pairs = [pair for pair in pairs if not buses or set(buses) & set(pair[0]["buses"])]
     if not pairs:
         return []
     (before, after), names = max(pairs, key=urgency), side_names(document)
+    start = "traditional" if document.get("state", "opf") == "opf" else standing_name(document)
     sentences = [
-        f"{_way_in(document, before)} {before['name']}. The load lost is {_lost(before)} under the "
-        f"{names['traditional'].lower()} dispatch, and {_lost(after)} under the "
-        f"{names[side].lower()} one."
+        _way_in(ways, before),
+        f"The load lost is {_lost(before)} under the {start} dispatch, and "
+        f"{_lost(after)} under the {names[side].lower()} one.",
     ]
-    if side == "constrained" and (share := shares.get(before["name"])):
-        unit = cost_unit(document["traditional"])
-        sentences.append(f"Securing it takes {number(share, 0)} {unit} of the added cost.")
+    if share := shares.get(before["name"]):
+        amount = f"{number(share, 0 if share >= 10 else 2)} {cost_unit(document['traditional'])}"
+        sentences.append(f"This attack accounts for {amount}.")
     if before["device"] is not None:
-        sentences.append(f"To close this way in, {before['patch']}.")
+        sentences.append(_cure(ways.foothold_for(before), before["device"], before["patch"]))
     return sentences
 
 
 def cap_cause(run: Document) -> list[str]:
-    """Of one restricted bus: a compromised one, or else the one that gives up most."""
-    devices = {device["name"]: device for device in run["cyber"]["devices"]}
-    path_to = {path["bus"]: path for path in run["cyber"]["attack_paths"]}
-    reached = [
-        (action, path_to[action["bus"]]) for action in run["actions"] if action["bus"] in path_to
-    ]
+    """Of one bus that the rule restricts: a compromised one, or else the one that gives up most."""
+    ways = _Ways(run)
+    # The operator's overrides and the holds on blind buses have no device for a cause.
+    by_rule = [one for one in run["actions"] if one["round"] and one["bus"] in ways.paths]
 
-    def taken(path: Document) -> list[str]:
-        return [name for name in path["devices"] if devices[name]["compromised"]]
+    def urgency(action: Document) -> tuple[bool, float]:
+        is_taken = bool(ways.foothold(ways.paths[action["bus"]]["devices"]))
+        return is_taken, abs(action["traditional_mw"] - action["constrained_mw"])
 
-    def urgency(pair: tuple[Document, Document]) -> tuple[bool, float]:
-        action, path = pair
-        return bool(taken(path)), abs(action["traditional_mw"] - action["constrained_mw"])
-
-    if not reached:
+    if not by_rule:
         return []
-    action, path = max(reached, key=urgency)
-    device = devices[(taken(path) or path["devices"])[-1]]
-    flaw = device["vulnerability"] or {}
-    at_stake = f"{number(abs(action['traditional_mw']))} MW at bus {action['bus']}"
+    action = max(by_rule, key=urgency)
+    path = ways.paths[action["bus"]]
+    foothold, device = ways.foothold(path["devices"]), ways.devices[path["devices"][-1]]
+    name, flaw = device["name"], device["vulnerability"]
+    at_stake = f"{megawatts(abs(action['traditional_mw']))} MW at bus {action['bus']}"
     if device["compromised"]:
-        cure = f"restore {device['name']}"
-    elif flaw and flaw["fix"] != "none":
-        cure = f"patch {flaw['cve'] or 'the flaw'} on {device['name']}"
+        return [
+            f"{name} is compromised, and can reach {at_stake}.",
+            _cure(None, name, f"restore {name}"),
+        ]
+    if not flaw:
+        patch = f"protect {name}"
+    elif flaw["fix"] == "none":
+        patch = f"isolate {name}"
     else:
-        cure = f"isolate {device['name']}"
+        patch = f"patch {flaw['cve'] or 'the flaw'} on {name}"
+    chance = next(bus["probability"] for bus in run["cyber"]["buses"] if bus["bus"] == path["bus"])
     return [
-        f"{_takeover(device, path['probability'])} reach {at_stake}.",
-        f"To close this way in, {cure}.",
+        f"{_an_attacker(foothold, chance)} reach {at_stake}, most likely by {_taking(device)}.",
+        _cure(foothold, name, patch),
     ]
 
 
@@ -83,22 +94,76 @@ def attacks_side_by_side(document: Document, keys: list[str]) -> list[list[Docum
     return [[table[attack] for table in tables] for attack in tables[0]]
 
 
-def _way_in(document: Document, attack: Document) -> str:
+class _Ways:
+    """The devices, and the likeliest path to each bus."""
+
+    def __init__(self, document: Document) -> None:
+        self.devices = {device["name"]: device for device in document["cyber"]["devices"]}
+        self.paths = {path["bus"]: path for path in document["cyber"]["attack_paths"]}
+
+    def foothold(self, path: list[str]) -> str | None:
+        """The last compromised device on a path."""
+        return next((name for name in path[::-1] if self.devices[name]["compromised"]), None)
+
+    def foothold_for(self, attack: Document) -> str | None:
+        return next(filter(None, map(self.foothold, self._paths_to(attack))), None)
+
+    def _paths_to(self, attack: Document) -> Iterator[list[str]]:
+        if (device := attack["device"]) is not None:
+            yield [device]
+            for bus in self.paths.keys() & attack["buses"]:
+                if device in (path := self.paths[bus]["devices"]):
+                    yield path[: path.index(device)]
+
+
+def _shares(document: Document) -> dict[str, float]:
+    """The added cost by attack. Attacks that share a name cannot be told apart, and have none."""
+    costs = [row for row in document["costs"] if row["cause"] == "attack"]
+    uses = Counter(row["name"] for row in costs)
+    return {
+        row["name"]: row["added_cost"]
+        for row in costs
+        if uses[row["name"]] == 1 and row["added_cost"] >= NOTICEABLE_COST
+    }
+
+
+def _way_in(ways: _Ways, attack: Document) -> str:
+    """The probability is the attack's, by all ways together, and not that of taking the device."""
     if attack["device"] is None:
-        return f"With a probability of {attack['probability']:.2f}, an attack opens"
-    device = next(one for one in document["cyber"]["devices"] if one["name"] == attack["device"])
-    return f"{_takeover(device, attack['probability'])} open"
-
-
-def _takeover(device: Document, probability: float) -> str:
+        sentence = _WITHOUT_A_DEVICE[attack["probability_basis"]]
+        return sentence.format(name=attack["name"], chance=f"{attack['probability']:.2g}")
+    device, foothold = ways.devices[attack["device"]], ways.foothold_for(attack)
+    name, can = device["name"], _an_attacker(foothold, attack["probability"])
+    taking = _taking(device)
+    if attack["kind"] == "coordinated":
+        strike = f"{can} strike {named_buses(attack['buses'])} at once"
+        if attack["name"] != f"coordinated {name}":
+            return f"{strike}, through {attack['cve']}, which their devices share."
+        first = "" if device["compromised"] else f"{taking}, and then "
+        return f"{strike}, by {first or 'taking '}the devices behind it."
+    target = attack["name"]
+    if attack["kind"] == "device":
+        target = f"breakers at {named_buses(attack['buses'])}"
     if device["compromised"]:
-        return f"{device['name']} is compromised, and can"
-    through = f" through {flaw}" if (flaw := flaw_of(device)) else ""
-    return (
-        f"With a probability of {probability:.2f}, an attacker can take {device['name']}{through} "
-        "and"
-    )
+        return f"{name} is compromised, and can open {target}."
+    return f"{can} open {target}, most likely by {taking}."
+
+
+def _an_attacker(foothold: str | None, probability: float) -> str:
+    start = f"{foothold} is compromised. From there, with" if foothold else "With"
+    return f"{start} a probability of {probability:.2g}, an attacker can"
+
+
+def _taking(device: Document) -> str:
+    flaw = device["vulnerability"]
+    through = f" through {flaw['cve'] or flaw['title'] or 'a flaw'}" if flaw else ""
+    return f"taking {device['name']}{through}"
+
+
+def _cure(foothold: str | None, device: str, patch: str) -> str:
+    restore = f"restore {foothold}, and " if foothold not in (None, device) else ""
+    return f"To close this way in, {restore}{patch}."
 
 
 def _lost(attack: Document) -> str:
-    return "unknown" if attack["failed"] else f"{number(attack['load_lost_mw'])} MW"
+    return "unknown" if attack["failed"] else f"{megawatts(attack['load_lost_mw'])} MW"

@@ -138,8 +138,8 @@ def _remedy(run: Document) -> Card:
     moves = [
         row | row["new"] | {"constrained_mw": row["new"]["p_mw"]} for row in dispatch_changes(run)
     ]
-    others = move_sentences([move for move in moves if not move["restricted"]])
-    return Card("What to do", redispatch_figure(moves), [*sentences, *others])
+    others = move_sentences(run, [move for move in moves if not move["restricted"]])
+    return Card("What to do", redispatch_figure(run, moves), [*sentences, *others])
 
 
 def _instruction(action: Document, unmet: set[int], start: str) -> str:

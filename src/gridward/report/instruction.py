@@ -1,28 +1,64 @@
-"""Which units rise and which fall, by name."""
+"""Which units rise and which fall, by name, and where loads and DC lines are set.
+
+`moves` are like the rows of `moves` in the document of `secure`, the largest first.
+"""
 
 from collections.abc import Sequence
 
 from gridward.base.wording import listing
 from gridward.formats.documents.records import Document
-from gridward.report.words import number
+from gridward.report.words import megawatts
 
 _MOST_LISTED = 4
+_NOTICEABLE_MW = 0.05
 
 
-def redispatch_figure(moves: Sequence[Document]) -> str:
-    moved = max(sum(max(sign * move["change_mw"], 0) for move in moves) for sign in (1, -1))
-    return f"Redispatch {number(moved, 0)} MW"
+def redispatch_figure(document: Document, moves: Sequence[Document]) -> str:
+    units = {unit["generator"] for unit in document["constrained"]["generators"]}
+    changes = [move["change_mw"] for move in moves if move["generator"] in units]
+    moved = max(sum(max(sign * change, 0) for change in changes) for sign in (1, -1))
+    return f"Redispatch {megawatts(moved, 0)} MW"
 
 
-def move_sentences(moves: Sequence[Document]) -> list[str]:
-    """`moves` are like the rows of `moves` in the document of `secure`, the largest first."""
+def move_sentences(document: Document, moves: Sequence[Document]) -> list[str]:
+    units = moves_of(document, moves)
     return [
         f"{verb} {listing(map(_move, these), _MOST_LISTED)}."
         for verb, sign in (("Raise", 1), ("Lower", -1))
-        if (these := [move for move in moves if sign * move["change_mw"] > 0])
+        if (these := [move for move in units if sign * move["change_mw"] > 0])
+    ] + load_and_dc_sentences(document, moves)
+
+
+def moves_of(document: Document, moves: Sequence[Document], loads: bool = False) -> list[Document]:
+    """Those of generators, or of controllable loads. A DC terminal is neither."""
+    units = document["constrained"]["generators"]
+    wanted = {unit["generator"] for unit in units if unit["controllable_load"] == loads}
+    return [move for move in moves if move["generator"] in wanted]
+
+
+def load_and_dc_sentences(document: Document, moves: Sequence[Document]) -> list[str]:
+    loads = [
+        f"the load at bus {move['bus']} (unit {move['generator']}) to "
+        f"{megawatts(-move['constrained_mw'])} MW"
+        for move in moves_of(document, moves, loads=True)
     ]
+    before, after = (document[side]["dc_lines"] for side in ("traditional", "constrained"))
+    lines = [
+        _transfer(new)
+        for old, new in zip(before, after, strict=True)
+        if abs(new["p_from_mw"] - old["p_from_mw"]) >= _NOTICEABLE_MW
+    ]
+    return [f"Set {listing(these, _MOST_LISTED)}." for these in (loads, lines) if these]
+
+
+def _transfer(line: Document) -> str:
+    start, end = ("from", "to") if line["p_from_mw"] >= line["p_to_mw"] else ("to", "from")
+    return (
+        f"DC line {line['dc_line']} to send {megawatts(line[f'p_{start}_mw'])} MW from bus "
+        f"{line[f'{start}_bus']} to bus {line[f'{end}_bus']}"
+    )
 
 
 def _move(move: Document) -> str:
     where = ", ".join(filter(None, (move["label"], f"bus {move['bus']}")))
-    return f"unit {move['generator']} ({where}) to {number(move['constrained_mw'])} MW"
+    return f"unit {move['generator']} ({where}) to {megawatts(move['constrained_mw'])} MW"

@@ -110,7 +110,7 @@ def _left(document: Document) -> Card:
 def _moves(document: Document) -> Card:
     if not (moves := document["moves"]):
         return Card("What to do", "Move no MW", ["No unit's active power changes."])
-    return Card("What to do", redispatch_figure(moves), move_sentences(moves))
+    return Card("What to do", redispatch_figure(document, moves), move_sentences(document, moves))
 
 
 def _price(document: Document) -> Card:

@@ -108,7 +108,8 @@ def _dispatch(dispatched: Dispatched, now: ConsoleState) -> Document:
     values = run_values(run) | {"document": run, "settings": list(setting_facts(run))}
     three = now.comparison and security_values(now.comparison)
     if now.comparison and "security" not in run:
-        values["cause"] = attack_cause(now.comparison, "capped") or values["cause"]
+        capped = [action["bus"] for action in run["actions"]]
+        values["cause"] = attack_cause(now.comparison, "capped", capped) or values["cause"]
     return {
         "side": columns.side_columns(
             constrained_title(run), run["constrained"], run, is_restricted=True

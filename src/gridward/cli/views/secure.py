@@ -8,6 +8,7 @@ from gridward.base.wording import listing, unmet_cap
 from gridward.cli.terminal import number, say, say_rest, show_what_fits, table
 from gridward.cli.views.devices import show_statuses_or_gap
 from gridward.cli.views.state import cost_label
+from gridward.report.instruction import load_and_dc_sentences, moves_of
 from gridward.report.security_words import (
     NOTICEABLE_COST,
     cause_of,
@@ -49,10 +50,12 @@ def show_unmet_overrides(document: dict[str, Any], most: int) -> None:
 def show_security(document: dict[str, Any], most: int) -> None:
     """`document` has the keys of a `SecurityPart`. With `most` at 0 it is as short as can be."""
     show_switching(document)
-    inline = max(most, 1)
+    inline, units = max(most, 1), moves_of(document, document["moves"])
     for verb, sign in (("Raise", 1), ("Lower", -1)):
-        if moves := [move for move in document["moves"] if sign * move["change_mw"] > 0]:
+        if moves := [move for move in units if sign * move["change_mw"] > 0]:
             say(f"{verb}: {listing(map(_move, moves), inline)}.")
+    for sentence in load_and_dc_sentences(document, document["moves"]):
+        say(sentence)
     if costs := [row for row in document["costs"] if row["added_cost"] >= NOTICEABLE_COST]:
         moved = document.get("state", "opf") != "opf"
         say(f"{'MW moved' if moved else 'Added cost'}: {listing(map(_cost, costs), inline)}.")

@@ -5,6 +5,7 @@ from typing import Literal, TypedDict
 import numpy as np
 
 from gridward.base.arrays import Floats, Ints
+from gridward.base.wording import listing
 from gridward.cyber.findings import Basis
 from gridward.formats.documents.definition import Part, Table, definition, rows
 from gridward.formats.documents.records import Document
@@ -212,6 +213,13 @@ def patch_words(row: AssessedAttack) -> str:
     if opening.finding is None:
         return f"protect {opening.device}{more}"
     flaw, remedy = opening.cve or "the flaw", opening.finding.remedy
+    if opening.shared == "cve":  # the others would fall without the likeliest
+        every = listing(opening.devices, 3)
+        return (
+            f"isolate {every}: {flaw} has no fix"
+            if remedy.fix == "none"
+            else f"patch {flaw} on {every}"
+        )
     if remedy.fix == "none":
         return f"isolate {opening.device}: {flaw} has no fix{more}"
     return (
