@@ -92,6 +92,12 @@ def test_a_stored_document_makes_a_result():
     assert json.loads(result.to_json()) == RUN
 
 
+def test_a_stored_document_is_written_with_its_page(tmp_path):
+    gridward.RunResult(RUN).write(tmp_path)
+    assert json.loads((tmp_path / "run.json").read_text()) == RUN
+    assert "An earlier release made this result" in (tmp_path / "run.html").read_text()
+
+
 def test_a_finished_batch_is_not_computed_again(tmp_path):
     pytest.importorskip("distributed")
     result = stored_batch(tmp_path, settings={"outages.emergency_rating": "highest"})

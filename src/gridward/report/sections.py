@@ -40,7 +40,8 @@ def outage_pairs(run: Document) -> list[tuple[Document, Document]]:
 
     tables = "confirmed", "unit_outages", "transformer_outages"
     before, after = (
-        {key(outage): outage for table in tables for outage in part[table]} for part in parts
+        {key(outage): outage for table in tables for outage in part.get(table, ())}
+        for part in parts
     )
     worst = zip_longest(*(worst_outages(part, _OUTAGES_SHOWN) for part in reversed(parts)))
     chosen = dict.fromkeys([*(key(outage) for pair in worst for outage in pair if outage), *before])

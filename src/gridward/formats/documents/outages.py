@@ -329,11 +329,13 @@ def worst_voltage(violations: Sequence[Document]) -> Document:
 
     def excess(row: Document) -> float:
         side = 1 if row["vm_pu"] > row["limit_pu"] else -1
-        return max(side * float(row["vm_pu"] - row["emergency_limit_pu"]), 0.0)
+        limit = row.get("emergency_limit_pu", row["limit_pu"])  # 0.1.0 has only the normal one
+        return max(side * float(row["vm_pu"] - limit), 0.0)
 
     return max(violations, key=excess)
 
 
 def worst_outages(part: Document, count: int | None = None) -> list[Document]:
-    """The rows that `summary.worst` points to."""
-    return [part[one["table"]][one["index"]] for one in part["summary"]["worst"][:count]]
+    """The rows that `summary.worst` points to. A document of 0.1.0 has no summary."""
+    worst = part["summary"]["worst"] if "summary" in part else []
+    return [part[one["table"]][one["index"]] for one in worst[:count]]
