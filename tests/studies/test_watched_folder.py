@@ -45,3 +45,16 @@ def test_renaming_a_scan_is_no_loss(scan):
     follower = Follower(RTS24, settle_s=0, cyber=scan.parent)
     scan.rename(scan.with_name("december.csv"))
     assert standing(follower) == (1, "")
+
+
+def test_a_scan_retired_earlier_does_not_excuse_the_loss_of_its_namesake(scan):
+    (scan.parent / ".retired").mkdir()
+    (earlier := scan.parent / ".retired" / scan.name).write_text(SCAN)
+    follower = Follower(RTS24, settle_s=0, cyber=scan.parent)
+    scan.unlink()
+    findings, faults = standing(follower)
+    assert findings == 1 and "it is gone" in faults
+    scan.write_text(SCAN)
+    assert standing(follower) == (1, "")
+    scan.replace(earlier)
+    assert standing(follower) == (0, "")

@@ -17,6 +17,7 @@ from gridward.formats.readers.watched import (
     Signature,
     WholeTables,
     require_none_lost,
+    retired_namesakes,
     seconds_since_written,
     signature,
 )
@@ -55,6 +56,7 @@ class Follower:
         self._parsed = ParsedFiles()
         self._cyber_tables, self._measurement_table = WholeTables(False), WholeTables(True)
         self._cyber_hashes: dict[Path, str] = {}
+        self._retired: Signature = ()
         self._faults: dict[str, tuple[Fault, ...]] = {}
         self._files = locate(source, flags, **inputs)[0]
         self._seen = self._signatures()
@@ -155,9 +157,9 @@ class Follower:
         inventory = read_devices(files.cyber, opened.study.grid, files.held, self._parsed)
         records = input_records("cyber", inventory.files)
         hashes = {Path(record["path"]): record["sha256"] for record in records}
-        require_none_lost(self._cyber_hashes, hashes, files.cyber)
+        require_none_lost(self._cyber_hashes, hashes, files.cyber, self._retired)
         self._cyber_tables.accept(inventory.files)
-        self._cyber_hashes = hashes
+        self._cyber_hashes, self._retired = hashes, retired_namesakes(hashes)
         return _with(opened, "cyber", records, inventory=inventory)
 
     def _with_measurements(self, opened: OpenStudy) -> OpenStudy:

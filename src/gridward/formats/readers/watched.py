@@ -44,13 +44,23 @@ def _stamp(file: Path) -> tuple[object, ...]:
     return file, status.st_size, status.st_mtime_ns, status.st_ctime_ns, status.st_ino
 
 
+def retired_namesakes(paths: Iterable[Path]) -> Signature:
+    return signature(path.parent / RETIRED / path.name for path in paths)
+
+
 def require_none_lost(
-    before: Mapping[Path, str], now: Mapping[Path, str], given: Iterable[Path]
+    before: Mapping[Path, str], now: Mapping[Path, str], given: Iterable[Path], retired: Signature
 ) -> None:
     """`before` and `now` are the files read, with their hashes; `given` are those asked for.
 
     A folder passes over a file that is emptied, cut short or gone, which would clear its findings.
+    `retired` are the `retired_namesakes` of `before` at its time: they excuse no later loss.
     """
+
+    def is_retired(path: Path) -> bool:
+        moved = path.parent / RETIRED / path.name
+        return not path.exists() and moved.exists() and _stamp(moved) not in retired
+
     folders, contents = [path.resolve() for path in given if path.is_dir()], set(now.values())
     raise_faults(
         Fault(
@@ -63,7 +73,7 @@ def require_none_lost(
         if path not in now
         and digest not in contents
         and any(map(path.is_relative_to, folders))
-        and (path.exists() or not (path.parent / RETIRED / path.name).exists())
+        and not is_retired(path)
     )
 
 
