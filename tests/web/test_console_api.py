@@ -3,12 +3,14 @@ import signal
 import subprocess
 import sys
 import threading
+from types import SimpleNamespace
 
 import pytest
 from builders import RTS24
 
 import gridward
 from gridward.console import session
+from gridward.console.state import ConsoleState
 from gridward.formats.writers.output import write_atomically
 
 httpx = pytest.importorskip("httpx")
@@ -289,3 +291,11 @@ def test_a_save_keeps_the_study_of_an_earlier_console(serving, study, tmp_path, 
     with serving(out / "console-study.toml") as client:
         change(client, rho=0.31)
         assert client.post("/api/study").json()["warnings"] == []
+
+
+@pytest.mark.parametrize("reliable", [True, False])
+def test_a_dispatch_from_too_many_bad_measurements_is_in_doubt(reliable):
+    document = {"unmet_caps": [], "estimation": {"reliable": reliable}}
+    dispatched = SimpleNamespace(document=document, summary={"unsecured": 0})
+    doubts = ConsoleState(dispatched=dispatched).doubts
+    assert doubts == ([] if reliable else ["Too many of its measurements are bad."])

@@ -60,5 +60,5 @@ def _transfer(line: Document) -> str:
 
 
 def _move(move: Document) -> str:
-    where = ", ".join(filter(None, (move["label"], f"bus {move['bus']}")))
+    where = f"'{move['label']}' at " * bool(move["label"]) + f"bus {move['bus']}"
     return f"unit {move['generator']} ({where}) to {megawatts(move['constrained_mw'])} MW"
