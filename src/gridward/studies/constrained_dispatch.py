@@ -85,10 +85,7 @@ def constrained_dispatch(
 ) -> ConstrainedRun:
     """For the studies that open no branch. They say so if `policy.switch` asks for it."""
     run = unswitched_dispatch(study, baseline, threat, earlier, cascades)
-    if not study.settings.policy.switch:
-        return run
-    note = "Without effect, since only run and secure open branches: policy.switch."
-    return replace(run, warnings=(*run.warnings, note))
+    return replace(run, warnings=(*run.warnings, *study.settings.policy.unused_switch()))
 
 
 def unswitched_dispatch(
