@@ -185,7 +185,7 @@ def test_a_capped_dispatch_leads_with_its_cause_and_the_whole_instruction(tmp_pa
 
 
 @pytest.mark.parametrize("verb", ["run", "secure"])
-def test_a_compromised_device_comes_first(cli, tmp_path, verb):
+def test_a_compromised_device_comes_first(tmp_path, verb):
     inventory = tmp_path / "inventory.csv"
     inventory.write_text(f"bus,device,cvss,compromised\n23,far,9.8,\n16,{SCRIPT},,yes\n")
     result = getattr(gridward, verb)("rts24", cyber=inventory)
@@ -193,7 +193,13 @@ def test_a_compromised_device_comes_first(cli, tmp_path, verb):
     assert opening.index(f"Compromised: {SCRIPT}.") < opening.index("Why.")
     assert f"Why. {SCRIPT} is compromised, and can" in opening
     assert f"restore {SCRIPT}" in opening
-    assert cli(verb, "rts24", "--cyber", str(inventory))[1].startswith(f"Compromised: {SCRIPT}.")
+
+
+@pytest.mark.parametrize("verb", ["score", "run", "risk", "secure"])
+def test_the_terminal_names_a_compromise_first_and_still_fits(cli, verb):
+    output = cli(verb, "rts24-scada", "--set", 'attacker.compromised=["scada"]')[1]
+    assert output.startswith("Compromised: scada.\n")
+    assert len(output.splitlines()) <= 24
 
 
 def test_a_secure_dispatch_leads_with_the_attack_that_costs_most():

@@ -27,7 +27,6 @@ def execute(
     from gridward.cli.progress import showing_progress
     from gridward.cli.terminal import say
     from gridward.formats.documents.errors import error_document
-    from gridward.formats.documents.statuses import compromise_sentence
     from gridward.formats.writers.output import json_text, prepare_folder
 
     try:
@@ -51,8 +50,6 @@ def execute(
     if as_json:
         sys.stdout.write(result.to_json())
     else:
-        if compromised := compromise_sentence(result.document):
-            say(compromised, "bold red")
         view(result.document)
     if written:
         pages = "".join(f" Open {path}." for path in written if path.suffix == ".html")

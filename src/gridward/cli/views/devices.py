@@ -1,9 +1,15 @@
 """The statuses of the devices, for any summary."""
 
 from collections.abc import Mapping
+from typing import Any
 
 from gridward.cli.terminal import say
-from gridward.formats.documents.statuses import status_sentence
+from gridward.formats.documents.statuses import compromise_sentence, status_sentence
+
+
+def show_compromise(document: dict[str, Any]) -> None:
+    if sentence := compromise_sentence(document):
+        say(sentence, "bold red")
 
 
 def show_statuses(counts: Mapping[str, int]) -> None:

@@ -5,8 +5,8 @@ from typing import Any
 
 from gridward.base.wording import counted, decimals_for, listing, named_buses
 from gridward.cli.terminal import fits_a_screen, number, say, say_rest, table
-from gridward.cli.views.devices import show_statuses
-from gridward.formats.documents.statuses import status_sentence
+from gridward.cli.views.devices import show_compromise, show_statuses
+from gridward.formats.documents.statuses import compromise_sentence, status_sentence
 from gridward.report.attack_words import consequence, opened_by
 
 _HEADER = "Attack", "P", "Lost", "Unavoid.", "Cascade", "Risk", "Opened by"
@@ -32,6 +32,7 @@ def show_risk(document: dict[str, Any]) -> None:
     parts, legend, notes = list(_parts(document)), _legend(attacks), list(_notes(document))
     statuses = document["cyber"]["device_status"]
     head = [title, *alarms, *parts, *[status_sentence(statuses)] * any(statuses.values())]
+    head += filter(None, [compromise_sentence(document)])
     single = [row for row in attacks if row["kind"] != "coordinated"]
     # Failed solves come first, and must not crowd out the worst that are known.
     known = [row for row in single if not row["failed"]]
@@ -43,6 +44,7 @@ def show_risk(document: dict[str, Any]) -> None:
         lines = [*head, "", "... and more", *legend, "", *why, *notes]
         if fits_a_screen(lines, _HEADER, map(_cells, shown), _TEXT):
             break
+    show_compromise(document)
     say(title, "bold")
     for line in alarms:
         say(line, "bold red")

@@ -12,7 +12,7 @@ from gridward.base.wording import (
     unmet_cap,
 )
 from gridward.cli.terminal import number, say, say_rest, show_what_fits, table
-from gridward.cli.views.devices import show_statuses_or_gap
+from gridward.cli.views.devices import show_compromise, show_statuses_or_gap
 from gridward.cli.views.outages import show_verdict
 from gridward.cli.views.scores import largest_parts, probability, show_attack_paths
 from gridward.cli.views.secure import (
@@ -33,13 +33,18 @@ _LINES = 10
 def show_run(document: dict[str, Any]) -> None:
     if "security" in document:
         show_what_fits(partial(_show_secure_run, security_of(document)), MOST_LISTED)
-        return
-    actions, unmet = document["actions"][:3], document["unmet_caps"]
+    else:
+        show_what_fits(partial(_show_capped_run, document), MOST_LISTED)
+
+
+def _show_capped_run(document: dict[str, Any], most: int) -> None:
+    actions, unmet = document["actions"][: max(most, 1)], document["unmet_caps"]
     before, after = (
         sum(row["flagged"] for row in document[key]["scores"])
         for key in ("traditional", "constrained")
     )
     buses = counted(len(document["traditional"]["scores"]), "bus", "buses")
+    show_compromise(document)
     say(
         f"{document['case']}: {before:,} of {buses} flagged (CQ >= {document['rho']:g}), "
         f"{after:,} after the {constrained_name(document)} dispatch.",
@@ -48,7 +53,7 @@ def show_run(document: dict[str, Any]) -> None:
     show_statuses_or_gap(document["cyber"]["device_status"])
     further = ("generation_cost" in document["traditional"]) + document.get("poor_value", False)
     opened = opened_branches(document)
-    further += len(opened) + 2 * len(switching_limits(document))
+    further += len(opened) + 2 * len(switching_limits(document)) + MOST_LISTED - most
     _show_buses(document, max(_LINES - len(actions) - (4 if unmet else 1) - further, 2))
     say()
     for action in actions:
@@ -67,6 +72,7 @@ def show_run(document: dict[str, Any]) -> None:
 
 
 def _show_secure_run(document: dict[str, Any], most: int) -> None:
+    show_compromise(document)
     say(f"{document['case']}: {headline(document)}.", "bold")
     show_statuses_or_gap(document["cyber"]["device_status"])
     show_security(document, most)

@@ -4,7 +4,7 @@ from typing import Any
 
 from gridward.base.wording import counted
 from gridward.cli.terminal import say, say_rest, table
-from gridward.cli.views.devices import show_statuses
+from gridward.cli.views.devices import show_compromise, show_statuses
 from gridward.cli.views.state import bus_labels, named_column
 
 _BUSES_SHOWN = 14
@@ -14,6 +14,7 @@ _STATES = {"opf": "cheapest dispatch", "pf": "case's own dispatch", "estimate": 
 def show_score(document: dict[str, Any]) -> None:
     scores = sorted(document["scores"], key=lambda row: (not row["compromised"], -row["cq"]))
     flagged = sum(row["flagged"] for row in scores)
+    show_compromise(document)
     say(
         f"{document['case']}: {flagged:,} of {counted(len(scores), 'bus', 'buses')} flagged "
         f"(CQ >= {document['rho']:g}) at the {_STATES[document['state']]}.",

@@ -6,7 +6,7 @@ from typing import Any
 
 from gridward.base.wording import listing, unmet_cap
 from gridward.cli.terminal import number, say, say_rest, show_what_fits, table
-from gridward.cli.views.devices import show_statuses_or_gap
+from gridward.cli.views.devices import show_compromise, show_statuses_or_gap
 from gridward.cli.views.state import cost_label
 from gridward.report.instruction import load_and_dc_sentences, moves_of
 from gridward.report.security_words import (
@@ -27,6 +27,7 @@ def show_secure(document: dict[str, Any]) -> None:
 
 
 def _show_secure(document: dict[str, Any], most: int) -> None:
+    show_compromise(document)
     say(f"{document['case']}: {headline(document)}.", "bold")
     show_statuses_or_gap(document["cyber"]["device_status"])
     show_comparison(document)
