@@ -20,7 +20,7 @@ from gridward.harm.shedding import RESOLUTION_MW
 Found = TypeVar("Found")
 
 # Below this, a solve is mostly Python, and threads would only wait for each other.
-_LEAST_BUSES_FOR_THREADS = 400
+_LEAST_BUSES_FOR_THREADS = 1000
 # The worst rows change as AC corrects the screen, so this many times as many may be solved.
 _MOST_WORST = 3
 
