@@ -178,10 +178,10 @@ def test_a_case_without_an_optimum_is_explained_until_it_is_mended(serving, stud
 def test_it_answers_during_a_solve_whose_result_is_then_outdated(client, monkeypatch):
     started, may_end, solve = threading.Event(), threading.Event(), session.constrained_dispatch
 
-    def slow_solve(*arguments):
+    def slow_solve(*arguments, **options):
         started.set()
         may_end.wait(60)
-        return solve(*arguments)
+        return solve(*arguments, **options)
 
     monkeypatch.setattr(session, "constrained_dispatch", slow_solve)
     client.post("/api/dispatch")
@@ -193,7 +193,7 @@ def test_it_answers_during_a_solve_whose_result_is_then_outdated(client, monkeyp
 
 
 def test_a_dispatch_that_fails_says_why_and_the_next_one_works(client, monkeypatch):
-    def no_solution(*arguments):
+    def no_solution(*arguments, **options):
         raise gridward.NoSolutionError("No dispatch exists.", ["too little capacity"])
 
     with monkeypatch.context() as patch:
