@@ -56,9 +56,7 @@ def _show_capped_run(document: dict[str, Any], most: int) -> None:
     further += len(opened) + 2 * len(switching_limits(document)) + MOST_LISTED - most
     _show_buses(document, max(_LINES - len(actions) - (4 if unmet else 1) - further, 2))
     say()
-    for action in actions:
-        say(_action(action, unmet, bus_labels(document["traditional"])(action["bus"])))
-    say_rest(len(document["actions"]), len(actions), "actions")
+    _show_actions(document, actions)
     show_switching(document)
     if not actions and not opened:
         say(f"No generator is restricted, so the {standing_name(document)} dispatch stands.")
@@ -76,10 +74,7 @@ def _show_secure_run(document: dict[str, Any], most: int) -> None:
     say(f"{document['case']}: {headline(document)}.", "bold")
     show_statuses_or_gap(document["cyber"]["device_status"])
     show_security(document, most)
-    actions, unmet = document["actions"][:most], document["unmet_caps"]
-    for action in actions:
-        say(_action(action, unmet, bus_labels(document["traditional"])(action["bus"])))
-    say_rest(len(document["actions"]), len(actions), "actions")
+    _show_actions(document, document["actions"][:most])
     show_unmet_overrides(document, most)
     if most:
         say()
@@ -120,6 +115,13 @@ def _show_buses(document: dict[str, Any], most: int) -> None:
         text=[*named_column(document["traditional"]), "Probability", "Largest parts of CQ"],
     )
     say_rest(len(notable), len(shown), "buses")
+
+
+def _show_actions(document: dict[str, Any], shown: list[dict[str, Any]]) -> None:
+    label = bus_labels(document["traditional"])
+    for action in shown:
+        say(_action(action, document["unmet_caps"], label(action["bus"])))
+    say_rest(len(document["actions"]), len(shown), "actions")
 
 
 def _action(action: dict[str, Any], unmet: list[dict[str, Any]], bus: str) -> str:
