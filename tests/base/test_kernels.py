@@ -4,9 +4,13 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numba
+import numpy as np
 import pytest
 
 import gridward
+from gridward.base.kernels import allocating_kernel, kernel
+from gridward.base.quick_compile import compile_quickly
 
 HEAD = "from gridward.base.kernels import kernel\n"
 
@@ -58,3 +62,33 @@ def test_kernels_run_where_no_cache_can_be_written(package):
     blocked.touch()
     nowhere = {"HOME": str(blocked), "XDG_CACHE_HOME": str(blocked)}
     assert value_and_cache_hits(package, **nowhere) == ["1", "0"]
+
+
+def _mixed_arithmetic(values, count):
+    total = count // 2 + values[0] * count
+    for at in range(len(values)):
+        total += max(values[at], 1) * (at + 1) / 2 + (count >> at)
+    return total, count * 3, count < total
+
+
+def test_the_shortcuts_leave_every_type_as_numba_alone_infers_it():
+    plain = numba.njit(_mixed_arithmetic)
+    for values in (np.arange(4.0), np.arange(4, dtype=np.uint32), np.arange(4.0)):
+        quick = numba.njit(_mixed_arithmetic)
+        signature = (numba.typeof(values), numba.int64)
+        compile_quickly(quick.compile, signature)
+        assert quick(values, 7) == plain(values, 7) == _mixed_arithmetic(values, 7)
+        inferred = [each.overloads[signature].type_annotation.typemap for each in (quick, plain)]
+        assert inferred[0] == inferred[1]
+
+
+def test_numba_is_left_as_it_was_even_after_a_kernel_that_fails():
+    before = numba.types.Function.get_call_type
+
+    def zeros(count):
+        return np.zeros(count)
+
+    assert list(allocating_kernel(zeros)(2)) == [0, 0]
+    with pytest.raises(numba.NumbaError, match="NRT"):
+        kernel(lambda count: np.zeros(count).sum())(2)
+    assert numba.types.Function.get_call_type is before

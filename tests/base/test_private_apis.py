@@ -57,7 +57,7 @@ def test_the_bound_stops_at_the_minor_version_that_is_tested(library):
 def test_numba_keeps_the_stamp_where_the_guard_extends_it():
     from gridward.grid import triangular
 
-    kernel = next(value for value in vars(triangular).values() if hasattr(value, "py_func"))
+    kernel = triangular.forward
     assert len(kernel._cache._cache_file._source_stamp) == 2
 
 

@@ -12,7 +12,7 @@ from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from contextvars import copy_context
 from enum import Enum
-from functools import cache
+from functools import cache, partial
 from hashlib import sha256
 from inspect import getfile, isclass, ismodule
 from numbers import Number
@@ -25,6 +25,7 @@ from numba.core import event
 from numba.extending import is_jitted
 
 from gridward.base import progress
+from gridward.base.quick_compile import compile_quickly
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Item = TypeVar("Item")
@@ -32,10 +33,13 @@ Output = TypeVar("Output")
 
 # Lets loops vectorise, but keeps NaN and infinity meaningful, which "fastmath=True" would not.
 _REORDERING = {"contract", "reassoc", "nsz", "arcp"}
+# Without Numba's runtime a kernel can make no array, and counts no references to those it is
+# given. With tuples of dozens of arrays, that counting would be most of the code to compile.
+_COMMON = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
 
 
 def _compile(function: Function, **options: Any) -> Function:
-    options |= {"nogil": True, "error_model": "numpy"}
+    options = _COMMON | {"nogil": True} | options
     try:
         compiled = numba.njit(cache=True, **options)(function)
         # Numba watches only the kernel's own file, and so after an upgrade would keep old code
@@ -45,6 +49,7 @@ def _compile(function: Function, **options: Any) -> Function:
     except (RuntimeError, AttributeError):
         # No cache folder can be written, or this Numba keeps its stamp elsewhere.
         compiled = numba.njit(**options)(function)
+    compiled.compile = partial(compile_quickly, compiled.compile)
     return cast(Function, compiled)
 
 
@@ -77,19 +82,29 @@ def _source(module: str) -> bytes:
 
 
 def kernel(function: Function) -> Function:
-    """Compile `function` on first use, with strict floating-point arithmetic."""
+    """Compile `function` on first use, in strict arithmetic. It can slice arrays, not make any."""
     return _compile(function)
+
+
+def allocating_kernel(function: Function) -> Function:
+    """A kernel that may make and return arrays. It compiles more slowly."""
+    return _compile(function, _nrt=True)
 
 
 def inner_kernel(function: Function) -> Function:
     """A kernel that only kernels may call. With no entry from Python, it compiles much faster."""
-    options = {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return cast(Function, numba.njit(**options)(function))
+    return cast(Function, numba.njit(no_cpython_wrapper=True, **_COMMON)(function))
 
 
 def vector_kernel(function: Function) -> Function:
     """Like `kernel`, but the compiler may reorder sums and fuse products."""
     return _compile(function, fastmath=_REORDERING)
+
+
+def inner_vector_kernel(function: Function) -> Function:
+    """A `vector_kernel` that only kernels may call."""
+    options = _COMMON | {"no_cpython_wrapper": True, "fastmath": _REORDERING}
+    return cast(Function, numba.njit(**options)(function))
 
 
 def thread_count() -> int:

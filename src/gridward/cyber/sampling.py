@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gridward.base.arrays import Floats, Ints
-from gridward.base.kernels import kernel, map_in_threads
+from gridward.base.kernels import allocating_kernel, kernel, map_in_threads
 from gridward.cyber.settings import AttackerSettings
 
 _Z_95 = 1.959964
@@ -176,7 +176,7 @@ def _find_dominators(
         forwards = not forwards
 
 
-@kernel
+@allocating_kernel
 def _count_hits(first: Ints, ends: Ints, chance: Floats, keys: np.ndarray) -> Ints:
     size = len(chance)
     order, parent, place = np.zeros(size, np.int64), np.zeros(size, np.int64), np.full(size, -1)
@@ -188,7 +188,7 @@ def _count_hits(first: Ints, ends: Ints, chance: Floats, keys: np.ndarray) -> In
     return hits
 
 
-@kernel
+@allocating_kernel
 def _sum_losses(
     first: Ints, ends: Ints, chance: Floats, keys: np.ndarray, weight: Floats
 ) -> Floats:

@@ -8,7 +8,7 @@ from scipy.sparse import csc_array
 from scipy.sparse.linalg import splu
 
 from gridward.base.arrays import Bools, Floats, Ints
-from gridward.base.kernels import kernel
+from gridward.base.kernels import inner_kernel, kernel
 from gridward.grid.lanes import WIDTH, lane_table, load, store
 
 # Unsigned, which spares compiled loops the test for an index counted from the end.
@@ -79,22 +79,27 @@ def _strict(matrix: csc_array) -> Triangle:
     return Triangle(first.astype(np.uint32), later.astype(np.uint32), matrix.data[off_diagonal])
 
 
-@kernel
-def reach(factors: Factors, equations: Indices) -> Indices:
-    """The only steps that matter if right sides are given, and x is wanted, at `equations`."""
-    size, lower, upper = len(factors.steps), factors.lower, factors.upper
-    marked, found, count = np.zeros(size + 2, np.uint32), np.zeros(size, np.uint32), 0
-    for equation in equations:
-        marked[factors.row_of[equation]] = marked[factors.column_of[equation]] = 1
+@inner_kernel
+def reach(factors: Factors, equations: Indices, steps: Indices) -> int:
+    """The only steps that matter if right sides are given, and x is wanted, at `equations`.
+
+    Leaves them at the start of `steps`, which is as long as a table, and returns their number.
+    """
+    size, lower, upper, count = len(factors.steps), factors.lower, factors.upper, 0
+    # Until the search has passed it, an entry says whether its step is needed.
     for step in range(size):
-        if marked[step]:
-            found[count] = step
+        steps[step] = 0
+    for equation in equations:
+        steps[factors.row_of[equation]] = steps[factors.column_of[equation]] = 1
+    for step in range(size):
+        if steps[step]:
+            steps[count] = step
             count += 1
             for at in range(lower.first[step], lower.first[step + 1]):
-                marked[lower.later[at]] = 1
+                steps[lower.later[at]] = 1
             for at in range(upper.first[step], upper.first[step + 1]):
-                marked[upper.later[at]] = 1
-    return found[:count]
+                steps[upper.later[at]] = 1
+    return count
 
 
 @kernel

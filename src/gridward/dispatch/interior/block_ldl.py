@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gridward.base.arrays import Floats
-from gridward.base.kernels import kernel, vector_kernel
+from gridward.base.kernels import allocating_kernel, inner_vector_kernel, kernel, vector_kernel
 
 # Unsigned, which spares every access in a kernel the test for a negative index.
 Indices: TypeAlias = NDArray[np.uint32]
@@ -37,7 +37,9 @@ class BlockLdl:
 
     def places(self, rows: Indices, columns: Indices) -> Indices:
         """Where each entry, or its mirror image, lies in `values`."""
-        return _places(self._starts, self._below, rows, columns)
+        places = np.empty(len(rows), np.uint32)
+        _place(self._starts, self._below, rows, columns, places)
+        return places
 
     def reset(self, used: Indices, diagonal: Floats) -> None:
         """Make the matrix diagonal, with these values in the rows used and 1 in the others."""
@@ -45,11 +47,13 @@ class BlockLdl:
 
     def factor(self) -> int:
         """Returns the number of negative eigenvalues, or −1 if the matrix is singular."""
-        return _factor(self._starts, self._below, self.values, self._reciprocals)
+        return _factor(self._starts, self._below, self.values, self._reciprocals, np.empty(16))
 
     def solve(self, used: Indices, right: Floats) -> Floats:
         """The solution in the rows used, for a right side that is zero in the others."""
-        return _solve(self._starts, self._below, self.values, self._reciprocals, used, right)
+        x, solution = np.zeros(len(self._reciprocals)), right.copy()
+        _solve(self._starts, self._below, self.values, self._reciprocals, used, solution, x)
+        return solution
 
 
 @kernel
@@ -62,7 +66,7 @@ def _reset(values: Floats, size: int, used: Indices, diagonal: Floats) -> None:
         values[4 * used[at] + (used[at] & 3)] = diagonal[at]
 
 
-@kernel
+@allocating_kernel
 def _pattern(count: int, rows: Indices, columns: Indices) -> tuple[Indices, Indices]:
     """L's blocks by column. Row i has those on the elimination tree's paths from its links to i."""
     last_link, earlier_link = np.full(count, -1, np.int64), np.empty(len(rows), np.int64)
@@ -95,8 +99,9 @@ def _pattern(count: int, rows: Indices, columns: Indices) -> tuple[Indices, Indi
 
 
 @kernel
-def _places(starts: Indices, below: Indices, rows: Indices, columns: Indices) -> Indices:
-    places = np.empty(len(rows), np.uint32)
+def _place(
+    starts: Indices, below: Indices, rows: Indices, columns: Indices, places: Indices
+) -> None:
     for entry in range(len(rows)):
         row, column = max(rows[entry], columns[entry]), min(rows[entry], columns[entry])
         block = column >> 2
@@ -106,45 +111,44 @@ def _places(starts: Indices, below: Indices, rows: Indices, columns: Indices) ->
                 at += 1
             block = len(starts) - 1 + at
         places[entry] = 16 * block + 4 * (row & 3) + (column & 3)
-    return places
 
 
 # Rows and blocks are passed as tuples, which the compiler keeps in registers.
 
 
-@vector_kernel
+@inner_vector_kernel
 def _start(block: int) -> int:
     """Where a block begins. The mask shows the compiler that this is no negative index."""
     return 16 * (block & 0xFFFFFFFF)
 
 
-@vector_kernel
+@inner_vector_kernel
 def _row(values: Floats, at: int) -> Four:
     return values[at], values[at + 1], values[at + 2], values[at + 3]
 
 
-@vector_kernel
+@inner_vector_kernel
 def _dot(a: Four, b: Four) -> float:
     return a[0] * b[0] + a[1] * b[1] + a[2] * b[2] + a[3] * b[3]
 
 
-@vector_kernel
+@inner_vector_kernel
 def _times(a: Four, b: Four) -> Four:
     return a[0] * b[0], a[1] * b[1], a[2] * b[2], a[3] * b[3]
 
 
-@vector_kernel
+@inner_vector_kernel
 def _block(values: Floats, number: int) -> Block:
     at = _start(number)
     return _row(values, at), _row(values, at + 4), _row(values, at + 8), _row(values, at + 12)
 
 
-@vector_kernel
+@inner_vector_kernel
 def _apply(block: Block, x: Four) -> Four:
     return _dot(block[0], x), _dot(block[1], x), _dot(block[2], x), _dot(block[3], x)
 
 
-@vector_kernel
+@inner_vector_kernel
 def _add_transposed(total: Four, block: Block, x: Four) -> Four:
     """total + blockᵀ x"""
     a, b, c, d = block
@@ -156,7 +160,7 @@ def _add_transposed(total: Four, block: Block, x: Four) -> Four:
     )
 
 
-@vector_kernel
+@inner_vector_kernel
 def _diagonalise(values: Floats, m: int, d: Floats) -> None:
     """Turn the block at `m` into M, and leave M D Mᵀ on the diagonal of `d`.
 
@@ -194,8 +198,8 @@ def _diagonalise(values: Floats, m: int, d: Floats) -> None:
 
 
 @vector_kernel
-def _factor(starts: Indices, below: Indices, values: Floats, reciprocals: Floats) -> int:
-    count, negative, d = len(starts) - 1, 0, np.empty(16)
+def _factor(starts: Indices, below: Indices, values: Floats, reciprocals: Floats, d: Floats) -> int:
+    count, negative = len(starts) - 1, 0
     for k in range(count):
         _diagonalise(values, _start(k), d)
         for i in range(4):
@@ -228,10 +232,16 @@ def _factor(starts: Indices, below: Indices, values: Floats, reciprocals: Floats
 
 @vector_kernel
 def _solve(
-    starts: Indices, below: Indices, values: Floats, reciprocals: Floats, used: Indices, b: Floats
-) -> Floats:
+    starts: Indices,
+    below: Indices,
+    values: Floats,
+    reciprocals: Floats,
+    used: Indices,
+    b: Floats,
+    x: Floats,
+) -> None:
+    """Turn `b` into the solution. `x` is zeros, to work in."""
     count, zero = len(starts) - 1, (0.0, 0.0, 0.0, 0.0)
-    x, solution = np.zeros(4 * count), np.empty(len(b))
     for at in range(len(used)):
         x[used[at]] = b[at]
     for k in range(count):
@@ -250,5 +260,4 @@ def _solve(
         y = x[own] - total[0], x[own + 1] - total[1], x[own + 2] - total[2], x[own + 3] - total[3]
         x[own], x[own + 1], x[own + 2], x[own + 3] = _add_transposed(zero, _block(values, k), y)
     for at in range(len(used)):
-        solution[at] = x[used[at]]
-    return solution
+        b[at] = x[used[at]]

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gridward.base.arrays import Floats, Ints
-from gridward.base.kernels import kernel, vector_kernel
+from gridward.base.kernels import vector_kernel
 from gridward.dispatch.interior.block_ldl import BlockLdl, Indices
 from gridward.dispatch.interior.derivatives import NetworkTerms
 from gridward.dispatch.interior.layout import positions
@@ -86,7 +86,7 @@ class NewtonSystem:
     def _lay_out(self) -> None:
         a, g, h, count = self.a, self.g, self._h, len(self.free)
         blocks, at = positions(self.problem)
-        self._pairs = _pairs(g.row, np.argsort(g.row, kind="stable"))
+        self._pairs = _pairs(g.row)
         paired = at.take(g.column).take(self._pairs)
         # Two entries of a row in one column meet on the diagonal from both sides.
         if (twice := (paired[0] == paired[1]) & (self._pairs[0] != self._pairs[1])).any():
@@ -175,22 +175,14 @@ def _triplets(rows: list[Ints], columns: list[Ints], constants: list[Floats]) ->
     return Triplets(row, column, np.concatenate([changing, *constants]))
 
 
-@kernel
-def _pairs(rows: Indices, order: Ints) -> Indices:
+def _pairs(rows: Indices) -> Indices:
     """Every two entries of one row, and every entry with itself: the terms of Gᵀ Σ G."""
-    pairs = np.empty((2, 0), np.uint32)
-    for counting in (True, False):
-        count, row_start = 0, 0
-        for at in range(len(order)):
-            if rows[order[at]] != rows[order[row_start]]:
-                row_start = at
-            for other in range(row_start, at + 1):
-                if not counting:
-                    pairs[0, count], pairs[1, count] = order[at], order[other]
-                count += 1
-        if counting:
-            pairs = np.empty((2, count), np.uint32)
-    return pairs
+    order = np.argsort(rows, kind="stable").astype(np.uint32)
+    by_row, every = rows[order], np.arange(len(order))
+    row_start = np.searchsorted(by_row, by_row)
+    counts = every - row_start + 1
+    other = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts - row_start, counts)
+    return np.array([np.repeat(order, counts), order[other]])
 
 
 @vector_kernel

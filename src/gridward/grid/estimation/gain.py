@@ -12,7 +12,7 @@ import qdldl
 from scipy.sparse import csc_array, csr_array, diags_array, eye_array, triu
 
 from gridward.base.arrays import Floats, Ints, Sparse
-from gridward.base.kernels import kernel
+from gridward.base.kernels import allocating_kernel
 
 
 class SingularGainError(ArithmeticError):
@@ -65,7 +65,7 @@ class Gain:
         return csr_array(inverse.multiply((self._pattern + self._pattern.T) != 0))
 
 
-@kernel
+@allocating_kernel
 def _inverse_on_pattern(
     starts: Ints, rows: Ints, lower: Floats, pivots: Floats
 ) -> tuple[Floats, Floats]:

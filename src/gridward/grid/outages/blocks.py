@@ -65,7 +65,9 @@ def screen_blocks(
         )
         active_half(base, outages, block, buses, active, tables)
         reactive_mismatch(wiring, base, outages.admittance, begin, buses, reactive, tables)
-        reactive_half(outages.gain, begin, buses, reactive, tables.magnitude, tables.correction)
+        reactive_half(
+            outages.gain, begin, buses, reactive, tables.magnitude, tables.correction, tables
+        )
         wild = runaway[block] = scale(base, lost, reactive, tables)
         for branch in range(len(tables.counts)):
             tables.counts[branch] = ALL_LANES
@@ -90,7 +92,9 @@ def screen_blocks(
                     unknown = reactive_excess(
                         wiring, outages.admittance, begin, buses, side, tables, shift
                     )
-                    reactive_half(side.gain, begin, buses, side.factors, shift, tables.given)
+                    reactive_half(
+                        side.gain, begin, buses, side.factors, shift, tables.given, tables
+                    )
                     store(shift, size + 1, everywhere(0.0))
                     down, up = max(side.sign, 0.0), max(-side.sign, 0.0)
                     margin = voltage_margin(

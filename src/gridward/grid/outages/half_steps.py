@@ -15,8 +15,6 @@ later bus, so that neighbours lie together in memory and what an outage cuts off
 from math import factorial, pi
 from typing import NamedTuple
 
-import numpy as np
-
 from gridward.base.arrays import Complexes, Floats, Ints
 from gridward.base.kernels import inner_kernel
 from gridward.grid.lanes import ALL_LANES, WIDTH, above, everywhere, load, only, rounded, store
@@ -69,6 +67,8 @@ class Tables(NamedTuple):
     correction: Floats  # likewise
     voltage: Floats  # bus b has its real part in row 2b, and its imaginary part in the next
     counts: Indices  # by rated branch: the lanes in which it counts
+    steps: Indices  # for `reach`
+    push: Floats  # by end of a block's outages
     # For the margins alone.
     live: Indices  # by bus: the lanes in which it lives on
     given: Floats
@@ -85,7 +85,7 @@ def active_half(
         store(angle, step, everywhere(0.0))
     for at in range(len(buses)):
         angle[factors.row_of[buses[at]], at // 2] = push[begin + at // 2, at % 2]
-    forward(factors, reach(factors, buses), angle)
+    forward(factors, tables.steps[: reach(factors, buses, tables.steps)], angle)
     backward(factors, factors.steps, angle)
     island, pickup = -1, everywhere(0.0)
     for bus in range(len(base.vm_pu)):
@@ -152,21 +152,26 @@ def taken_by_branch(
 
 @inner_kernel
 def reactive_half(
-    gain: Floats, begin: int, buses: Indices, factors: Factors, change: Floats, correction: Floats
+    gain: Floats,
+    begin: int,
+    buses: Indices,
+    factors: Factors,
+    change: Floats,
+    correction: Floats,
+    tables: Tables,
 ) -> None:
     """Turn the right side in `change` into ΔV.
 
     Between the two substitutions, x₀ at the outage's buses and L⁻¹ s need only a few steps.
     """
-    steps = reach(factors, buses)
+    steps, push = tables.steps[: reach(factors, buses, tables.steps)], tables.push
     store(correction, len(factors.steps) + 1, everywhere(0.0))
     forward(factors, factors.steps, change)
     for step in steps:
         store(correction, step, load(change, step))
     backward(factors, steps, correction)
-    push = np.zeros(len(buses))
     for at in range(len(buses)):
-        lane, side = at // 2, at % 2
+        lane, side, push[at] = at // 2, at % 2, 0.0
         for other in range(2):
             row = factors.column_of[buses[2 * lane + other]]
             push[at] += gain[begin + lane, side, other] * correction[row, lane]

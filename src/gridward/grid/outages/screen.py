@@ -220,6 +220,8 @@ def _run(
             table_for(reactive),
             lane_table(2 * size),
             np.empty(len(plan.wiring.rated_ends), np.uint32),
+            np.empty(size + 2, np.uint32),
+            np.empty(2 * WIDTH),
             np.empty(size, np.uint32),
             lane_table(size + 2 if sides else 0),
             lane_table(size + 2 if sides else 0),

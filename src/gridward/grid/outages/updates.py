@@ -72,8 +72,8 @@ def prepare_updates(
     )
     if factors is None:
         return None
-    inverse = np.empty((len(outages), 2, 2))
-    _inverse_at(factors, ends[outages].ravel(), table_for(factors), inverse)
+    inverse, table = np.empty((len(outages), 2, 2)), table_for(factors)
+    _inverse_at(factors, ends[outages].ravel(), table, np.empty(len(table), np.uint32), inverse)
 
     change, bridges = matrix.by_branch[outages], np.flatnonzero(lost_end[outages] >= 0)
     side = lost_end[outages[bridges]]
@@ -88,11 +88,13 @@ def prepare_updates(
 
 
 @kernel
-def _inverse_at(factors: Factors, ends: Indices, table: Floats, inverse: Floats) -> None:
+def _inverse_at(
+    factors: Factors, ends: Indices, table: Floats, needed: Indices, inverse: Floats
+) -> None:
     """Z for each pair of buses in `ends`: a lane for each bus, solved only as far as needed."""
     for begin in range(0, len(ends), WIDTH):
         buses = ends[begin : begin + WIDTH]
-        steps = reach(factors, buses)
+        steps = needed[: reach(factors, buses, needed)]
         for step in steps:
             store(table, step, everywhere(0.0))
         for lane in range(len(buses)):

@@ -16,7 +16,7 @@ from scipy.sparse import csc_array
 from scipy.sparse.linalg import splu
 
 from gridward.base.arrays import Bools, Complexes, Floats, Sparse
-from gridward.base.kernels import kernel
+from gridward.base.kernels import inner_kernel, kernel
 from gridward.grid.power_flow.network import AdmittanceModel, Pattern
 
 Block: TypeAlias = tuple[float, float, float, float]
@@ -92,23 +92,23 @@ def injections(pattern: Pattern, admittance: Complexes, voltage: Complexes, out:
         out[bus] = voltage[bus] * out[bus].conjugate()
 
 
-@kernel
+@inner_kernel
 def _get(blocks: Floats, at: int | np.int64) -> Block:
     return blocks[at, 0], blocks[at, 1], blocks[at, 2], blocks[at, 3]
 
 
-@kernel
+@inner_kernel
 def _put(blocks: Floats, at: int | np.int64, block: Block) -> None:
     blocks[at, 0], blocks[at, 1], blocks[at, 2], blocks[at, 3] = block
 
 
-@kernel
+@inner_kernel
 def _times(left: Block, right: Block) -> Block:
     (a, b, c, d), (e, f, g, h) = left, right
     return a * e + b * g, a * f + b * h, c * e + d * g, c * f + d * h
 
 
-@kernel
+@inner_kernel
 def _minus(left: Block, right: Block) -> Block:
     return left[0] - right[0], left[1] - right[1], left[2] - right[2], left[3] - right[3]
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gridward.base.arrays import Bools, Floats, Ints
-from gridward.base.kernels import kernel
+from gridward.base.kernels import allocating_kernel
 from gridward.grid.model import Grid
 from gridward.grid.triangular import Factors, factor
 from gridward.harm.screen.simplex import subtract
@@ -46,7 +46,7 @@ def linear_network(grid: Grid) -> LinearNetwork | None:
     return factors and LinearNetwork(start, end, b, first, links, factors)
 
 
-@kernel
+@allocating_kernel
 def label_parts(network: LinearNetwork, is_lost: Bools, part: Ints) -> int:
     """Number the connected parts from 0, and return how many there are."""
     part[:], queue, count = -1, np.empty(len(part), np.int64), 0
@@ -67,7 +67,7 @@ def label_parts(network: LinearNetwork, is_lost: Bools, part: Ints) -> int:
     return count
 
 
-@kernel
+@allocating_kernel
 def update_for(network: LinearNetwork, lost: Ints, part: Ints, part_count: int) -> Update:
     start, end = network.from_bus, network.to_bus
     group, branches, count = np.arange(part_count), np.empty(len(lost), np.int64), 0
@@ -98,7 +98,7 @@ def update_for(network: LinearNetwork, lost: Ints, part: Ints, part_count: int) 
     return Update(branches[:count], angles, matrix[:, count:])
 
 
-@kernel
+@allocating_kernel
 def to_angles(network: LinearNetwork, update: Update, values: Floats) -> None:
     """Replace injections by the angles that they cause in the damaged network."""
     _solve(network.factors, values)
@@ -111,7 +111,7 @@ def to_angles(network: LinearNetwork, update: Update, values: Floats) -> None:
         subtract(values, -weights[row], update.angles[row], len(values))
 
 
-@kernel
+@allocating_kernel
 def _solve(factors: Factors, values: Floats) -> None:
     size, lower, upper = len(factors.steps), factors.lower, factors.upper
     work = np.zeros(size + 2)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gridward.base.arrays import Bools, Floats, Ints
-from gridward.base.kernels import kernel
+from gridward.base.kernels import allocating_kernel
 from gridward.harm.screen.network import LinearNetwork, Update, label_parts, to_angles, update_for
 from gridward.harm.screen.simplex import MOST_ROWS, Tableau, add_row, optimise
 
@@ -42,7 +42,7 @@ class Remains(NamedTuple):
     is_watched: Bools  # by branch
 
 
-@kernel
+@allocating_kernel
 def estimate(
     network: LinearNetwork,
     point: OperatingPoint,
@@ -71,7 +71,7 @@ def estimate(
     return cut_off, shed
 
 
-@kernel
+@allocating_kernel
 def _remains(
     network: LinearNetwork,
     point: OperatingPoint,
@@ -124,7 +124,7 @@ def _remains(
     return Remains(part, change, down, up, left, is_watched)
 
 
-@kernel
+@allocating_kernel
 def _relieve(
     network: LinearNetwork,
     update: Update,

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gridward.base.arrays import Floats, Ints
-from gridward.base.kernels import kernel, vector_kernel
+from gridward.base.kernels import allocating_kernel, kernel, vector_kernel
 
 MOST_ROWS = 96
 _FEASIBLE, _LEAST_PIVOT, _MOST_PIVOTS = 1e-6, 1e-6, 2000
@@ -51,7 +51,7 @@ def add_row(tableau: Tableau, row: int, columns: int, slack: float, is_equality:
     width[row] = 0.0 if is_equality else np.inf
 
 
-@kernel
+@allocating_kernel
 def optimise(tableau: Tableau, row_count: int, columns: int) -> bool:
     """False if the rows cannot all be met."""
     rows, basic, x, width, reduced_cost = tableau
