@@ -46,6 +46,26 @@ def test_nothing_happens_without_an_attack_and_no_less_than_is_cut_off(seed):
         assert cascade(model, lost).lost_mw >= model.cut_off_mw(lost) - 1e-9
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_the_parts_lost_add_up_to_the_loss(seed):
+    model = assessor(tight_grid(seed)).model
+    load_mw = model.grid.buses.load_mw.clip(min=0)
+    for bus in range(0, 16, 2):
+        found = cascade(model, Contingency(buses=(bus,)))
+        parts = np.array(
+            [found.other_parts.get(at, found.usual_part) for at in range(len(load_mw))]
+        )
+        assert parts @ load_mw == approx(found.lost_mw, abs=1e-4)
+        assert parts[bus] == 1 or load_mw[bus] == 0
+
+
+def test_an_island_sheds_its_own_loads_and_no_others():
+    units = {"bus": [0, 2], "p_max_mw": [300, 20]}
+    grid = priced(small([50, 30, 80], [(0, 1), (1, 2)], units), (0, 1), (0, 2))
+    found = cascade(assessor(grid).model, Contingency(branches=(1,)))
+    assert (found.usual_part, found.other_parts) == (0, {2: approx(0.75, abs=1e-3)})
+
+
 def test_agreement_with_ac_cfm_on_case39():
     path = Path(__file__).parents[1] / "reference" / "case39_cascades.csv"
     theirs, grid = (

@@ -13,7 +13,8 @@ GATEWAY_TAKEN = {"attacker.compromised": ["gateway-east"]}
 
 
 def why(document, **options):
-    return " ".join(attack_cause(document, **options))
+    cause = attack_cause(document, **options)
+    return " ".join(cause.sentences) if cause else ""
 
 
 @pytest.fixture(scope="module")
@@ -31,7 +32,7 @@ def only(document, name):
 def test_a_compromised_device_on_the_way_comes_first_and_is_not_taken_for_certain_harm():
     for words in (
         why(gridward.secure("rts24-scada", settings=GATEWAY_TAKEN).document),
-        " ".join(cap_cause(gridward.run("rts24-scada", settings=GATEWAY_TAKEN).document)),
+        " ".join(cap_cause(gridward.run("rts24-scada", settings=GATEWAY_TAKEN).document).sentences),
     ):
         assert words.startswith("gateway-east is compromised. From there, with a probability of 0.")
         assert "restore gateway-east, and patch CVE-2099" in words
@@ -59,7 +60,7 @@ def test_the_capped_dispatch_is_explained_by_an_attack_on_a_capped_bus(secured):
 def test_an_override_is_not_blamed_on_a_device():
     settings = {"policy.overrides": [{"bus": 23, "action": "cap", "cap_mw": 300}]}
     run = gridward.run("rts24-scada", rho=0.99, settings=settings).document
-    assert run["actions"] and cap_cause(run) == []
+    assert run["actions"] and cap_cause(run) is None
 
 
 def test_a_dc_line_and_a_load_are_not_called_units(cli, tmp_path):

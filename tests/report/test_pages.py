@@ -7,8 +7,11 @@ import pytest
 from builders import RTS24
 
 import gridward
+from gridward.cli.views.watch import show_update
+from gridward.report.assets import script
 from gridward.report.charts import Series, line_chart
 from gridward.report.pages import page
+from gridward.report.words import PLAIN_NAMES
 
 SCRIPT = "<script>alert(1)</script>"
 
@@ -195,11 +198,63 @@ def test_a_compromised_device_comes_first(tmp_path, verb):
     assert f"restore {SCRIPT}" in opening
 
 
+SCADA_TAKEN = ("rts24-scada", "--set", 'attacker.compromised=["scada"]')
+BRIEFLY = ("--start", "0.1", "--duration", "0.1", "--set", "dynamics.follow_s=1")
+
+
 @pytest.mark.parametrize("verb", ["score", "run", "risk", "secure"])
 def test_the_terminal_names_a_compromise_first_and_still_fits(cli, verb):
-    output = cli(verb, "rts24-scada", "--set", 'attacker.compromised=["scada"]')[1]
+    output = cli(verb, *SCADA_TAKEN)[1]
     assert output.startswith("Compromised: scada.\n")
     assert len(output.splitlines()) <= 24
+
+
+@pytest.mark.parametrize(
+    "command",
+    [["check"], ["patches"], ["frontier"], ["weights"], ["attack", "--bus", "16", *BRIEFLY]],
+    ids=lambda command: command[0],
+)
+def test_a_result_that_lists_no_devices_names_a_compromise_first_too(cli, tmp_path, command):
+    verb = command[0]
+    if verb == "attack":
+        pytest.importorskip("andes")
+    out = () if verb == "check" else ("--out", str(tmp_path))
+    output = cli(*command, *SCADA_TAKEN, *out)[1]
+    assert output.startswith("Compromised: scada.\n")
+    assert "Devices: 15 affected, 1 possibly affected, 4 clear, 7 unknown." in output
+    if out:
+        page = (tmp_path / f"{verb}.html").read_text("utf-8")
+        assert page.index("Compromised: scada.") < page.index("<h1>") < page.index("7 unknown.")
+
+
+def test_watch_names_a_compromise_first(capsys):
+    show_update(
+        next(gridward.watch("rts24-scada", settings={"attacker.compromised": ["vpn"]})).document
+    )
+    assert capsys.readouterr().out.startswith("Compromised: vpn.\n")
+
+
+def test_a_batch_says_in_which_scenarios_a_device_is_compromised(cli, tmp_path):
+    pytest.importorskip("distributed")
+    (profile := tmp_path / "profile.csv").write_text("step,load_factor\n1,0.8\n")
+    (scenarios := tmp_path / "scenarios.csv").write_text("scenario,compromised\nquiet,\nbad,vpn\n")
+    files = ("--profile", profile, "--scenarios", scenarios, "--out", tmp_path / "out")
+    output = cli("batch", *SCADA_TAKEN, *map(str, files))[1]
+    assert output.startswith("Compromised: scada, vpn (in bad).\n")
+
+
+def test_a_factor_has_one_plain_name_in_the_text_and_the_script():
+    code = script("report/static/factors.js")
+    assert all(f'{name}: "{plain}",' in code for name, plain in PLAIN_NAMES.items())
+    assert "is outage severity (CRPI)." in opening_of(gridward.score("rts24"))
+
+
+def test_the_instruction_has_every_unit_that_moves():
+    document = gridward.secure("rts24-scada").document
+    moves = [document["moves"][0] | {"label": f"G{number}."} for number in range(45)]
+    text = page(document | {"moves": moves})
+    assert all(f"<small>{move['label']}</small>" in text for move in moves)
+    assert "The table of generators that move has them all." in text
 
 
 def test_a_secure_dispatch_leads_with_the_attack_that_costs_most():

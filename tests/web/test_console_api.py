@@ -276,6 +276,42 @@ def test_a_restart_offers_the_saved_choices(serving, study):
         assert second.post("/api/study/restore").status_code == 409
 
 
+def saved_choices(client):
+    return client.get("/api/status").json()["saved_choices"]
+
+
+def test_a_saved_choice_that_no_longer_fits_does_not_hold_back_the_others(serving, study, tmp_path):
+    with serving(study) as first:
+        change(first, rho=0.22, devices={"=1+1": "compromised", SCRIPT: "compromised"})
+        change(first, generators={"3": {"action": "keep"}, "11": {"action": "keep"}})
+        first.post("/api/study")
+    inventory, saved = study.with_name("inventory.csv"), tmp_path / "out" / "console-study.toml"
+    inventory.write_text(inventory.read_text().replace(SCRIPT, "renamed"))
+    saved.write_text(saved.read_text().replace("generator = 11", "generator = 99"))
+    with serving(study) as second:
+        refusals = second.post("/api/study/restore").json()["warnings"][:2]
+        assert SCRIPT in refusals[0] and "99" in refusals[1]
+        status = second.status_when()
+        assert status["settings"]["attacker"]["compromised"] == ["=1+1"]
+        assert status["settings"]["score"]["rho"] == 0.22
+        assert status["saved_choices"] == {
+            "devices": {SCRIPT: "compromised"},
+            "generators": {"99": {"action": "keep"}},
+        }
+
+
+def test_a_saved_study_does_not_undo_what_the_files_got_later(serving, study, tmp_path):
+    with serving(study) as first:
+        change(first, alpha=0.3)
+        first.post("/api/study")
+    with serving(tmp_path / "out" / "console-study.toml") as second:
+        change(second, method="secure")
+        second.post("/api/study")
+    add_to(study, '[attacker]\ncompromised = ["=1+1"]\n[score]\nrho = 0.25\n')
+    with serving(study) as third:
+        assert saved_choices(third) == {"alpha": 0.3, "method": "secure"}
+
+
 @pytest.mark.parametrize("earlier", [b'version = 1\ncase = "another.m"\n', b"\xff torn = ["])
 def test_a_save_keeps_the_study_of_an_earlier_console(serving, study, tmp_path, earlier):
     (out := tmp_path / "out").mkdir()

@@ -123,6 +123,29 @@ def test_an_attack_shows_what_opens_overloads_and_goes_dark_and_leads_back(page,
     assert not buses_filled(buses, DARK, PARTLY_DARK)
 
 
+def test_the_diagram_shows_where_a_cascade_loses_its_load(page, show, risk):
+    show(risk)
+    row = attack_named(risk["attacks"], "substation 16")
+    parts = {one["bus"]: one["part"] for one in row["cascade_loads"]}
+    loads = [bus["bus"] for bus in risk["buses"] if bus["load_mw"]]
+    parts = {bus: parts.get(bus, row["cascade_part"]) for bus in loads}
+    opener(page, "substation 16").click()
+    page.get_by_label("Load lost").select_option("cascade")
+    expect(page.locator("figcaption")).to_contain_text(
+        f"{row['cascade_mw']:,.1f} MW lost if nobody"
+    )
+    ((_, buses),) = panes(page)
+    assert buses_filled(buses, DARK) == {bus for bus in loads if parts[bus] == 1}
+    assert buses_filled(buses, PARTLY_DARK) == {bus for bus in loads if 0 < parts[bus] < 1} != set()
+    assert_labels_are_clear(page)
+
+
+def test_the_page_opens_on_the_bus_that_its_cause_speaks_of(page, show):
+    show(gridward.secure("rts24-scada", settings={"attacker.compromised": ["rtu-18"]}).document)
+    expect(page.locator("#why")).to_contain_text("rtu-18 is compromised")
+    expect(page.locator("#bus h3")).to_contain_text("Bus 18")
+
+
 def test_a_failed_or_estimated_attack_is_not_shown_as_harmless(page, show, risk):
     risk = copy.deepcopy(risk)
     bare = {"dark_loads": [], "causes": [], "cascade_trips": [], "cascade_mw": None}

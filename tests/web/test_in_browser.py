@@ -285,3 +285,16 @@ def test_the_operator_sees_three_dispatches_and_sets_a_budget_and_n1(page, servi
         expect(page.locator("#decision")).to_contain_text("leaves no avoidable loss")
         assert client.get("/api/decisions").json()["decisions"] == []
         page.goto("about:blank")
+
+
+def test_news_does_not_wipe_a_budget_that_is_being_typed(page, serving, study):
+    with serving(study, method="secure") as client:
+        page.goto(client.console.url)
+        page.click("#budget")
+        page.keyboard.type("1")
+        client.patch("/api/settings", json={"n1": True})
+        expect(page.locator("#n1")).to_be_checked()
+        page.keyboard.type("2\n")
+        status = client.status_when(lambda now: now["settings"]["secure"]["budget_percent"])
+        assert status["settings"]["secure"]["budget_percent"] == 12
+        page.goto("about:blank")

@@ -17,6 +17,7 @@ from gridward.dynamics.settings import AttackKind, SetPoint
 from gridward.formats.documents.attack import attack_document, sweep_document
 from gridward.formats.documents.attack_parts import AttackDocument, SweepDocument
 from gridward.formats.documents.records import Document
+from gridward.formats.documents.statuses import DevicesPart
 from gridward.formats.readers.dyr import read_dyr
 from gridward.formats.stores.cache_folder import cache_folder
 from gridward.formats.writers.attack_figures import attack_figures, sweep_figures
@@ -56,7 +57,9 @@ class _Simulated(Result):
     _attack: Attack
 
 
-class AttackResult(_Simulated, AttackDocument):
+class AttackResult(_Simulated, AttackDocument, DevicesPart):
+    """One attack in the time domain, on the traditional and the constrained dispatch."""
+
     kind = "attack"
     _facts = (
         *("bus", "attack.description", "assumed", "traditional.stable", "traditional.f_min_hz"),
@@ -84,7 +87,9 @@ class AttackResult(_Simulated, AttackDocument):
         yield from super()._files()
 
 
-class AttackSweepResult(Result, SweepDocument):
+class AttackSweepResult(Result, SweepDocument, DevicesPart):
+    """The same attack on one plant after another, ranked."""
+
     kind = "sweep"
     _facts = ("attack.description", "assumed", "ranked_by", "rank_correlation")
     _preview = (
@@ -106,7 +111,7 @@ class AttackSweepResult(Result, SweepDocument):
         yield from super()._files()
 
 
-class _WithoutTraces(Result):
+class _WithoutTraces(Result, AttackDocument, DevicesPart):
     kind = AttackResult.kind
 
 

@@ -32,6 +32,8 @@ if TYPE_CHECKING:
 
 
 class BatchResult(Result, BatchDocument):
+    """Both dispatches over many hours and scenarios, summed and step by step."""
+
     kind = "batch"
     _facts = ("steps", "resumed_steps", "start", "end", "method", "objective", "folder")
     _preview = (
@@ -112,6 +114,7 @@ def batch(
                 objective="losses" if study.grid.active_costs is None else "cost",
                 folder=folder,
                 resumed_steps=len(loads.steps) - computed,
+                threats=threats,
                 has_risk=risk,
                 method=study.settings.policy.method,
             )

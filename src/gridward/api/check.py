@@ -9,11 +9,14 @@ from gridward.dispatch.formulation import ordinary_opf
 from gridward.dispatch.model import formulate
 from gridward.formats.documents.check import CheckDocument, check_document
 from gridward.formats.documents.records import Document
+from gridward.formats.documents.statuses import DevicesPart
 from gridward.studies.study import Study
 from gridward.studies.threat import assess_threat
 
 
-class CheckResult(Result, CheckDocument):
+class CheckResult(Result, CheckDocument, DevicesPart):
+    """What the input files hold, once all of them are found usable."""
+
     kind = "check"
     _facts = (
         *("status", "counts.buses", "counts.generators", "counts.branches", "counts.devices"),

@@ -13,6 +13,8 @@ from gridward.formats.documents.records import finished
 
 
 class FindingsResult(Result, FindingsDocument):
+    """What each scan and advisory says, and the device that it was matched to."""
+
     kind = "findings"
     _facts = tuple(
         f"device_status.{key}" for key in ("affected", "possibly_affected", "clear", "unknown")

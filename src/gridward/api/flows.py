@@ -32,16 +32,22 @@ from gridward.studies.study import Study
 
 
 class PowerFlowResult(SolvedResult, PowerFlowPart):
+    """The voltages and flows of the case's own dispatch."""
+
     kind = "pf"
     _facts = ("status", "generation_mw", "load_mw", "losses_mw", "dead_buses", "max_mismatch_pu")
 
 
 class OpfResult(SolvedResult, DispatchPart):
+    """The cheapest dispatch, with its voltages, flows and prices."""
+
     kind = "opf"
     _facts = ("status", "cost", "objective", "load_mw", "losses_mw", "dead_buses", "max_violation")
 
 
 class N1Result(Result, N1Document):
+    """What each single outage, or each entry of a list, would overload or cut off."""
+
     kind = "n1"
     _facts = (
         *("state", "summary.outages", "summary.unchecked", "summary.insecure", "summary.diverged"),

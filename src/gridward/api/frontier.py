@@ -8,6 +8,7 @@ from gridward.api.source import Inputs, Source, open_study
 from gridward.base.errors import Fault, raise_faults
 from gridward.formats.documents.frontier import FrontierDocument, frontier_document
 from gridward.formats.documents.records import Document
+from gridward.formats.documents.statuses import DevicesPart
 from gridward.formats.documents.summary import Summary
 from gridward.studies.frontier import trace_frontier
 from gridward.studies.risk_frontier import trace_risk_frontier
@@ -17,7 +18,9 @@ from gridward.studies.study import Study
 _MOST_POINTS = 500
 
 
-class FrontierResult(Result, FrontierDocument):
+class FrontierResult(Result, FrontierDocument, DevicesPart):
+    """The least cost for each level of exposure or of avoidable loss."""
+
     kind = "frontier"
     _facts = (
         *("by", "objective", "rule.status", "rule.cost", "rule.exposed_mw", "rule.saving"),

@@ -7,11 +7,14 @@ from gridward.api.source import Inputs, Source, open_study
 from gridward.base.errors import Fault, InputError
 from gridward.dispatch.policy_settings import Method
 from gridward.formats.documents.patches import PatchesDocument, patches_document
+from gridward.formats.documents.statuses import DevicesPart
 from gridward.studies.patches import plan_patches
 from gridward.studies.scoring import StateKind
 
 
-class PatchesResult(Result, PatchesDocument):
+class PatchesResult(Result, PatchesDocument, DevicesPart):
+    """The patch plan, best step first, with the figures before and after it."""
+
     kind = "patches"
     _facts = (
         *("before.exposed_mw", "after.exposed_mw", "after.unreliable_buses", "after.caps_met"),

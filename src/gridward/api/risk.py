@@ -15,6 +15,8 @@ from gridward.studies.threat import assess_threat
 
 
 class RiskResult(ListingResult, RiskDocument):
+    """The load that each attack would cost, the highest risk first."""
+
     kind = "risk"
     _facts = ("status", "state", "risk_mw", "failed", "load_mw")
     _preview = ("attacks", "name", "probability", "load_lost_mw", "risk_mw", "basis")

@@ -18,6 +18,8 @@ from gridward.studies.switching.runs import switched_run
 
 
 class RunResult(SolvedResult, RunDocument):
+    """The traditional and the constrained dispatch, and what the step between them costs."""
+
     kind = "run"
     _facts = (
         *("status", "method", "traditional.cost", "constrained.cost", "added_cost"),

@@ -12,6 +12,8 @@ from gridward.studies.study import Study
 
 
 class ScoreResult(Result, ScoreDocument):
+    """Each bus's score, its factors, and whether it is flagged."""
+
     kind = "score"
     _facts = (
         "state",

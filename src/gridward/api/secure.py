@@ -22,6 +22,8 @@ class _SolvedAndListing(SolvedResult, ListingResult):
 
 
 class SecureResult(_SolvedAndListing, SecureDocument):
+    """The traditional, capped and secure dispatch, judged by the same attacks."""
+
     kind = "secure"
     _facts = (
         *("status", "traditional.cost", "capped.cost", "constrained.cost", "added_cost"),

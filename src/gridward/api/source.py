@@ -19,6 +19,7 @@ from gridward.formats.cases.read import read_case
 from gridward.formats.cyber.load import ParsedFiles, read_inventory
 from gridward.formats.documents.provenance import input_records, versions
 from gridward.formats.documents.records import Document, finished
+from gridward.formats.documents.statuses import DevicesPart, devices_part
 from gridward.formats.stores.topology_cache import enable_disk_cache
 from gridward.formats.study.examples import bundled_examples
 from gridward.formats.study.feeders import with_feeder_files
@@ -69,6 +70,8 @@ class OpenStudy:
         """Time `work`, and complete its document with what every document has."""
         with self.explaining_errors(), progress.timed() as timings:
             body = work(self.study)
+        if issubclass(result, DevicesPart):
+            body |= devices_part(self.study).document
         body |= {"timings": timings, "provenance": self.provenance()}
         return result(finished(result.kind, {"case": self.study.grid.source} | body, self.warnings))
 

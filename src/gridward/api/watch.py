@@ -12,6 +12,7 @@ from gridward.api.watch_files import Follower
 from gridward.base.errors import Fault, raise_faults
 from gridward.formats.cyber.load import collector_paused
 from gridward.formats.documents.records import Document
+from gridward.formats.documents.statuses import DevicesPart
 from gridward.formats.documents.watch import ScoreUpdatePart, UpdateStampPart, watch_document
 from gridward.studies.scoring import StateKind
 from gridward.studies.study import Study
@@ -20,7 +21,9 @@ from gridward.studies.watch import Monitor
 _REASONS_SHOWN = 20
 
 
-class WatchUpdate(Result, ScoreUpdatePart, UpdateStampPart):
+class WatchUpdate(Result, ScoreUpdatePart, UpdateStampPart, DevicesPart):
+    """The scores after one change of the input files, or why they are stale."""
+
     kind = "watch"
     _facts = (
         *("update", "time", "stale", "stale_reasons", "flagged", "raised", "cleared"),

@@ -7,6 +7,7 @@ from typing import TypeAlias, Unpack
 from gridward.api.result import Result
 from gridward.api.source import File, Inputs, Source, open_study
 from gridward.formats.documents.records import Document
+from gridward.formats.documents.statuses import DevicesPart
 from gridward.formats.documents.weights import WeightsDocument, weights_document
 from gridward.formats.readers.example_scores import example_scores_by_bus, read_example_scores
 from gridward.studies.scoring import ScoredState, StateKind, present_baseline, score_study
@@ -18,7 +19,9 @@ from gridward.studies.weights_fit import ExampleScores, fit_weights
 Examples: TypeAlias = File | Mapping[int, float]
 
 
-class WeightsResult(Result, WeightsDocument):
+class WeightsResult(Result, WeightsDocument, DevicesPart):
+    """Which flags survive a change of the weights, and weights fitted to your own scores."""
+
     kind = "weights"
     _facts = (
         *("spread", "rho", "firm_buses", "fragile_buses", "near_buses", "fit.fitted_rms_error"),

@@ -1,6 +1,8 @@
 """What an operator changes in the console, kept apart from the files that it is laid over."""
 
+from collections.abc import Iterable
 from dataclasses import replace
+from functools import reduce
 from typing import Any, Literal
 
 from pydantic import ConfigDict, Field
@@ -14,6 +16,7 @@ from gridward.grid.model import Grid
 from gridward.studies.settings import StudySettings
 
 _SOURCE = "the console"
+_UNDONE = {"devices": "unmarked", "generators": {"action": "policy"}}
 
 
 class Request(Section):
@@ -50,15 +53,45 @@ class Choices(Request):
     )
 
     @classmethod
-    def between(cls, old: StudySettings, new: StudySettings) -> "Choices":
-        """The choices that lead from `old` to `new`, as far as the console has controls."""
-        before, after = _made_in(old), _made_in(new)
-        changes = {name: value for name, value in after.items() if value != before[name]}
-        for name, undone in (("devices", "unmarked"), ("generators", {"action": "policy"})):
-            changes[name] = dict.fromkeys(before[name].keys() - after[name].keys(), undone) | {
-                key: value for key, value in after[name].items() if value != before[name].get(key)
+    def made_in(cls, settings: StudySettings) -> "Choices":
+        """What the settings hold, as far as the console has controls."""
+        policy, attacker, secure = settings.policy, settings.attacker, settings.secure
+        return cls.model_validate(
+            {
+                "rho": settings.score.rho,
+                "weights": dict(settings.score.weights),
+                **{name: getattr(policy, name) for name in ("method", "select", "action", "alpha")},
+                "n1": secure.n1,
+                "budget_percent": "unlimited"
+                if secure.budget_percent is None
+                else secure.budget_percent,
+                "devices": dict.fromkeys(attacker.patched, "patched")
+                | dict.fromkeys(attacker.compromised, "compromised"),
+                "generators": {
+                    one.generator: {"action": one.action, "cap_mw": one.cap_mw}
+                    for one in policy.overrides
+                    if one.generator is not None
+                },
             }
-        return cls.model_validate(changes)
+        )
+
+    def steps_to(self, wanted: "Choices") -> list["Choices"]:
+        """The single choices that lead from these to `wanted`. Both are from `made_in`."""
+        steps: list[dict[str, Any]] = []
+        for name, after in wanted:
+            before = getattr(self, name)
+            if name in _UNDONE:
+                after = dict.fromkeys(before, _UNDONE[name]) | after
+                steps += [
+                    {name: {key: new}} for key, new in after.items() if new != before.get(key)
+                ]
+            elif after != before:
+                steps.append({name: after})
+        return list(map(self.model_validate, steps))
+
+    @classmethod
+    def of_all(cls, steps: Iterable["Choices"]) -> "Choices":
+        return reduce(cls.followed_by, steps, cls())
 
     def followed_by(self, later: "Choices") -> "Choices":
         changes = {name: value for name, value in later if value is not None}
@@ -110,21 +143,3 @@ class Choices(Request):
             "policy.overrides": overrides,
             **marks,
         }
-
-
-def _made_in(settings: StudySettings) -> dict[str, Any]:
-    policy, attacker, budget = settings.policy, settings.attacker, settings.secure.budget_percent
-    return {
-        "rho": settings.score.rho,
-        "weights": dict(settings.score.weights),
-        **{name: getattr(policy, name) for name in ("method", "select", "action", "alpha")},
-        "n1": settings.secure.n1,
-        "budget_percent": "unlimited" if budget is None else budget,
-        "devices": dict.fromkeys(attacker.patched, "patched")
-        | dict.fromkeys(attacker.compromised, "compromised"),
-        "generators": {
-            one.generator: {"action": one.action, "cap_mw": one.cap_mw}
-            for one in policy.overrides
-            if one.generator is not None
-        },
-    }

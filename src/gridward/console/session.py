@@ -157,16 +157,31 @@ class Console:
             problem = "a network or factors from Python have no file that a study could name"
             raise InputError(Fault("", "", problem, "Save them as files, and serve those."))
         with self._changed:
-            return self.saved.save(self.scored().opened)
+            return self.saved.save(self.scored())
 
-    def restore_study(self) -> None:
-        """Take up the choices that an earlier console saved, and dispatch with them."""
+    def restore_study(self) -> list[str]:
+        """Take up the choices that an earlier console saved, and dispatch with them.
+
+        Returns why some of them no longer fit the input files. Those stay on offer.
+        """
         with self._changed:
-            if self.saved.offer is None:
+            if not self.saved.offer:
                 raise NotNowError("No saved study is on offer.")
-            self.choose(self.saved.offer)
-            self.saved.offer = None
+            refused = self._choose_what_fits(self.saved.offer)
+            self.saved.offer = [step for step, _ in refused]
         self.start_dispatch()
+        return [f"Not restored: {reason}" for _, reason in refused]
+
+    def _choose_what_fits(self, steps: list[Choices]) -> list[tuple[Choices, str]]:
+        """By halves, since each try scores the grid again."""
+        try:
+            self.choose(Choices.of_all(steps))
+        except InputError as error:
+            if len(steps) == 1:
+                return [(steps[0], str(error))]
+            half = len(steps) // 2
+            return self._choose_what_fits(steps[:half]) + self._choose_what_fits(steps[half:])
+        return []
 
     def accept(self, number: int, note: str) -> Document:
         """Log the dispatch of this number once, if it is still the one on offer."""
@@ -224,8 +239,9 @@ class Console:
 
     def _compare(self) -> None:
         dispatched = self.dispatched()
+        known = dispatched.scored.scoring.baseline, dispatched.scored.scoring.threat
         document = dispatched.scored.opened.compute(
-            SecureResult, lambda study: secure_document(compare_dispatches(study))
+            SecureResult, lambda study: secure_document(compare_dispatches(study, *known))
         ).document
         with self._changed:
             self.state = self.state.with_comparison(dispatched, document)

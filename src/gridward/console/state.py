@@ -13,6 +13,7 @@ from gridward.dispatch.result import Dispatch
 from gridward.formats.documents.records import Document
 from gridward.formats.documents.scores import score_document, scores_part
 from gridward.formats.documents.state import dispatch_document
+from gridward.formats.documents.statuses import DevicesPart
 from gridward.formats.documents.threats import threat_part
 from gridward.formats.documents.weights import weighted_part
 from gridward.studies.capped_dispatch import ConstrainedRun
@@ -90,7 +91,7 @@ class Dispatched:
         }
 
 
-class Attacked(Result):
+class Attacked(Result, DevicesPart):
     kind = "attack"
 
 

@@ -12,6 +12,7 @@ from gridward.cyber.releases import compare
 
 # The weights are those of version 3, so its vectors need no mapping.
 VERSION_PREFERENCE = {3: 3, 4: 2, 2: 1}
+_MOST_HINTS = 5
 
 
 class Ratings:
@@ -157,12 +158,15 @@ def _device_notes(inventory: Inventory) -> list[str]:
             "one that rates them."
         )
     if unknown := [device for device in devices if device.status == "unknown"]:
-        names = (
-            f"{at.name} (nearest: {at.nearest[0]})" if at.nearest else at.name for at in unknown
-        )
+        by_nearest: dict[str, list[str]] = {}
+        for device in unknown:
+            hint = f" (nearest: {device.nearest[0]})" if device.nearest else ""
+            by_nearest.setdefault(hint, []).append(device.name)
+        groups = [listing(names) + hint for hint, names in by_nearest.items()]
+        names = "; ".join(groups[:_MOST_HINTS] + ["and more"] * (len(groups) > _MOST_HINTS))
         notes.append(
             f"Nothing is known of {len(unknown):,} of {counted(len(devices), 'device')}, which no "
-            f"rating, scan or advisory covers: {listing(names)}. Unknown is not safe: add a scan, "
+            f"rating, scan or advisory covers: {names}. Unknown is not safe: add a scan, "
             "confirm an advisory's name, or set attacker.unknown_probability."
         )
     return notes

@@ -1,6 +1,7 @@
 """What is lost if nobody acts: islands shed what they cannot supply, and overloads trip."""
 
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,33 +20,49 @@ from gridward.harm.load_lost import LossModel
 _COLLAPSE_STEPS = 16
 _STEPS_TRIED = (0, 1, 2, 4, 6, 8, 12, 15)
 _SHORTFALL_MW, _MOST_SOLVES = 0.01, 10
+_PART_DECIMALS = 8
 
 
 @dataclass(frozen=True)
 class Cascade:
     lost_mw: float
     tripped: tuple[int, ...]  # the rows of the branches that tripped, in order
+    # An island sheds the same part of all its loads, so most buses have one figure in common.
+    usual_part: float
+    other_parts: Mapping[int, float]  # by position: the part of its load that the bus loses
 
 
 def cascade(model: LossModel, contingency: Contingency) -> Cascade:
     real, units = model.emergency.grid.generators, model.grid.generators
     limits = ("p_min_mw", "p_max_mw", "q_min_mvar", "q_max_mvar")
     grid = model.grid.unchecked(generators=units.changed(**{n: getattr(real, n) for n in limits}))
-    aftermath, served = contingency.apply(grid), 0.0
+    aftermath, served = contingency.apply(grid), np.zeros(len(grid.buses))
     pending = list(_parts(model.left_by(aftermath)[0])) if aftermath.grid else []
     tripped: list[int] = []
+    order = np.argsort(grid.buses.number)
     while pending:
         if (state := _settled(pending.pop(0))) is None:
             continue
         over = np.flatnonzero(state.loading > 1 + MARGIN)
         if not len(over):
-            served += float(state.grid.buses.load_mw.clip(min=0).sum())
+            at = order[np.searchsorted(grid.buses.number, state.grid.buses.number, sorter=order)]
+            served[at] = state.grid.buses.load_mw.clip(min=0)
             continue
         tripped += state.grid.branches.row[over].tolist()
         if left := Contingency(branches=tuple(over)).apply(_at_set_points(state)).grid:
             pending += _parts(left)
-    demand = float(model.grid.buses.load_mw.clip(min=0).sum())
-    return Cascade(max(demand - served, 0.0), tuple(tripped))
+    demand = model.grid.buses.load_mw.clip(min=0)
+    lost_mw = max(float(demand.sum() - served.sum()), 0.0)
+    return Cascade(lost_mw, tuple(tripped), *_parts_lost(demand, served))
+
+
+def _parts_lost(demand: Floats, served: Floats) -> tuple[float, dict[int, float]]:
+    loads = np.flatnonzero(demand > 0)
+    part = (1 - served[loads] / demand[loads]).clip(0, 1).round(_PART_DECIMALS)
+    usual = Counter(part.tolist()).most_common(1)[0][0] if len(loads) else 0.0
+    return usual, dict(
+        zip(loads[part != usual].tolist(), part[part != usual].tolist(), strict=True)
+    )
 
 
 def _parts(grid: Grid) -> Iterator[Grid]:

@@ -3,12 +3,12 @@
 import hashlib
 from collections.abc import Iterable
 
-from gridward.base.wording import counted, listing
+from gridward.base.wording import counted, listing, named_buses
 from gridward.formats.documents.records import Document
 from gridward.report.attack_words import opened_by
 from gridward.report.words import megawatts
 
-_MOST_NAMED = 5
+_MOST_NAMED, _MOST_ISLANDS = 5, 3
 _ALL_OF_A_LOAD = 0.999
 
 
@@ -51,6 +51,7 @@ class _Scenery:
             "name": row["name"],
             "cause": f"P {row['probability']:.3f} ({opened_by(row)}). It opens {self._opens(row)}.",
             "figure": _figure(row),
+            "cascade_figure": _cascade_figure(row),
             "is_known": not row["failed"] and row["basis"] == "ac",
             "sentences": self._sentences(row),
             "buses_out": [bus for bus, station in self.station.items() if station in out],
@@ -67,7 +68,15 @@ class _Scenery:
                 }
                 for one in row["dark_loads"]
             ],
+            "cascade": self._cascade_parts(row),
         }
+
+    def _cascade_parts(self, row: Document) -> Document | None:
+        if row["cascade_mw"] is None:
+            return None
+        part_at = {one["bus"]: one["part"] for one in row["cascade_loads"]}
+        others = {bus: part_at[at] for bus, at in self.station.items() if at in part_at}
+        return {"usual": row["cascade_part"], "others": others}
 
     def _opens(self, row: Document) -> str:
         if row["kind"] == "plant":
@@ -98,12 +107,31 @@ class _Scenery:
     def _cascade(self, row: Document) -> str:
         if row["cascade_mw"] is None:
             return "What overloads if nobody acts was not worked out."
-        lost, trips = f"{megawatts(row['cascade_mw'])} MW is lost", row["cascade_trips"]
+        lost = f"{megawatts(row['cascade_mw'])} MW is lost{_where_it_cascades(row)}"
+        trips = row["cascade_trips"]
         if not trips:
             return f"If nobody acts, no branch trips and {lost}."
         tripping = counted(len(trips), "branch overloads and trips", "branches overload and trip")
         named = listing(map(self._branch, trips), _MOST_NAMED)
-        return f"If nobody acts, {tripping}: {named}. Then {lost}; the diagram does not show where."
+        return f"If nobody acts, {tripping}: {named}. Then {lost}."
+
+
+def _where_it_cascades(row: Document) -> str:
+    buses_by_part: dict[float, list[int]] = {}
+    for one in sorted(row["cascade_loads"], key=lambda one: -one["part"]):
+        buses_by_part.setdefault(one["part"], []).append(one["bus"])
+    places = [f"{_part(part)} at {named_buses(at)}" for part, at in buses_by_part.items()]
+    if not row["cascade_part"] and not places:
+        return ""
+    places = places[:_MOST_ISLANDS] + ["other parts at more buses"] * (len(places) > _MOST_ISLANDS)
+    rest = f"{_part(row['cascade_part'])} {'elsewhere' if places else 'at every bus'}"
+    return ": " + "; ".join([*places, rest])
+
+
+def _part(part: float) -> str:
+    if part in (0, 1):
+        return "all load" if part else "none"
+    return f"{100 * part:.2g}%" if part < 0.99 else "nearly all"
 
 
 def _figure(row: Document) -> str:
@@ -114,3 +142,8 @@ def _figure(row: Document) -> str:
         return f"About {lost}"
     avoidable = row["avoidable_mw"]
     return lost + (f", {megawatts(avoidable)} avoidable" if avoidable else "")
+
+
+def _cascade_figure(row: Document) -> str:
+    lost = row["cascade_mw"]
+    return ("Loss unknown" if lost is None else f"{megawatts(lost)} MW lost") + " if nobody acts"

@@ -4,6 +4,14 @@ from gridward.base.wording import listing
 from gridward.formats.documents.records import Document
 from gridward.report.words import megawatts
 
+_BASES = {
+    "exploited": "an exploited flaw",
+    "vector": "a rated flaw",
+    "estimated": "a scored flaw",
+    "assumed": "assumed",
+    "unreachable": "out of reach",
+}
+
 
 def consequence(row: Document) -> str:
     dark = listing((f"{one['bus']} ({megawatts(one['mw'], 0)})" for one in row["dark_loads"]), 3)
@@ -19,5 +27,5 @@ def opened_by(row: Document) -> str:
     basis = row["probability_basis"]
     if row["device"] is None:
         return {"bad_data": "bad measurements", "listed": "your list"}.get(basis, "assumed")
-    flaw = "compromised" if basis == "compromised" else row["cve"] or basis.replace("_", " ")
+    flaw = "compromised" if basis == "compromised" else row["cve"] or _BASES[basis]
     return f"{row['device']}, {flaw}"

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Collection, Iterator
+from typing import NamedTuple
 
 from gridward.base.wording import cost_unit, named_buses, standing_name
 from gridward.formats.documents.records import Document
@@ -16,9 +17,14 @@ _WITHOUT_A_DEVICE = {
 }
 
 
+class Cause(NamedTuple):
+    sentences: list[str]
+    buses: list[int]  # those that it speaks of
+
+
 def attack_cause(
     document: Document, side: str = "constrained", buses: Collection[int] = ()
-) -> list[str]:
+) -> Cause | None:
     """Of one credible attack: from a compromised device, or else the one that costs most to secure.
 
     `document` is that of `secure`, or a run in its shape. `side` is the dispatch on offer, and
@@ -33,7 +39,7 @@ def attack_cause(
     pairs = attacks_side_by_side(document, ["traditional", side])
     pairs = [pair for pair in pairs if not buses or set(buses) & set(pair[0]["buses"])]
     if not pairs:
-        return []
+        return None
     (before, after), names = max(pairs, key=urgency), side_names(document)
     start = "traditional" if document.get("state", "opf") == "opf" else standing_name(document)
     sentences = [
@@ -46,10 +52,10 @@ def attack_cause(
         sentences.append(f"This attack accounts for {amount}.")
     if before["device"] is not None:
         sentences.append(_cure(ways.foothold_for(before), before["device"], before["patch"]))
-    return sentences
+    return Cause(sentences, before["buses"])
 
 
-def cap_cause(run: Document) -> list[str]:
+def cap_cause(run: Document) -> Cause | None:
     """Of one bus that the rule restricts: a compromised one, or else the one that gives up most."""
     ways = _Ways(run)
     # The operator's overrides and the holds on blind buses have no device for a cause.
@@ -60,17 +66,15 @@ def cap_cause(run: Document) -> list[str]:
         return is_taken, abs(action["traditional_mw"] - action["constrained_mw"])
 
     if not by_rule:
-        return []
+        return None
     action = max(by_rule, key=urgency)
     path = ways.paths[action["bus"]]
     foothold, device = ways.foothold(path["devices"]), ways.devices[path["devices"][-1]]
     name, flaw = device["name"], device["vulnerability"]
     at_stake = f"{megawatts(abs(action['traditional_mw']))} MW at bus {action['bus']}"
     if device["compromised"]:
-        return [
-            f"{name} is compromised, and can reach {at_stake}.",
-            _cure(None, name, f"restore {name}"),
-        ]
+        way_in = f"{name} is compromised, and can reach {at_stake}."
+        return Cause([way_in, _cure(None, name, f"restore {name}")], [action["bus"]])
     if not flaw:
         patch = f"protect {name}"
     elif flaw["fix"] == "none":
@@ -78,10 +82,8 @@ def cap_cause(run: Document) -> list[str]:
     else:
         patch = f"patch {flaw['cve'] or 'the flaw'} on {name}"
     chance = next(bus["probability"] for bus in run["cyber"]["buses"] if bus["bus"] == path["bus"])
-    return [
-        f"{_an_attacker(foothold, chance)} reach {at_stake}, most likely by {_taking(device)}.",
-        _cure(foothold, name, patch),
-    ]
+    way_in = f"{_an_attacker(foothold, chance)} reach {at_stake}, most likely by {_taking(device)}."
+    return Cause([way_in, _cure(foothold, name, patch)], [action["bus"]])
 
 
 def attacks_side_by_side(document: Document, keys: list[str]) -> list[list[Document]]:

@@ -130,15 +130,8 @@ def side_columns(
         "state": _with_open_branches(state_columns(state), state, context),
         "scores": scores,
         "restricted": _restrictions(context) if is_restricted else {},
-        "struck": _worst_struck(context),
         "attacks": judged_scenes(state, context),
     }
-
-
-def _worst_struck(document: Document) -> list[int]:
-    """The buses of the riskiest attack that a secure dispatch was judged by."""
-    attacks = document.get("security", document).get("constrained", {}).get("attacks")
-    return attacks[0]["buses"] if attacks else []
 
 
 def _with_open_branches(columns: Document, state: Document, context: Document) -> Document:

@@ -16,7 +16,7 @@ from gridward.formats.documents.records import Document
 from gridward.report.instruction import move_sentences, redispatch_figure
 from gridward.report.sections import dispatch_changes
 from gridward.report.switching_words import opening, switching_limits, switching_steps
-from gridward.report.words import cost_of, number, percent
+from gridward.report.words import cost_of, factor_name, number, percent
 
 _ACTIONS_SPELT_OUT = 3
 VERDICTS = {
@@ -80,7 +80,10 @@ def score_cards(score: Document) -> list[Card]:
         f"{number(score['generation_mw'], 0)} MW generated.",
         *([f"The probability is an assumption at {_buses(assumed)}."] if assumed else []),
     ]
-    why = f"Its CQ is {top['cq']:.3f}. The largest part, {top['parts'][factor]:.3f}, is {factor}."
+    why = (
+        f"Its score (CQ) is {top['cq']:.3f}. The largest part, {top['parts'][factor]:.3f}, is "
+        f"{factor_name(factor)}."
+    )
     return [
         _risk(score, score),
         Card("Highest score", f"Bus {top['bus']}", [why]),

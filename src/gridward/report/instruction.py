@@ -9,7 +9,7 @@ from gridward.base.wording import listing
 from gridward.formats.documents.records import Document
 from gridward.report.words import megawatts
 
-_MOST_LISTED = 4
+_MOST_LISTED = 6
 _NOTICEABLE_MW = 0.05
 
 
@@ -22,11 +22,13 @@ def redispatch_figure(document: Document, moves: Sequence[Document]) -> str:
 
 def move_sentences(document: Document, moves: Sequence[Document]) -> list[str]:
     units = moves_of(document, moves)
-    return [
-        f"{verb} {listing(map(_move, these), _MOST_LISTED)}."
-        for verb, sign in (("Raise", 1), ("Lower", -1))
-        if (these := [move for move in units if sign * move["change_mw"] > 0])
-    ] + load_and_dc_sentences(document, moves)
+    sentences, is_cut_short = [], False
+    for verb, sign in (("Raise", 1), ("Lower", -1)):
+        if these := [move for move in units if sign * move["change_mw"] > 0]:
+            sentences.append(f"{verb} {listing(map(_move, these), _MOST_LISTED)}.")
+            is_cut_short |= len(these) > _MOST_LISTED
+    rest = ["The table of generators that move has them all."] * is_cut_short
+    return sentences + load_and_dc_sentences(document, moves) + rest
 
 
 def moves_of(document: Document, moves: Sequence[Document], loads: bool = False) -> list[Document]:

@@ -16,7 +16,7 @@ from gridward.base.wording import (
     unmet_cap,
 )
 from gridward.formats.documents.outages import worst_voltage
-from gridward.formats.documents.statuses import compromise_sentence
+from gridward.formats.documents.statuses import compromise_sentence, status_sentence
 from gridward.report import words
 from gridward.report.assets import content_policy, script, styles
 from gridward.report.attack_scenes import attack_key
@@ -61,6 +61,7 @@ def environment() -> Environment:
         "unmet_cap": unmet_cap,
         "worst_voltage": worst_voltage,
         "compromise": compromise_sentence,
+        "statuses": status_sentence,
         "attack_key": attack_key,
         "clock_time": clock_time,
         "counted": counted,

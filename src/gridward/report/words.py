@@ -3,6 +3,22 @@
 from gridward.base.wording import constrained_name, cost_unit, decimals_for, traditional_name
 from gridward.formats.documents.records import Document
 
+# The pages' scripts have the same in static/factors.js.
+PLAIN_NAMES = {
+    "qcr": "cyber risk",
+    "crpi": "outage severity",
+    "vdi": "voltage deviation",
+    "svsi": "voltage stability",
+    "vcpi": "nearness to collapse",
+    "bc": "betweenness",
+    "cc": "closeness",
+    "ebc": "edge betweenness",
+}
+
+
+def factor_name(name: str) -> str:
+    return f"{PLAIN_NAMES[name]} ({name.upper()})" if name in PLAIN_NAMES else name
+
 
 def number(value: float | None, decimals: int = 1, signed: bool = False) -> str:
     """With thousands marked, a true minus sign, a dash for none, and never a negative zero."""

@@ -6,6 +6,7 @@ from gridward.dispatch.caps import Caps, Excess, excesses_of
 from gridward.studies.capped_dispatch import CappedRun, ScoredDispatch, capped_dispatch, rescored
 from gridward.studies.constrained_dispatch import operator_terms
 from gridward.studies.risk import harm_warnings
+from gridward.studies.scoring import Baseline
 from gridward.studies.secure_dispatch import (
     Demands,
     SecureDispatch,
@@ -14,6 +15,7 @@ from gridward.studies.secure_dispatch import (
     secure_dispatch,
 )
 from gridward.studies.study import Study
+from gridward.studies.threat import Threat
 
 # On a larger grid, a pass over all outages is too slow to spend on the capped dispatch.
 _MOST_BUSES_FOR_EVERY_CHECK = 3000
@@ -39,8 +41,10 @@ class ThreeDispatches:
         return "partly_secured" if self.excesses else self.secure.status
 
 
-def compare_dispatches(study: Study) -> ThreeDispatches:
-    rule, size = capped_dispatch(study), len(study.grid.buses)
+def compare_dispatches(
+    study: Study, baseline: Baseline | None = None, threat: Threat | None = None
+) -> ThreeDispatches:
+    rule, size = capped_dispatch(study, baseline, threat), len(study.grid.buses)
     demands, cascades = Demands(rule.first), size <= study.settings.harm.ac_buses
     traditional = capped = demands.judge(rule.traditional.dispatch.state, cascades)
     secure = secure_dispatch(rule.first, demands, cascades)

@@ -4,7 +4,7 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, Field
 
-from gridward.console.choices import Request
+from gridward.console.choices import Choices, Request
 from gridward.console.session import Console
 from gridward.console.state import ConsoleState
 from gridward.dynamics.settings import AttackKind
@@ -72,7 +72,7 @@ class Problem(BaseModel):
 
 def status_of(console: Console, state: ConsoleState, busy: str | None) -> Status:
     scored, dispatched = state.scored, state.dispatched
-    study, offer = scored and scored.opened.study, console.saved.offer
+    study, offer = scored and scored.opened.study, Choices.of_all(console.saved.offer)
     return Status(
         case=console.case,
         busy=busy,
@@ -83,7 +83,7 @@ def status_of(console: Console, state: ConsoleState, busy: str | None) -> Status
         outdated_by=state.outdated_by,
         doubts=state.doubts,
         accepted=state.acceptance is not None,
-        saved_choices=offer and offer.model_dump(mode="json", exclude_defaults=True),
+        saved_choices=offer.model_dump(mode="json", exclude_defaults=True) or None,
         stale_reasons=list(state.stale_reasons),
         failure=state.failure,
         warnings=state.warnings,

@@ -126,9 +126,12 @@ def _add_records(api: APIRouter, console: Console) -> None:
 
     @api.post("/study/restore", status_code=202)
     def restore_study() -> Status:
-        """Take up the `saved_choices` of the status, and start a dispatch with them."""
-        console.restore_study()
-        return _status(console)
+        """Take up the `saved_choices` of the status, and start a dispatch with them.
+
+        Those that no longer fit the input files stay there, and the first `warnings` say why.
+        """
+        refusals, status = console.restore_study(), _status(console)
+        return status.model_copy(update={"warnings": refusals + status.warnings})
 
     @api.post("/decisions", status_code=201, response_model=Document)
     def accept_dispatch(acceptance: models.Acceptance) -> Response:

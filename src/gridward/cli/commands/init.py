@@ -21,4 +21,4 @@ def command(
     *_, inventory, study = written = gridward.init(case, out, with_data=with_data)
     say(f"Wrote {', '.join(map(str, written))}.")
     if not with_data:
-        say(f"Put each device's CVSS vectors into {inventory}, then: gridward run {study}")
+        say(f"Put each device's CVSS vectors into {inventory}, then: gridward risk {study}")

@@ -4,6 +4,7 @@ from typing import Any
 
 from gridward.base.wording import attacked_names
 from gridward.cli.terminal import number, say, say_rest, table
+from gridward.cli.views.devices import show_compromise, show_statuses
 
 _PLANTS_SHOWN = 15
 _ROWS = (
@@ -96,11 +97,13 @@ def show_sweep(document: dict[str, Any]) -> None:
 
 
 def _show_heading(document: dict[str, Any], target: str) -> None:
+    show_compromise(document)
     say(f"{document['case']}, {target}: {document['attack']['description']}.", "bold")
     if document["dyr"]:
         say(f"Dynamic data: {document['dyr']}{', partly assumed' if document['assumed'] else ''}.")
     else:
         say("Dynamic data: assumed (typical values).")
+    show_statuses(document["device_status"])
     say()
 
 

@@ -4,12 +4,14 @@ from typing import Any
 
 from gridward.base.wording import counted
 from gridward.cli.terminal import number, say, say_rest, table
+from gridward.cli.views.devices import show_compromise
 
 _BUSES_SHOWN, _FAILURES_SHOWN = 10, 3
 
 
 def show_batch(document: dict[str, Any]) -> None:
     period = f", {document['start']} to {document['end']}" if document["start"] else ""
+    show_compromise(document)
     say(f"{document['case']}: {counted(document['steps'], 'step')}{period}.", "bold")
     if resumed := document["resumed_steps"]:
         say(f"{counted(resumed, 'step')} had been done before.")

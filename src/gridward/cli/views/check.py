@@ -4,11 +4,12 @@ from typing import Any
 
 from gridward.base.wording import counted
 from gridward.cli.terminal import say
-from gridward.cli.views.devices import show_statuses
+from gridward.cli.views.devices import show_compromise, show_statuses
 
 
 def show_check(document: dict[str, Any]) -> None:
     counts, capacity = document["counts"], document["capacity_mw"]
+    show_compromise(document)
     say(f"{document['case']}: no faults, {counted(len(document['warnings']), 'warning')}.", "bold")
     say(
         f"{counted(counts['buses'], 'bus', 'buses')} in {counted(counts['islands'], 'island')}, "

@@ -4,6 +4,7 @@ from typing import Any
 
 from gridward.base.wording import named_buses, standing_name, traditional_name
 from gridward.cli.terminal import number, say, say_rest, table
+from gridward.cli.views.devices import show_compromise, show_statuses_or_gap
 from gridward.cli.views.state import cost_label
 from gridward.report.frontier_words import marked_points, meaning, standing
 
@@ -15,11 +16,12 @@ def show_frontier(document: dict[str, Any]) -> None:
     moves, start = document["objective"] == "redispatch", standing_name(document)
     what, by_risk = "MW moved" if moves else "cost", document.get("by") == "risk"
     measure = "load at risk" if by_risk else "exposure"
+    show_compromise(document)
     say(
         f"{document['case']}: {what} against {measure}, from the {start} dispatch to the safest.",
         "bold",
     )
-    say()
+    show_statuses_or_gap(document["device_status"])
     (_show_risks if by_risk else _show_exposures)(document, moves)
     say()
     if len(points) == 1:

@@ -4,7 +4,7 @@ from typing import Any
 
 from gridward.base.wording import cost_unit, counted, listing, named_buses
 from gridward.cli.terminal import number, say, table
-from gridward.cli.views.devices import show_statuses
+from gridward.cli.views.devices import show_compromise, show_statuses
 from gridward.cli.views.findings import vulnerability_name
 
 _MEASURES = {
@@ -21,6 +21,7 @@ def show_patches(document: dict[str, Any]) -> None:
     steps, before, after = document["patches"], document["before"], document["after"]
     key, state, what = _MEASURES[document.get("by", "exposure")]
     exposed = f"{document['case']}: {number(before[key])} MW {state}"
+    show_compromise(document)
     if not steps:
         say(f"{exposed}. No patch of a known vulnerability would lower that.", "bold")
         show_statuses(document["device_status"])

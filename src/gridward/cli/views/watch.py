@@ -4,6 +4,7 @@ from typing import Any
 
 from gridward.base.wording import counted, listing, named_buses
 from gridward.cli.terminal import number, say
+from gridward.cli.views.devices import show_compromise, show_statuses
 from gridward.cli.views.risk import at_risk, show_parts
 
 
@@ -18,7 +19,10 @@ def show_update(document: dict[str, Any]) -> None:
         parts.insert(2, at_risk(risk))
     if suspects := document.get("estimation", {}).get("suspect_buses"):
         parts.append(f"bad data at {listing(suspect['bus'] for suspect in suspects)}")
+    show_compromise(document)
     say(f"{_clock(document['time'])} {cause}: {'; '.join(parts)}.")
+    if "cyber" in document["changed"] or document["update"] == 1:
+        show_statuses(document["device_status"])
     if risk:
         show_parts(risk, "  ")
     if document["stale"]:

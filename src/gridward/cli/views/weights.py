@@ -4,15 +4,17 @@ from typing import Any
 
 from gridward.base.wording import counted
 from gridward.cli.terminal import number, say, say_rest, table
+from gridward.cli.views.devices import show_compromise, show_statuses_or_gap
 from gridward.report.sections import doubtful_and_firm, weights_headline
 
 _BUSES_SHOWN = 14
 
 
 def show_weights(document: dict[str, Any]) -> None:
+    show_compromise(document)
     say(f"{document['case']}: {weights_headline(document).replace('ρ', 'rho')}.", "bold")
+    show_statuses_or_gap(document["device_status"])
     if rows := doubtful_and_firm(document):
-        say()
         table(
             ["Bus", "Verdict", "CQ", "Lowest", "Highest", "Flagged", "Acted on"],
             (

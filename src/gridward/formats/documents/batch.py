@@ -1,5 +1,6 @@
 """The summary of a batch. The rows themselves are in its Parquet files."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Literal, NotRequired, TypedDict
 
@@ -8,14 +9,17 @@ from gridward.dispatch.policy_settings import Method
 from gridward.formats.documents.definition import Part, Table, definition, with_warnings
 from gridward.formats.documents.frontier import percent
 from gridward.formats.documents.records import Document
+from gridward.formats.documents.statuses import compromised_devices
 from gridward.formats.readers.profile_times import time_text
 from gridward.studies.batch import Row
 from gridward.studies.batch_profile import Profile
 from gridward.studies.batch_summary import Summary, Totals
+from gridward.studies.threat import Threat
 
 
 class ScenarioRow(TypedDict):
     scenario: str
+    compromised: list[str]
     hours: float
     solved_hours: float
     caps_not_met_hours: float
@@ -88,6 +92,7 @@ def batch_document(
     objective: Literal["cost", "losses"],
     folder: Path,
     resumed_steps: int,
+    threats: Mapping[str, Threat],
     has_risk: bool = False,
     method: Method = "caps",
 ) -> Document:
@@ -108,7 +113,10 @@ def batch_document(
         steps=len(profile.steps),
         start=None if times is None else time_text(int(times[0]), profile.is_utc),
         end=None if times is None else time_text(int(times[-1]), profile.is_utc),
-        scenarios=[_scenario(totals, has_risk, method) for totals in summary.scenarios.values()],
+        scenarios=[
+            _scenario(totals, threats[name], has_risk, method)
+            for name, totals in summary.scenarios.items()
+        ],
         flagged_buses=[
             {
                 "scenario": scenario,
@@ -128,13 +136,14 @@ def batch_document(
     return with_warnings(body, _warnings(summary))
 
 
-def _scenario(totals: Totals, has_risk: bool, method: Method) -> ScenarioRow:
+def _scenario(totals: Totals, threat: Threat, has_risk: bool, method: Method) -> ScenarioRow:
     def if_known(total: float | None) -> float | None:
         return total if totals.dispatched_hours else None
 
     added, hours = totals.constrained_cost - totals.traditional_cost, totals.hours_by_status
     row: ScenarioRow = {
         "scenario": totals.first.scenario,
+        "compromised": compromised_devices(threat.assessment.inventory, threat.assessment.settings),
         "hours": totals.hours,
         "solved_hours": hours["solved"],
         "caps_not_met_hours": hours["caps_not_met"],

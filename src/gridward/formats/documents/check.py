@@ -6,7 +6,6 @@ import numpy as np
 
 from gridward.formats.documents.definition import Part, definition, with_warnings
 from gridward.formats.documents.records import Document, finite
-from gridward.formats.documents.statuses import DeviceStatusPart, device_status_part
 from gridward.studies.study import Study
 from gridward.studies.threat import Threat
 
@@ -27,7 +26,6 @@ class CountsPart(Part):
 class CheckDocument(Part):
     status: Literal["ok"]
     counts: CountsPart
-    device_status: DeviceStatusPart
     load_mw: float
     capacity_mw: float | None
     has_costs: bool
@@ -47,7 +45,6 @@ def check_document(study: Study, threat: Threat) -> Document:
             devices=len(study.inventory.devices),
             buses_with_devices=len(threat.assessment.buses),
         ),
-        device_status=device_status_part(study.inventory),
         load_mw=float(grid.buses.load_mw.sum()),
         capacity_mw=finite(grid.generators.p_max_mw[grid.is_plant].sum()),
         has_costs=grid.active_costs is not None,

@@ -8,7 +8,6 @@ from gridward.dispatch.policy_settings import Method
 from gridward.dispatch.result import Aim, Dispatch
 from gridward.formats.documents.definition import Part, Table, definition, with_warnings
 from gridward.formats.documents.records import Document
-from gridward.formats.documents.statuses import DeviceStatusPart, device_status_part
 from gridward.formats.documents.threats import (
     FindingRow,
     UnmatchedRow,
@@ -77,7 +76,6 @@ class PatchesDocument(Part):
     before: StandingPart
     after: StandingPart
     threat: Literal["all", "availability", "integrity"]
-    device_status: DeviceStatusPart
     unmatched: Table[UnmatchedRow]
 
 
@@ -94,7 +92,6 @@ def patches_document(plan: PatchPlan) -> Document:
         before=_standing(plan.start),
         after=_standing(plan.steps[-1].after if plan.steps else plan.start),
         threat=plan.first.study.settings.attacker.threat,
-        device_status=device_status_part(inventory),
         unmatched=unmatched_records(inventory.unmatched),
     )
     return with_warnings(body, plan.warnings)

@@ -27,6 +27,11 @@ class DarkLoad(TypedDict):
     mw: float
 
 
+class CascadeLoad(TypedDict):
+    bus: int
+    part: float
+
+
 class CauseRow(TypedDict):
     limit: LimitKind
     text: str
@@ -37,6 +42,7 @@ class CauseRow(TypedDict):
 class AttackRow(TypedDict):
     """`buses` are those that it strikes; `buses_out`, `branches` and `generators` what it opens.
 
+    A cascade takes `cascade_part` of the load at every bus that is not in `cascade_loads`.
     `patch` says what would close the flaw that decides its probability.
     A figure is null where it was not worked out, or where its solve failed.
     """
@@ -64,6 +70,8 @@ class AttackRow(TypedDict):
     causes: list[CauseRow]
     dark_loads: list[DarkLoad]
     cascade_trips: list[int]
+    cascade_part: float | None
+    cascade_loads: list[CascadeLoad]
 
 
 class BusRiskRow(TypedDict):
@@ -200,6 +208,11 @@ def attack_row(study: Study, row: AssessedAttack) -> AttackRow:
         ],
         "dark_loads": _dark_loads(grid, loss.by_bus_mw) if loss else [],
         "cascade_trips": list(harm.cascade.tripped) if harm.cascade else [],
+        "cascade_part": harm.cascade.usual_part if harm.cascade else None,
+        "cascade_loads": [
+            {"bus": int(number[at]), "part": part}
+            for at, part in (harm.cascade.other_parts.items() if harm.cascade else ())
+        ],
     }
 
 

@@ -1,9 +1,24 @@
 // One attack on one dispatch, as the diagram draws it. The data are from report/attack_scenes.py.
 
+import { number } from "./dom.js";
 import { ATTACK_LINES, DARK, MARKS, PLAIN_LABEL, labelLook } from "./symbols.js";
 import { ACCENT, ALARM, INK } from "./symbols.js";
 
 const MOST_LABELS_WHEN_CROWDED = 10;
+const ALL_OF_A_LOAD = 0.999;
+
+// The same attack with the losses of its cascade. The operator's limits play no part in that.
+export function ifNobodyActs(data, grid, side) {
+  const { usual = 0, others = {} } = data.cascade ?? {};
+  const losses = grid.network.bus.map((bus, node) => {
+    const part = others[bus] ?? usual;
+    return { bus, mw: part * side.state.load_mw[node], is_whole: part >= ALL_OF_A_LOAD };
+  });
+  const dark = losses.filter(({ mw }) => mw > 0).sort((one, other) => other.mw - one.mw);
+  for (const one of dark) one.text = `−${number(one.mw, one.mw < 1 ? 3 : 0)} MW`;
+  const shown = { figure: data.cascade_figure, is_known: Boolean(data.cascade) };
+  return { ...data, ...shown, dark, at_rating: [], at_limit: [] };
+}
 
 export class Scene {
   constructor(data, grid) {

@@ -1,6 +1,6 @@
 // The network diagram: a canvas for each dispatch, all looking through one camera.
 
-import { Scene } from "./attack.js";
+import { Scene, ifNobodyActs } from "./attack.js";
 import { button, element, fill, number } from "./dom.js";
 import { listenForGestures } from "./gestures.js";
 import { showAttackLegend, showLegend } from "./legend.js";
@@ -31,6 +31,12 @@ export class Diagram {
     this.note = element("p", { className: "note" });
     this.banner = element("div", { className: "attack", tabIndex: -1, role: "group" });
     this.banner.hidden = true;
+    this.response = element(
+      "select",
+      { className: "screen-only", "aria-label": "Load lost", onchange: () => this.#reframe() },
+      new Option("Lost if the operator acts", "operator"),
+      new Option("Lost if nobody acts", "cascade"),
+    );
     fill(host, this.banner, this.#toolbar(), this.stage, this.legend, this.note);
     addEventListener("click", ({ target }) => {
       const opener = target.closest?.("[data-attack]");
@@ -98,18 +104,28 @@ export class Diagram {
   }
 
   #scenes() {
-    const found = this.grid.sides.map((side) => side.attacks?.[this.#attack?.key]);
-    return found.every(Boolean) ? found.map((data) => new Scene(data, this.grid)) : [];
+    const { grid } = this;
+    const found = grid.sides.map((side) => side.attacks?.[this.#attack?.key]);
+    if (!found.every(Boolean)) return [];
+    this.response.hidden = !found.some((data) => data.cascade);
+    const isCascade = !this.response.hidden && this.response.value === "cascade";
+    return found.map(
+      (data, at) => new Scene(isCascade ? ifNobodyActs(data, grid, grid.sides[at]) : data, grid),
+    );
   }
 
   #showAttack(opener) {
     const camera = this.#attack?.camera ?? this.camera;
     this.#attack = { key: opener.dataset.attack, opener, camera };
-    this.refresh();
+    this.#reframe();
     if (!this.#attack) return;
-    this.#takeIn(this.#panes.flatMap((pane) => pane.scene.reach));
     this.banner.focus({ preventScroll: true });
     this.banner.scrollIntoView();
+  }
+
+  #reframe() {
+    this.refresh();
+    if (this.#attack) this.#takeIn(this.#panes.flatMap((pane) => pane.scene.reach));
   }
 
   #showBanner(attack) {
@@ -118,9 +134,9 @@ export class Diagram {
     this.banner.setAttribute("aria-label", `Attack: ${attack.name}`);
     this.back ??= button("Back to the list", () => this.#goBack(), { className: "screen-only" });
     const text = element("p", {}, element("b", {}, `Attack: ${attack.name}. `), attack.cause);
-    // The button stays, so that news does not take the focus from it.
+    // The controls stay, so that news does not take the focus from them.
     if (this.banner.firstChild) this.banner.firstChild.replaceWith(text);
-    else fill(this.banner, text, this.back);
+    else fill(this.banner, text, this.response, this.back);
   }
 
   #goBack() {

@@ -1,6 +1,8 @@
 // What the diagram, the tables and the bus panel share: the network, its dispatches, its devices.
 // The data are columns, made by report/columns.py. A "node" is a position in those columns.
 
+import { byId } from "./dom.js";
+
 export class Grid {
   // A side is one dispatch: { title, state, scores, restricted }.
   sides = [];
@@ -35,11 +37,12 @@ export class Grid {
     return scores.probability[node] > this.cyber.default_probability + 1e-5 ? "vulnerable" : "";
   }
 
-  // The bus that most deserves a look: a restricted or attacked one, or else the highest score.
+  // The bus that most deserves a look: one that "Why." speaks of, a restricted one, or else any.
+  // Of several, the one with the highest score.
   mostUrgent() {
     const { cq } = this.sides[0].scores;
-    const { restricted, struck = [] } = this.sides.at(-1);
-    const marked = [...Object.keys(restricted), ...struck].map((bus) => this.nodeOf.get(+bus));
+    const buses = byId("why")?.dataset.buses.split(" ") ?? Object.keys(this.sides.at(-1).restricted);
+    const marked = buses.map((bus) => this.nodeOf.get(+bus));
     const shown = marked.filter((node) => node < cq.length);
     const nodes = shown.length ? shown : [...cq.keys()];
     return nodes.reduce((best, node) => (cq[node] > cq[best] ? node : best));

@@ -39,6 +39,10 @@ const editors = {
   bus: (node) => weighing.editor(grid.network.bus[node]),
 };
 
+// The panel follows the advice until the operator chooses a bus, or works in it.
+for (const type of ["focusin", "pointerdown"]) {
+  byId("bus").addEventListener(type, () => (shown.isOperatorsBus = true));
+}
 openTab("buses");
 listenForTabs((name) => name === "log" && link.act(showLog));
 listenForCommands(link, () => known.status);
@@ -105,8 +109,7 @@ function showGrid() {
   }
   diagram.refresh();
   showBuses(busTable, grid, (node) => select(node, true));
-  const isFirstDispatch = status.dispatch === 1 && !status.changed && !shown.isOperatorsBus;
-  show(isFirstDispatch ? grid.mostUrgent() : (grid.nodeOf.get(shown.bus) ?? grid.mostUrgent()));
+  show((shown.isOperatorsBus ? grid.nodeOf.get(shown.bus) : undefined) ?? grid.mostUrgent());
 }
 
 function select(node, closeUp) {

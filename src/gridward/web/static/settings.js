@@ -24,6 +24,7 @@ export class Settings {
       byId(key).onchange = (event) => choose({ [key]: event.target.value });
     }
     byId("n1").onchange = ({ target }) => choose({ n1: target.checked });
+    this.showBudget = unlessBeingTyped(byId("budget"));
     byId("budget").onchange = ({ target }) => {
       // Text that is no number also reads as empty, and must not lift the budget.
       if (target.validity.badInput) target.reportValidity();
@@ -51,7 +52,7 @@ export class Settings {
     byId("rule").hidden = policy.method !== "caps";
     byId("demands").hidden = policy.method !== "secure";
     byId("n1").checked = secure.n1;
-    byId("budget").value = secure.budget_percent ?? "";
+    this.showBudget(secure.budget_percent ?? "");
     byId("select").value = policy.select;
     byId("action").value = policy.action;
     byId("alpha").hidden = policy.action !== "fixed";
@@ -141,5 +142,16 @@ function slider(id, label, meaning, min, max, onChange) {
     range,
     exact,
   );
-  return { row, set: (value) => (range.value = exact.value = value) };
+  const showExactly = unlessBeingTyped(exact);
+  return { row, set: (value) => showExactly((range.value = value)) };
+}
+
+// A function that sets the field's value, but leaves alone what the operator has not yet entered.
+function unlessBeingTyped(field) {
+  let isBeingTyped = false;
+  field.addEventListener("input", () => (isBeingTyped = true));
+  for (const type of ["change", "blur"]) field.addEventListener(type, () => (isBeingTyped = false));
+  return (value) => {
+    if (!isBeingTyped) field.value = value;
+  };
 }
