@@ -6,8 +6,9 @@ import pytest
 from builders import RTS24
 
 import gridward
-from gridward.report.cause import attack_cause, cap_cause
+from gridward.report.cause import attack_cause, cap_cause, risk_cause
 from gridward.report.instruction import move_sentences, redispatch_figure
+from gridward.report.pages import page
 
 GATEWAY_TAKEN = {"attacker.compromised": ["gateway-east"]}
 
@@ -36,6 +37,19 @@ def test_a_compromised_device_on_the_way_comes_first_and_is_not_taken_for_certai
     ):
         assert words.startswith("gateway-east is compromised. From there, with a probability of 0.")
         assert "restore gateway-east, and patch CVE-2099" in words
+
+
+def test_the_risk_leads_with_the_device_the_flaw_the_megawatts_and_the_patch():
+    risk = gridward.risk("rts24-scada").document
+    single = [row for row in risk["attacks"] if row["kind"] != "coordinated"]
+    words = " ".join(risk_cause(risk, single).sentences)
+    assert "open plant 23, most likely by taking rtu-23 through CVE-2099-0101." in words
+    assert "453.4 MW, of which another dispatch could keep 317.4 MW." in words
+    assert "patch CVE-2099-0101 on rtu-23, to 4.3.0" in words
+    assert words in page(risk)
+    unsolved = dict.fromkeys(("load_lost_mw", "avoidable_mw", "risk_mw")) | {"failed": True}
+    assert "load lost is unknown." in risk_cause(risk, [single[0] | unsolved]).sentences[1]
+    assert "is about 453" in risk_cause(risk, [single[0] | {"basis": "screen"}]).sentences[1]
 
 
 def test_a_shared_flaw_is_patched_on_all_its_devices(secured):

@@ -225,6 +225,7 @@ def test_a_result_that_lists_no_devices_names_a_compromise_first_too(cli, tmp_pa
     if out:
         page = (tmp_path / f"{verb}.html").read_text("utf-8")
         assert page.index("Compromised: scada.") < page.index("<h1>") < page.index("7 unknown.")
+        assert ("<h1>Restore scada first, then patch " in page) == (verb == "patches")
 
 
 def test_watch_names_a_compromise_first(capsys):
@@ -241,6 +242,9 @@ def test_a_batch_says_in_which_scenarios_a_device_is_compromised(cli, tmp_path):
     files = ("--profile", profile, "--scenarios", scenarios, "--out", tmp_path / "out")
     output = cli("batch", *SCADA_TAKEN, *map(str, files))[1]
     assert output.startswith("Compromised: scada, vpn (in bad).\n")
+    bad = json.loads((tmp_path / "out" / "batch.json").read_text())["scenarios"][1]
+    opening = (tmp_path / "out" / "batch.html").read_text("utf-8").partition("</header>")[0]
+    assert f"+{bad['cost_of_security']:,.0f} $ for security" in opening
 
 
 def test_a_factor_has_one_plain_name_in_the_text_and_the_script():

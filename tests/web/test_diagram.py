@@ -184,6 +184,21 @@ def test_the_console_shows_an_attack_and_fits_a_phone_and_paper(page, serving):
         page.goto("about:blank")
 
 
+def test_the_console_shows_the_attacks_on_a_capped_dispatch_too(page, serving):
+    with serving("rts24-scada") as client:
+        page.goto(client.console.url)
+        opener(page, "Show this attack").click()
+        expect(page.locator("figcaption span")).to_contain_text(["453.4 MW lost", "204.1 MW lost"])
+        page.get_by_role("tab", name="Dispatch").click()
+        opener(page, "plant 18").click()
+        expect(page.locator("figcaption span")).to_contain_text(["192.7 MW lost", "216.4 MW lost"])
+        page.set_viewport_size({"width": 420, "height": 800})
+        page.get_by_role("tab", name="Devices").click()
+        mark = page.locator("#devices-tab").get_by_label("Mark vpn").bounding_box()
+        assert mark["x"] + mark["width"] <= 420
+        page.goto("about:blank")
+
+
 @pytest.mark.parametrize("width", [420, 1366])
 def test_labels_cover_neither_buses_nor_each_other(page, show, secure, width):
     page.set_viewport_size({"width": width, "height": 768})

@@ -20,6 +20,7 @@ _WITHOUT_A_DEVICE = {
 class Cause(NamedTuple):
     sentences: list[str]
     buses: list[int]  # those that it speaks of
+    attack: Document | None = None
 
 
 def attack_cause(
@@ -50,9 +51,22 @@ def attack_cause(
     if share := shares.get(before["name"]):
         amount = f"{number(share, 0 if share >= 10 else 2)} {cost_unit(document['traditional'])}"
         sentences.append(f"This attack accounts for {amount}.")
-    if before["device"] is not None:
-        sentences.append(_cure(ways.foothold_for(before), before["device"], before["patch"]))
-    return Cause(sentences, before["buses"])
+    return Cause(sentences + _cure_for(ways, before), before["buses"], before)
+
+
+def risk_cause(risk: Document, attacks: list[Document]) -> Cause:
+    """Of one of `attacks`: a credible one from a compromised device, or else the riskiest."""
+    ways = _Ways(risk)
+
+    def urgency(row: Document) -> tuple[bool, float]:
+        return row["credible"] and bool(ways.foothold_for(row)), row["risk_mw"] or 0
+
+    worst = max(attacks, key=urgency)
+    loss = f"If the operator acts well, the load lost is {_lost(worst)}"
+    if worst["avoidable_mw"]:
+        loss += f", of which another dispatch could keep {megawatts(worst['avoidable_mw'])} MW"
+    sentences = [_way_in(ways, worst), f"{loss}.", *_cure_for(ways, worst)]
+    return Cause(sentences, worst["buses"], worst)
 
 
 def cap_cause(run: Document) -> Cause | None:
@@ -162,10 +176,17 @@ def _taking(device: Document) -> str:
     return f"taking {device['name']}{through}"
 
 
+def _cure_for(ways: _Ways, attack: Document) -> list[str]:
+    device = attack["device"]
+    return [] if device is None else [_cure(ways.foothold_for(attack), device, attack["patch"])]
+
+
 def _cure(foothold: str | None, device: str, patch: str) -> str:
     restore = f"restore {foothold}, and " if foothold not in (None, device) else ""
     return f"To close this way in, {restore}{patch}."
 
 
 def _lost(attack: Document) -> str:
-    return "unknown" if attack["failed"] else f"{megawatts(attack['load_lost_mw'])} MW"
+    if attack["failed"]:
+        return "unknown"
+    return f"{'about ' * (attack['basis'] == 'screen')}{megawatts(attack['load_lost_mw'])} MW"

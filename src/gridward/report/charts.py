@@ -13,6 +13,7 @@ from gridward.report.words import number
 WIDTH, HEIGHT = 540, 270
 LEFT, RIGHT, TOP, BOTTOM = 68, 514, 12, 228
 _MOST_DOTS = 60
+_PIXELS_A_DIGIT = 9.5  # in the larger type of a narrow page
 
 
 class Series(NamedTuple):
@@ -71,8 +72,9 @@ def line_chart(
     """
     xs = [x for one in series for x in one.x] + list(span[1:] if span else ())
     ys = [y for one in series for y in one.y if y is not None] + list(limits[1] if limits else ())
-    x_axis = _time_axis(xs) if times_x else _axis(xs, LEFT, RIGHT, least_step=float(counts_x))
     y_axis = _axis(ys, BOTTOM, TOP)
+    left = max(LEFT, _PIXELS_A_DIGIT * max(map(len, y_axis.ticks.values())))
+    x_axis = _time_axis(xs, left) if times_x else _axis(xs, left, RIGHT, float(counts_x))
     lines = [_line(one, x_axis, y_axis) for one in series]
     return Chart(title, x_title, x_axis, y_axis, lines, limits, span)
 
@@ -91,10 +93,10 @@ def _axis(values: Sequence[float], start: float, end: float, least_step: float =
     return Axis(min(labels), max(labels), labels, start, end)
 
 
-def _time_axis(seconds: Sequence[float]) -> Axis:
+def _time_axis(seconds: Sequence[float], left: float) -> Axis:
     low, high = min(seconds), max(seconds)
     margin = float(low == high)
-    return Axis(low - margin, high + margin, time_ticks(low, high), LEFT, RIGHT)
+    return Axis(low - margin, high + margin, time_ticks(low, high), left, RIGHT)
 
 
 def _line(series: Series, x_axis: Axis, y_axis: Axis) -> Line:

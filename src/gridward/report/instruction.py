@@ -9,7 +9,7 @@ from gridward.base.wording import listing
 from gridward.formats.documents.records import Document
 from gridward.report.words import megawatts
 
-_MOST_LISTED = 6
+_MOST_LISTED = 8
 _NOTICEABLE_MW = 0.05
 
 

@@ -36,7 +36,12 @@ def run_values(run: Document) -> Document:
     if "security" in run:
         lead, policy = security_values(security_of(run)), [*security_facts(security_of(run))]
     else:
-        lead = {"security": None, "headline": run_headline(run), "cards": run_cards(run)}
+        lead = {
+            "security": None,
+            "judged": [],
+            "headline": run_headline(run),
+            "cards": run_cards(run),
+        }
         lead["cause"] = cap_cause(run)
         policy = [assumptions.policy_fact(run)]
     return lead | {

@@ -6,6 +6,7 @@ from gridward.formats.documents.records import Document
 from gridward.report import assumptions
 from gridward.report.attack_scenes import attack_scenes
 from gridward.report.attack_words import consequence, opened_by
+from gridward.report.cause import risk_cause
 from gridward.report.columns import network_columns, side_columns
 from gridward.report.words import megawatts
 
@@ -21,10 +22,13 @@ def risk_values(risk: Document, title: str) -> Document:
     side |= {"subtitle": f"{figure} at risk", "risk": _bus_columns(risk)}
     single = [row for row in attacks if row["kind"] != "coordinated"]
     together = [row for row in attacks if row["kind"] == "coordinated"]
-    side["attacks"] = attack_scenes(single[:_SINGLE_SHOWN] + together[:_TOGETHER_SHOWN], risk)
+    cause = risk_cause(risk, single)
+    shown = [cause.attack, *single[:_SINGLE_SHOWN], *together[:_TOGETHER_SHOWN]]
+    side["attacks"] = attack_scenes(filter(None, shown), risk)
     return {
         "title": title,
         "figure": figure,
+        "cause": cause,
         "single": single,
         "together": together,
         "shown": {"single": _SINGLE_SHOWN, "together": _TOGETHER_SHOWN},

@@ -19,6 +19,7 @@ from gridward.report.pages import run_values
 from gridward.report.render import COMMON_STYLES, environment
 from gridward.report.security import security_values
 from gridward.report.studies import attack_values, weights_values
+from gridward.report.switching_words import opened_branches
 from gridward.report.words import constrained_title, traditional_title
 from gridward.studies.scoring import kind_of
 from gridward.web.models import WeightsRequest, status_of
@@ -107,14 +108,18 @@ def _dispatch(dispatched: Dispatched, now: ConsoleState) -> Document:
     run, history = dispatched.document, now.history
     values = run_values(run) | {"document": run, "settings": list(setting_facts(run))}
     three = now.comparison and security_values(now.comparison)
-    if now.comparison and "security" not in run:
-        capped = [action["bus"] for action in run["actions"]]
-        values["cause"] = attack_cause(now.comparison, "capped", capped) or values["cause"]
+    side = columns.side_columns(constrained_title(run), run["constrained"], run, is_restricted=True)
+    attacks_before = judged_scenes(run["traditional"], run)
+    # The comparison has judged this very capped dispatch, unless branches were opened for it.
+    if three and "security" not in run and not opened_branches(run):
+        compared, capped = three["security"], [action["bus"] for action in run["actions"]]
+        values["cause"] = attack_cause(compared, "capped", capped) or values["cause"]
+        values |= {key: three[key] for key in ("judged", "side_names", "opened_by")}
+        attacks_before = judged_scenes(compared["traditional"], compared)
+        side["attacks"] = judged_scenes(compared["capped"], compared)
     return {
-        "side": columns.side_columns(
-            constrained_title(run), run["constrained"], run, is_restricted=True
-        ),
-        "attacks_before": judged_scenes(run["traditional"], run),
+        "side": side,
+        "attacks_before": attacks_before,
         "decision": _render("decision.html", **values),
         "comparison": three and _render("parts/comparison.html", **three),
         "dispatch": _render("dispatch_tab.html", history=history, **values),

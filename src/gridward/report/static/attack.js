@@ -5,6 +5,8 @@ import { ATTACK_LINES, DARK, MARKS, PLAIN_LABEL, labelLook } from "./symbols.js"
 import { ACCENT, ALARM, INK } from "./symbols.js";
 
 const MOST_LABELS_WHEN_CROWDED = 10;
+// A cascade often takes a part of every load, and so many labels would hide the grid.
+const MOST_CASCADE_LABELS = 6;
 const ALL_OF_A_LOAD = 0.999;
 
 // The same attack with the losses of its cascade. The operator's limits play no part in that.
@@ -15,7 +17,9 @@ export function ifNobodyActs(data, grid, side) {
     return { bus, mw: part * side.state.load_mw[node], is_whole: part >= ALL_OF_A_LOAD };
   });
   const dark = losses.filter(({ mw }) => mw > 0).sort((one, other) => other.mw - one.mw);
-  for (const one of dark) one.text = `−${number(one.mw, one.mw < 1 ? 3 : 0)} MW`;
+  for (const one of dark.slice(0, MOST_CASCADE_LABELS)) {
+    one.text = `−${number(one.mw, one.mw < 1 ? 3 : 0)} MW`;
+  }
   const shown = { figure: data.cascade_figure, is_known: Boolean(data.cascade) };
   return { ...data, ...shown, dark, at_rating: [], at_limit: [] };
 }
@@ -72,18 +76,20 @@ export function drawAttackMarks({ context, frame: { x, y }, radiusOf, labels }, 
 
 export function labelAttack({ frame: { x, y }, grid, nodes, radiusOf, labels, ...view }, scene) {
   const inView = new Set(nodes);
-  const shown = scene.nodes.filter((node) => inView.has(node));
+  const factsOf = (node) => [
+    scene.out.has(node) ? "out" : scene.plants.includes(node) && "plant out",
+    scene.dark.get(node)?.text,
+    scene.limited.includes(node) && "at a limit",
+  ];
+  const shown = scene.nodes.filter((node) => inView.has(node) && factsOf(node).some(Boolean));
   const place = (node, text, look, margin) => {
     const angles = grid.neighbours[node].map((to) => Math.atan2(y[to] - y[node], x[to] - x[node]));
     labels.place(text, x[node], y[node], look, radiusOf(node) + margin, angles);
   };
   for (const node of view.isRoomy ? shown : shown.slice(0, MOST_LABELS_WHEN_CROWDED)) {
-    const what = scene.out.has(node) ? "out" : scene.plants.includes(node) && "plant out";
-    const isLimited = scene.limited.includes(node);
-    const facts = [what, scene.dark.get(node)?.text, isLimited && "at a limit"].filter(Boolean);
-    const look = labelLook(what ? ALARM : scene.dark.has(node) ? INK : ACCENT);
-    const text = `${grid.network.bus[node]}: ${facts.join(", ")}`;
-    place(node, text, look, what || isLimited ? 9 : 4);
+    const [what, loss, limit] = factsOf(node);
+    const text = `${grid.network.bus[node]}: ${[what, loss, limit].filter(Boolean).join(", ")}`;
+    place(node, text, labelLook(what ? ALARM : loss ? INK : ACCENT), what || limit ? 9 : 4);
   }
   if (!view.isRoomy || view.numbersInside) return;
   for (const node of inView) {

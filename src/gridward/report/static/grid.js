@@ -38,14 +38,15 @@ export class Grid {
   }
 
   // The bus that most deserves a look: one that "Why." speaks of, a restricted one, or else any.
-  // Of several, the one with the highest score.
+  // Of several, the one with the highest score or risk.
   mostUrgent() {
-    const { cq } = this.sides[0].scores;
+    const { scores, risk } = this.sides[0];
+    const height = scores?.cq ?? risk.mw;
     const buses = byId("why")?.dataset.buses.split(" ") ?? Object.keys(this.sides.at(-1).restricted);
     const marked = buses.map((bus) => this.nodeOf.get(+bus));
-    const shown = marked.filter((node) => node < cq.length);
-    const nodes = shown.length ? shown : [...cq.keys()];
-    return nodes.reduce((best, node) => (cq[node] > cq[best] ? node : best));
+    const shown = marked.filter((node) => node < height.length);
+    const nodes = shown.length ? shown : [...height.keys()];
+    return nodes.reduce((best, node) => (height[node] > height[best] ? node : best));
   }
 
   // By number, then by name, then by the name of a device there. −1 if there is none.

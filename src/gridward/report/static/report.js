@@ -17,9 +17,8 @@ const isScored = Boolean(data.cyber);
 
 const diagram = new Diagram(byId("diagram"), grid, select);
 diagram.refresh();
-if (isScored) select(grid.mostUrgent());
 const { risk } = data.sides[0];
-if (risk) select(risk.mw.indexOf(risk.mw.reduce((one, other) => Math.max(one, other))));
+if (isScored || risk) select(grid.mostUrgent());
 
 showBuses(
   new SortableTable(byId("bus-table"), "buses", isScored ? "CQ" : risk ? "Risk, MW" : "Load, MW"),
