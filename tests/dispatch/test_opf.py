@@ -352,3 +352,15 @@ def test_an_option_file_in_the_working_folder_is_not_read(tmp_path, monkeypatch,
     monkeypatch.chdir(tmp_path)
     assert solve_opf(pair(), IPOPT).cost == approx(1000, abs=0.01)
     assert capfd.readouterr().out == ""
+
+
+def test_a_light_load_neither_stalls_nor_ends_in_a_far_dearer_optimum():
+    """From the usual start, 60% ends outside the limits, and 62% a tenth too dear."""
+    grid = read_case(pglib_case("2000_goc"))
+
+    def cost_at(part):
+        loads = {"load_mw": part * grid.buses.load_mw, "load_mvar": part * grid.buses.load_mvar}
+        return solve_opf(grid.with_buses(**loads)).cost
+
+    low, *between, high = map(cost_at, (0.58, 0.6, 0.62, 0.64))
+    assert between == approx(np.linspace(low, high, 4)[1:3], rel=0.01)

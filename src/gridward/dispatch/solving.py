@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
+from functools import cached_property
 from itertools import chain
 
 import numpy as np
@@ -31,6 +32,8 @@ MOST_BUSES_FOR_SECOND_OPINION = 1000
 # A solve that meets a downward curve this often has passed among several local optima, and which it
 # ends in is chance. It is repeated from these multiples of the first price.
 _RUGGED_STEPS, _OTHER_STARTS = 50, (0.01, 10.0)
+# From this many, it is also repeated from a point that meets the limits whatever it costs.
+_DOUBTFUL_STEPS = 25
 
 
 class Opf:
@@ -42,7 +45,11 @@ class Opf:
 
     def solve(self, warm: Solution | None = None, *, explain: bool = True) -> Dispatch:
         """By every solver that the settings allow. Raises NoSolutionError."""
-        if dispatch := self.solve_quickly(warm):
+        dispatch = self.solve_quickly(warm)
+        if dispatch is None or dispatch.solution.nonconvex_steps > _DOUBTFUL_STEPS:
+            both = filter(None, [dispatch, self._from_within_the_limits()])
+            dispatch = min(both, key=lambda one: one.solution.objective(self.problem), default=None)
+        if dispatch:
             return dispatch
         is_large = len(self.grid.buses) > MOST_BUSES_FOR_SECOND_OPINION
         if found := self.breaches() if is_large else None:
@@ -99,16 +106,29 @@ class Opf:
                     return _dispatch(state, solution, violation)
         return None
 
+    def _from_within_the_limits(self) -> Dispatch | None:
+        """Cheap power can draw the first steps to where limits are met dearly, or not at all."""
+        if self.settings.solver == "ipopt" or (nearest := self._nearest) is None:
+            return None
+        if max_violation(self.checks(self.state(nearest))) >= TOLERANCE_PU:
+            return None
+        guided = replace(self.problem, guess=nearest.x[: self.problem.q.stop])
+        return self._first_checked([interior.solve(guided)])
+
+    @cached_property
+    def _nearest(self) -> Solution | None:
+        """The balanced point that breaks the limits least."""
+        problem = formulate(self.grid, self.blocks, Relaxed.LIMITS)
+        return next((one for one in self._first_choice(problem, None) if one.converged), None)
+
     def breaches(self) -> list[Breach] | None:
         """The limits that the nearest dispatch breaks, or None if even that was not found."""
         progress.status("Looking for the limits that cannot be met")
-        kinds = Relaxed.LIMITS, Relaxed.BALANCE_TOO
-        problems = [formulate(self.grid, self.blocks, relaxed) for relaxed in kinds]
-        tries = [self._first_choice(problem, None) for problem in problems]
-        for solution in chain(*tries, self._fallback(problems[-1])):
-            if solution.converged:
-                return breaches(self.grid, self.checks(self.state(solution)))
-        return None
+        if (nearest := self._nearest) is None:
+            problem = formulate(self.grid, self.blocks, Relaxed.BALANCE_TOO)
+            tries = chain(self._first_choice(problem, None), self._fallback(problem))
+            nearest = next((one for one in tries if one.converged), None)
+        return None if nearest is None else breaches(self.grid, self.checks(self.state(nearest)))
 
     def _failure(self, is_feasible: bool) -> NoSolutionError:
         advice = "Look for extreme data, such as impedances near zero"
