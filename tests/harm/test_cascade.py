@@ -35,7 +35,7 @@ def test_a_collapse_sheds_the_fewest_steps_that_give_a_solution():
     grid = small([0, 700], [(0, 1), (0, 1)], units).with_buses(vm_max_pu=1, vm_min_pu=[1, 0.8])
     found = cascade(assessor(priced(grid, (0, 1))).model, Contingency(branches=(0,)))
     # One line of x = 0.1 carries 500 MW at most: 11 sixteenths of the load, but not 12.
-    assert found.lost_mw == approx(700 * 5 / 16)
+    assert found.lost_mw == approx(700 * 5 / 16) and found.has_collapse
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -64,6 +64,7 @@ def test_an_island_sheds_its_own_loads_and_no_others():
     grid = priced(small([50, 30, 80], [(0, 1), (1, 2)], units), (0, 1), (0, 2))
     found = cascade(assessor(grid).model, Contingency(branches=(1,)))
     assert (found.usual_part, found.other_parts) == (0, {2: approx(0.75, abs=1e-3)})
+    assert not found.has_collapse
 
 
 def test_agreement_with_ac_cfm_on_case39():

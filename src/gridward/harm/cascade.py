@@ -27,6 +27,7 @@ _PART_DECIMALS = 8
 class Cascade:
     lost_mw: float
     tripped: tuple[int, ...]  # the rows of the branches that tripped, in order
+    has_collapse: bool  # some island's power flow had no solution at its load
     # An island sheds the same part of all its loads, so most buses have one figure in common.
     usual_part: float
     other_parts: Mapping[int, float]  # by position: the part of its load that the bus loses
@@ -39,9 +40,11 @@ def cascade(model: LossModel, contingency: Contingency) -> Cascade:
     aftermath, served = contingency.apply(grid), np.zeros(len(grid.buses))
     pending = list(_parts(model.left_by(aftermath)[0])) if aftermath.grid else []
     tripped: list[int] = []
-    order = np.argsort(grid.buses.number)
+    order, has_collapse = np.argsort(grid.buses.number), False
     while pending:
-        if (state := _settled(pending.pop(0))) is None:
+        state, collapses = _settled(pending.pop(0))
+        has_collapse |= collapses
+        if state is None:
             continue
         over = np.flatnonzero(state.loading > 1 + MARGIN)
         if not len(over):
@@ -53,7 +56,7 @@ def cascade(model: LossModel, contingency: Contingency) -> Cascade:
             pending += _parts(left)
     demand = model.grid.buses.load_mw.clip(min=0)
     lost_mw = max(float(demand.sum() - served.sum()), 0.0)
-    return Cascade(lost_mw, tuple(tripped), *_parts_lost(demand, served))
+    return Cascade(lost_mw, tuple(tripped), has_collapse, *_parts_lost(demand, served))
 
 
 def _parts_lost(demand: Floats, served: Floats) -> tuple[float, dict[int, float]]:
@@ -74,8 +77,11 @@ def _parts(grid: Grid) -> Iterator[Grid]:
         yield part_of(grid, part == label) if part.any() else grid
 
 
-def _settled(grid: Grid) -> State | None:
-    """The state after automatic response and shedding, or None if everything goes dark."""
+def _settled(grid: Grid) -> tuple[State | None, bool]:
+    """The state after automatic response and shedding, and whether a collapse made it shed.
+
+    There is no state if everything goes dark.
+    """
     buses, units = grid.buses, grid.generators
 
     def by_island(by_bus: Floats) -> Floats:
@@ -85,15 +91,17 @@ def _settled(grid: Grid) -> State | None:
     demand = by_island(buses.load_mw.clip(min=0)).clip(min=_SHORTFALL_MW)
     part = ((most - by_island(buses.load_mw.clip(max=0))) / demand).clip(0, 1)
     island = ContingencyAnalysis(State(grid, buses.vm_pu, buses.va_deg, units.p_mw, units.q_mvar))
+    collapses = False
     for _ in range(_MOST_SOLVES):
-        found, part = _short_of_collapse(island, part)
+        found, held = _short_of_collapse(island, part)
         if found is None:
-            return None
+            return None, True
+        part, collapses = held, collapses or bool((held < part).any())
         short = (by_island(grid.sum_by_bus(found.p_mw)) - most) * (part > 0)
         if short.max() < _SHORTFALL_MW:
             break
         part = (part - short.clip(min=0) / demand).clip(min=0)
-    return found.state if found else None
+    return found.state if found else None, collapses
 
 
 def _short_of_collapse(

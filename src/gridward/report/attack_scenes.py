@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 from gridward.base.wording import counted, listing, named_buses
 from gridward.formats.documents.records import Document
-from gridward.report.attack_words import opened_by
+from gridward.report.attack_words import COLLAPSE, opened_by
 from gridward.report.words import megawatts
 
 _MOST_NAMED, _MOST_ISLANDS = 5, 3
@@ -107,13 +107,14 @@ class _Scenery:
     def _cascade(self, row: Document) -> str:
         if row["cascade_mw"] is None:
             return "What overloads if nobody acts was not worked out."
-        lost = f"{megawatts(row['cascade_mw'])} MW is lost{_where_it_cascades(row)}"
+        lost = f"{megawatts(row['cascade_mw'])} MW is lost{_where_it_cascades(row)}."
+        lost += f" {COLLAPSE}" * row["cascade_collapse"]
         trips = row["cascade_trips"]
         if not trips:
-            return f"If nobody acts, no branch trips and {lost}."
+            return f"If nobody acts, no branch trips and {lost}"
         tripping = counted(len(trips), "branch overloads and trips", "branches overload and trip")
         named = listing(map(self._branch, trips), _MOST_NAMED)
-        return f"If nobody acts, {tripping}: {named}. Then {lost}."
+        return f"If nobody acts, {tripping}: {named}. Then {lost}"
 
 
 def _where_it_cascades(row: Document) -> str:

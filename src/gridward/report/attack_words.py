@@ -4,6 +4,10 @@ from gridward.base.wording import listing
 from gridward.formats.documents.records import Document
 from gridward.report.words import megawatts
 
+COLLAPSE = (
+    "A voltage collapse is met by shedding all over its island, so the cascade's figure may be far "
+    "too high."
+)
 _BASES = {
     "exploited": "an exploited flaw",
     "vector": "a rated flaw",

@@ -5,7 +5,7 @@ import numpy as np
 from gridward.formats.documents.records import Document
 from gridward.report import assumptions
 from gridward.report.attack_scenes import attack_scenes
-from gridward.report.attack_words import consequence, opened_by
+from gridward.report.attack_words import COLLAPSE, consequence, opened_by
 from gridward.report.cause import risk_cause
 from gridward.report.columns import network_columns, side_columns
 from gridward.report.words import megawatts
@@ -33,6 +33,7 @@ def risk_values(risk: Document, title: str) -> Document:
         "together": together,
         "shown": {"single": _SINGLE_SHOWN, "together": _TOGETHER_SHOWN},
         "largest": max(single, key=lambda row: row["load_lost_mw"] or row["cut_off_mw"]),
+        "collapse": COLLAPSE,
         "consequence": consequence,
         "opened_by": opened_by,
         "facts": list(assumptions.harm_facts(risk)),

@@ -29,7 +29,7 @@ def show_risk(document: dict[str, Any]) -> None:
         f"{credible:,} of {counted(len(attacks), 'attack')} credible."
     )
     alarms = [f"{counted(failed, 'solve')} failed: that loss is unknown, not zero."] * bool(failed)
-    parts, legend, notes = list(_parts(document)), _legend(attacks), list(_notes(document))
+    parts, notes = list(_parts(document)), list(_notes(document))
     statuses = document["cyber"]["device_status"]
     head = [title, *alarms, *parts, *[status_sentence(statuses)] * any(statuses.values())]
     head += filter(None, [compromise_sentence(document)])
@@ -41,6 +41,7 @@ def show_risk(document: dict[str, Any]) -> None:
     for singles, groups, explained in _LAYOUTS:
         shown = single[:singles] + together[:groups]
         why = [explanation(row) for row in single[:singles] if row["causes"]][:explained]
+        legend = _legend(attacks, shown)
         lines = [*head, "", "... and more", *legend, "", *why, *notes]
         if fits_a_screen(lines, _HEADER, map(_cells, shown), _TEXT):
             break
@@ -59,8 +60,10 @@ def show_risk(document: dict[str, Any]) -> None:
         say(line)
 
 
-def _legend(attacks: list[dict[str, Any]]) -> list[str]:
+def _legend(attacks: list[dict[str, Any]], shown: list[dict[str, Any]]) -> list[str]:
     lines = ["MW. Lost: the operator acts well. Cascade: nobody acts. Risk: P x lost."]
+    if any(row["cascade_collapse"] for row in shown):
+        lines.append("*: may be far too high, as a voltage collapse sheds all over its island.")
     if screened := sum(row["basis"] == "screen" for row in attacks):
         lines.append(
             f"{counted(screened, 'attack')} only screened (~): exact for load that is cut off. "
@@ -93,7 +96,7 @@ def _cells(row: dict[str, Any]) -> list[str]:
         f"{row['probability']:.3f}",
         "failed" if row["failed"] else mark + _mw(row["load_lost_mw"]),
         _mw(row["unavoidable_mw"]),
-        _mw(row["cascade_mw"]),
+        "*" * row["cascade_collapse"] + _mw(row["cascade_mw"]),
         "?" if row["failed"] else mark + _mw(row["risk_mw"]),
         opened_by(row),
     ]

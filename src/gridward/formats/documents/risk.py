@@ -70,6 +70,7 @@ class AttackRow(TypedDict):
     causes: list[CauseRow]
     dark_loads: list[DarkLoad]
     cascade_trips: list[int]
+    cascade_collapse: bool
     cascade_part: float | None
     cascade_loads: list[CascadeLoad]
 
@@ -208,6 +209,7 @@ def attack_row(study: Study, row: AssessedAttack) -> AttackRow:
         ],
         "dark_loads": _dark_loads(grid, loss.by_bus_mw) if loss else [],
         "cascade_trips": list(harm.cascade.tripped) if harm.cascade else [],
+        "cascade_collapse": bool(harm.cascade and harm.cascade.has_collapse),
         "cascade_part": harm.cascade.usual_part if harm.cascade else None,
         "cascade_loads": [
             {"bus": int(number[at]), "part": part}
