@@ -92,3 +92,9 @@ def test_numba_is_left_as_it_was_even_after_a_kernel_that_fails():
     with pytest.raises(numba.NumbaError, match="NRT"):
         kernel(lambda count: np.zeros(count).sum())(2)
     assert numba.types.Function.get_call_type is before
+
+
+def test_kernels_run_as_plain_python_when_compilation_is_off(package):
+    command = [sys.executable, "-B", "-c", "from gridward.outer import outer; print(outer())"]
+    environment = os.environ | {"NUMBA_DISABLE_JIT": "1"}
+    assert subprocess.check_output(command, cwd=package.parent, env=environment).strip() == b"1"

@@ -41,21 +41,41 @@ def test_a_compromised_device_on_the_way_comes_first_and_is_not_taken_for_certai
 
 def test_the_risk_leads_with_the_device_the_flaw_the_megawatts_and_the_patch():
     risk = gridward.risk("rts24-scada").document
-    single = [row for row in risk["attacks"] if row["kind"] != "coordinated"]
-    words = " ".join(risk_cause(risk, single).sentences)
+    words = " ".join(risk_cause(risk).sentences)
     assert "open plant 23, most likely by taking rtu-23 through CVE-2099-0101." in words
     assert "453.4 MW, of which another dispatch could keep 317.4 MW." in words
     assert "patch CVE-2099-0101 on rtu-23, to 4.3.0" in words
     assert words in page(risk)
     unsolved = dict.fromkeys(("load_lost_mw", "avoidable_mw", "risk_mw")) | {"failed": True}
-    assert "load lost is unknown." in risk_cause(risk, [single[0] | unsolved]).sentences[1]
-    assert "is about 453" in risk_cause(risk, [single[0] | {"basis": "screen"}]).sentences[1]
+    (row,) = (row for row in risk["attacks"] if row["name"] == "plant 18")
+    assert (
+        "is about 192" in risk_cause(risk | {"attacks": [row | {"basis": "screen"}]}).sentences[1]
+    )
+    row.update(unsolved)
+    assert risk_cause(risk).attack is row and "lost is unknown." in risk_cause(risk).sentences[1]
+
+
+def test_a_compromised_centre_leads_with_all_that_it_can_open_at_once():
+    risk = gridward.risk("rts24-scada", settings={"attacker.compromised": ["scada"]}).document
+    assert risk_cause(risk).attack["name"] == "coordinated scada"
+
+
+def test_an_attack_of_unknown_loss_is_not_passed_over_for_a_dearer_one(secured):
+    document = deepcopy(secured)
+    (row,) = (row for row in document["constrained"]["attacks"] if row["name"] == "plant 18")
+    row.update(failed=True, load_lost_mw=None)
+    assert "open plant 18" in why(document) and "unknown under the secure" in why(document)
 
 
 def test_a_shared_flaw_is_patched_on_all_its_devices(secured):
     words = why(only(secured, "coordinated CVE-2099-0101"))
     assert "at once, through CVE-2099-0101, which their devices share." in words
     assert "rtu-16" in words and "rtu-23" in words
+
+
+def test_a_page_says_when_coordinated_attacks_are_left_out(secured):
+    assert "are left out." in page(gridward.secure("rts24-scada").document)
+    assert "are left out." not in page(secured)
 
 
 def test_attacks_of_one_name_are_not_given_each_others_cost(secured):

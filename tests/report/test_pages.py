@@ -237,7 +237,7 @@ def test_watch_names_a_compromise_first(capsys):
 
 def test_a_batch_says_in_which_scenarios_a_device_is_compromised(cli, tmp_path):
     pytest.importorskip("distributed")
-    (profile := tmp_path / "profile.csv").write_text("step,load_factor\n1,0.8\n")
+    (profile := tmp_path / "profile.csv").write_text("step,load_factor\n1,0.8\n2,1.5\n")
     (scenarios := tmp_path / "scenarios.csv").write_text("scenario,compromised\nquiet,\nbad,vpn\n")
     files = ("--profile", profile, "--scenarios", scenarios, "--out", tmp_path / "out")
     output = cli("batch", *SCADA_TAKEN, *map(str, files))[1]
@@ -245,6 +245,7 @@ def test_a_batch_says_in_which_scenarios_a_device_is_compromised(cli, tmp_path):
     bad = json.loads((tmp_path / "out" / "batch.json").read_text())["scenarios"][1]
     opening = (tmp_path / "out" / "batch.html").read_text("utf-8").partition("</header>")[0]
     assert f"+{bad['cost_of_security']:,.0f} $ for security" in opening
+    assert "These figures leave out 1 of 2 h, which have no solution." in opening
 
 
 def test_a_factor_has_one_plain_name_in_the_text_and_the_script():

@@ -155,3 +155,21 @@ def test_the_cases_own_dispatch_and_the_files(tmp_path):
     )
     assert json.loads(done.stdout)["state"] == "pf"
     assert "substation 16" in (tmp_path / "risk-attacks.csv").read_text(encoding="utf-8-sig")
+
+
+@pytest.mark.parametrize(("load_mw", "is_warned"), [(0.1, True), (0.6, False)])
+def test_a_microgrid_is_secured_to_its_own_scale(cli, tmp_path, load_mw, is_warned):
+    """The dear unit can rise by a fifth of its Pmax, so it must give 0.6 of the load beforehand."""
+    case, inventory, most = tmp_path / "micro.m", tmp_path / "inventory.csv", 2 * load_mw
+    case.write_text(
+        f"""mpc.version = '2'; mpc.baseMVA = 1;
+        mpc.bus = [1 3 0 0 0 0 1 1 0 1 1 1.1 0.9; 2 2 {load_mw} 0 0 0 1 1 0 1 1 1.1 0.9];
+        mpc.gen = [1 0 0 1 -1 1 1 1 {most} 0; 2 0 0 1 -1 1 1 1 {most} 0];
+        mpc.branch = [1 2 0 0.05 0 9 9 9 0 0 1 -360 360];
+        mpc.gencost = [2 0 0 2 10 0; 2 0 0 2 30 0];"""
+    )
+    inventory.write_text("bus,device,cvss\n1,rtu,9.8\n")
+    found = gridward.secure(case, cyber=inventory)
+    assert found.moves["change_mw"].max() == pytest.approx(0.6 * load_mw, abs=0.002)
+    assert any("counts as none" in warning for warning in found.warnings) == is_warned
+    assert f"{1.2 * load_mw:.3f}" in cli("secure", str(case), "--cyber", str(inventory))[1]

@@ -289,7 +289,7 @@ def test_a_saved_choice_that_no_longer_fits_does_not_hold_back_the_others(servin
     inventory.write_text(inventory.read_text().replace(SCRIPT, "renamed"))
     saved.write_text(saved.read_text().replace("generator = 11", "generator = 99"))
     with serving(study) as second:
-        refusals = second.post("/api/study/restore").json()["warnings"][:2]
+        refusals = second.post("/api/study/restore").json()["not_restored"]
         assert SCRIPT in refusals[0] and "99" in refusals[1]
         status = second.status_when()
         assert status["settings"]["attacker"]["compromised"] == ["=1+1"]
@@ -302,7 +302,7 @@ def test_a_saved_choice_that_no_longer_fits_does_not_hold_back_the_others(servin
 
 def test_a_saved_study_does_not_undo_what_the_files_got_later(serving, study, tmp_path):
     with serving(study) as first:
-        change(first, alpha=0.3)
+        change(first, alpha=0.3, rho=0.3)
         first.post("/api/study")
     with serving(tmp_path / "out" / "console-study.toml") as second:
         change(second, method="secure")
@@ -310,6 +310,26 @@ def test_a_saved_study_does_not_undo_what_the_files_got_later(serving, study, tm
     add_to(study, '[attacker]\ncompromised = ["=1+1"]\n[score]\nrho = 0.25\n')
     with serving(study) as third:
         assert saved_choices(third) == {"alpha": 0.3, "method": "secure"}
+
+
+@pytest.mark.parametrize("news", ["before the start", "from the file", "from the operator"])
+def test_an_older_mark_never_hides_a_newer_compromise(serving, study, news):
+    taken = '[attacker]\ncompromised = ["=1+1"]\n'
+    with serving(study) as first:
+        change(first, rho=0.25, devices={"=1+1": "patched"})
+        first.post("/api/study")
+    if news == "before the start":
+        add_to(study, taken)
+    with serving(study) as second:
+        if news == "from the operator":
+            change(second, devices={"=1+1": "compromised"})
+        assert second.post("/api/study/restore").status_code == 202
+        if news == "from the file":
+            assert second.status_when()["settings"]["attacker"]["patched"] == ["=1+1"]
+            add_to(study, taken)
+            second.status_when(lambda status: status["dispatch"] > 2)
+        settings = second.status_when()["settings"]
+        assert (settings["attacker"]["compromised"], settings["score"]["rho"]) == (["=1+1"], 0.25)
 
 
 @pytest.mark.parametrize("earlier", [b'version = 1\ncase = "another.m"\n', b"\xff torn = ["])

@@ -137,6 +137,9 @@ def test_the_diagram_shows_where_a_cascade_loses_its_load(page, show, risk):
     ((_, buses),) = panes(page)
     assert buses_filled(buses, DARK) == {bus for bus in loads if parts[bus] == 1}
     assert buses_filled(buses, PARTLY_DARK) == {bus for bus in loads if 0 < parts[bus] < 1} != set()
+    expect(page.locator(".story")).to_contain_text("may be far too high")
+    opener(page, "plant 23").click()
+    expect(page.locator(".story")).to_contain_text("Doing nothing is not safer")
     assert_labels_are_clear(page)
 
 

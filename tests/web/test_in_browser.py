@@ -224,8 +224,9 @@ def test_from_a_compromise_to_an_accepted_dispatch_and_a_restart(page, serving, 
         expect(page.locator("#marks")).to_contain_text("=1+1: compromised")
         assert [body["devices"] for body in sent] == [{"=1+1": "compromised"}]
 
+        expect(page.locator("#compromised")).to_have_text("Compromised: =1+1.")
         page.click("#dispatch")
-        expect(page.locator("#decision")).to_contain_text("Compromised: =1+1")
+        expect(page.locator("#decision")).to_contain_text("=1+1 is compromised")
         page.fill("#note", "seen")
         page.get_by_role("button", name="Accept dispatch 2").dblclick()
         expect(page.get_by_role("button", name="Dispatch 2 accepted")).to_be_disabled()
@@ -250,7 +251,7 @@ def test_from_a_compromise_to_an_accepted_dispatch_and_a_restart(page, serving, 
         page.goto(client.console.url)
         expect(page.locator("#saved")).to_contain_text("=1+1: compromised")
         page.click("#restore")
-        expect(page.locator("#decision")).to_contain_text("Compromised: =1+1")
+        expect(page.locator("#compromised")).to_have_text("Compromised: =1+1.")
         expect(page.locator("#saved")).to_be_hidden()
         page.goto("about:blank")
 

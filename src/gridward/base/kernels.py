@@ -49,7 +49,8 @@ def _compile(function: Function, **options: Any) -> Function:
     except (RuntimeError, AttributeError):
         # No cache folder can be written, or this Numba keeps its stamp elsewhere.
         compiled = numba.njit(**options)(function)
-    compiled.compile = partial(compile_quickly, compiled.compile)
+    if is_jitted(compiled):  # not with NUMBA_DISABLE_JIT
+        compiled.compile = partial(compile_quickly, compiled.compile)
     return cast(Function, compiled)
 
 
@@ -91,9 +92,9 @@ def allocating_kernel(function: Function) -> Function:
     return _compile(function, _nrt=True)
 
 
-def inner_kernel(function: Function) -> Function:
+def inner_kernel(function: Function, **options: Any) -> Function:
     """A kernel that only kernels may call. With no entry from Python, it compiles much faster."""
-    return cast(Function, numba.njit(no_cpython_wrapper=True, **_COMMON)(function))
+    return cast(Function, numba.njit(no_cpython_wrapper=True, **_COMMON, **options)(function))
 
 
 def vector_kernel(function: Function) -> Function:
@@ -103,8 +104,7 @@ def vector_kernel(function: Function) -> Function:
 
 def inner_vector_kernel(function: Function) -> Function:
     """A `vector_kernel` that only kernels may call."""
-    options = _COMMON | {"no_cpython_wrapper": True, "fastmath": _REORDERING}
-    return cast(Function, numba.njit(**options)(function))
+    return inner_kernel(function, fastmath=_REORDERING)
 
 
 def thread_count() -> int:

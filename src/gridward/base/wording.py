@@ -20,6 +20,11 @@ def decimals_for(mw: float | None, usual: int = 1) -> int:
     return max(usual, min(1 - floor(log10(abs(mw))), 4))
 
 
+def noticeable_mw(load_mw: float) -> float:
+    """The least move or loss worth telling of, on a grid with this load: less on a microgrid."""
+    return min(0.05, 1e-3 * load_mw) if load_mw > 0 else 0.05
+
+
 def counted(number: int, singular: str, plural: str = "") -> str:
     """'1 bus' or '1,200 buses'."""
     return f"{number:,} {singular if number == 1 else plural or singular + 's'}"

@@ -10,7 +10,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from gridward.base.wording import safe
+from gridward.base.wording import decimals_for, safe
 
 _SCREEN_LINES, _SCREEN_COLUMNS = 24, 100
 
@@ -81,3 +81,7 @@ def say_rest(total: int, shown: int, what: str) -> None:
 def number(value: float | None, decimals: int = 1, signed: bool = False) -> str:
     """With thousands marked, a dash for none, and never a negative zero."""
     return "-" if value is None else f"{value:{'+' if signed else ''}z,.{decimals}f}"
+
+
+def megawatts(value: float | None, decimals: int = 1) -> str:
+    return number(value, decimals_for(value, decimals))

@@ -1,9 +1,8 @@
 """What an operator changes in the console, kept apart from the files that it is laid over."""
 
-from collections.abc import Iterable
+from collections.abc import Collection
 from dataclasses import replace
-from functools import reduce
-from typing import Any, Literal
+from typing import Any, Literal, TypeAlias
 
 from pydantic import ConfigDict, Field
 
@@ -14,6 +13,10 @@ from gridward.dispatch.policy_settings import Method
 from gridward.formats.study.settings import changed_settings
 from gridward.grid.model import Grid
 from gridward.studies.settings import StudySettings
+
+# Choices one by one, each under its field and its device or generator, if it has one.
+# None takes back a mark or an override.
+Singles: TypeAlias = dict[tuple[str, str | int | None], Any]
 
 _SOURCE = "the console"
 _UNDONE = {"devices": "unmarked", "generators": {"action": "policy"}}
@@ -53,45 +56,18 @@ class Choices(Request):
     )
 
     @classmethod
-    def made_in(cls, settings: StudySettings) -> "Choices":
-        """What the settings hold, as far as the console has controls."""
-        policy, attacker, secure = settings.policy, settings.attacker, settings.secure
-        return cls.model_validate(
-            {
-                "rho": settings.score.rho,
-                "weights": dict(settings.score.weights),
-                **{name: getattr(policy, name) for name in ("method", "select", "action", "alpha")},
-                "n1": secure.n1,
-                "budget_percent": "unlimited"
-                if secure.budget_percent is None
-                else secure.budget_percent,
-                "devices": dict.fromkeys(attacker.patched, "patched")
-                | dict.fromkeys(attacker.compromised, "compromised"),
-                "generators": {
-                    one.generator: {"action": one.action, "cap_mw": one.cap_mw}
-                    for one in policy.overrides
-                    if one.generator is not None
-                },
-            }
-        )
+    def of(cls, singles: Singles) -> "Choices":
+        values: dict[str, Any] = {}
+        for (name, key), value in singles.items():
+            if key is None:
+                values[name] = value
+            else:
+                values.setdefault(name, {})[key] = value or _UNDONE[name]
+        return cls.model_validate(values)
 
-    def steps_to(self, wanted: "Choices") -> list["Choices"]:
-        """The single choices that lead from these to `wanted`. Both are from `made_in`."""
-        steps: list[dict[str, Any]] = []
-        for name, after in wanted:
-            before = getattr(self, name)
-            if name in _UNDONE:
-                after = dict.fromkeys(before, _UNDONE[name]) | after
-                steps += [
-                    {name: {key: new}} for key, new in after.items() if new != before.get(key)
-                ]
-            elif after != before:
-                steps.append({name: after})
-        return list(map(self.model_validate, steps))
-
-    @classmethod
-    def of_all(cls, steps: Iterable["Choices"]) -> "Choices":
-        return reduce(cls.followed_by, steps, cls())
+    def without_marks(self, devices: Collection[str]) -> "Choices":
+        kept = {name: mark for name, mark in self.devices.items() if name not in devices}
+        return self.model_copy(update={"devices": kept})
 
     def followed_by(self, later: "Choices") -> "Choices":
         changes = {name: value for name, value in later if value is not None}
@@ -143,3 +119,22 @@ class Choices(Request):
             "policy.overrides": overrides,
             **marks,
         }
+
+
+def singles_in(settings: StudySettings) -> Singles:
+    """What the settings hold, as far as the console has controls."""
+    policy, attacker, budget = settings.policy, settings.attacker, settings.secure.budget_percent
+    return {
+        ("rho", None): settings.score.rho,
+        ("weights", None): dict(settings.score.weights),
+        **{(name, None): getattr(policy, name) for name in ("method", "select", "action", "alpha")},
+        ("n1", None): settings.secure.n1,
+        ("budget_percent", None): "unlimited" if budget is None else budget,
+        **{("devices", name): "patched" for name in attacker.patched},
+        **{("devices", name): "compromised" for name in attacker.compromised},
+        **{
+            ("generators", one.generator): {"action": one.action, "cap_mw": one.cap_mw}
+            for one in policy.overrides
+            if one.generator is not None
+        },
+    }

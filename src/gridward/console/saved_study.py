@@ -5,14 +5,13 @@ from contextlib import suppress
 from itertools import count
 from pathlib import Path
 
-from pydantic import ValidationError
-
 from gridward.api.source import OpenStudy
 from gridward.base.errors import InputError
-from gridward.console.choices import Choices
+from gridward.console.choices import Singles, singles_in
 from gridward.console.state import AppliedChoices
 from gridward.formats.study.study_file import read_study_file, study_file_text
 from gridward.formats.writers.output import unwritable, write_atomically
+from gridward.studies.settings import StudySettings
 
 STUDY_NAME = "console-study.toml"
 _START = "# Before the operator's choices, the input files had: "
@@ -22,16 +21,34 @@ class SavedStudy:
     def __init__(self, folder: Path, opened: OpenStudy) -> None:
         self.path = folder / STUDY_NAME
         self._own_text: bytes | None = None  # what may be replaced, since this console has it
-        self._earlier_start: Choices | None = None  # if this console goes on from the saved study
-        self.offer = self._steps_in_file(opened)  # empty once it is taken up or saved over
-        if any(self.path == Path(record["path"]).resolve() for record in opened.inputs):
-            self._own_text, self._earlier_start = self._stored(), self._start_in_file()
+        self._is_source = any(self.path == Path(one["path"]).resolve() for one in opened.inputs)
+        if self._is_source:
+            self._own_text = self._stored()
+        now = singles_in(opened.files.settings)
+        # What the input files held at the save. A study of the first release does not say.
+        self._start = self._start_in_file() or {
+            key: value for key, value in now.items() if value != "compromised"
+        }
+        self._waiting = self._choices_in_file(opened)
+
+    def offer(self, present: StudySettings) -> Singles:
+        """Only a mark of compromise may undo what a file or the operator has changed since."""
+        now = singles_in(present) if self._waiting else {}
+        return {
+            key: value
+            for key, value in self._waiting.items()
+            if value != now.get(key)
+            and (value == "compromised" or now.get(key) == self._start.get(key))
+        }
+
+    def keep_on_offer(self, choices: Singles) -> None:
+        self._waiting = choices
 
     def save(self, scored: AppliedChoices) -> Path | None:
         """Returns where the study that was there has moved, unless it was this console's own."""
-        start = self._earlier_start or Choices.made_in(scored.read.files.settings)
+        start = self._start if self._is_source else singles_in(scored.read.files.settings)
         text = study_file_text(scored.opened.files, self.path.parent)
-        text += f"\n{_START}{json.dumps(start.model_dump(mode='json'))}\n"
+        text += f"\n{_START}{json.dumps(list(start.items()))}\n"
         stored, kept = self._stored(), None
         if stored is not None and stored != self._own_text and stored != text.encode():
             names = (self.path.with_stem(f"{self.path.stem}-{number}") for number in count(1))
@@ -41,7 +58,7 @@ class SavedStudy:
             except OSError as error:
                 raise unwritable(kept, error) from error
         write_atomically(self.path, text)
-        self._own_text, self.offer = self._stored(), []
+        self._own_text, self._waiting = self._stored(), {}
         return kept
 
     def _stored(self) -> bytes | None:
@@ -50,22 +67,22 @@ class SavedStudy:
         except OSError as error:
             raise unwritable(self.path, error) from error
 
-    def _steps_in_file(self, opened: OpenStudy) -> list[Choices]:
+    def _choices_in_file(self, opened: OpenStudy) -> Singles:
         """A file of another case, or a damaged one, is not offered. It is still never lost."""
         case = opened.files.case
         with suppress(InputError):
             saved, faults = read_study_file(self.path)
             if not faults and case and saved.case and saved.case.resolve() == case.resolve():
-                now, wanted = map(Choices.made_in, (opened.files.settings, saved.settings))
-                # What the operator left alone must not undo a later change of the input files.
-                own = (self._start_in_file() or now).steps_to(wanted)
-                steps = now.steps_to(wanted)
-                return [one for one in steps if one in own or "compromised" in one.devices.values()]
-        return []
+                wanted, now = singles_in(saved.settings), singles_in(opened.files.settings)
+                wanted = dict.fromkeys(now) | wanted
+                return {key: value for key, value in wanted.items() if value != now.get(key)}
+        return {}
 
-    def _start_in_file(self) -> Choices | None:
+    def _start_in_file(self) -> Singles | None:
         for line in (self._stored() or b"").splitlines():
             if line.startswith(_START.encode()):
-                with suppress(ValidationError):
-                    return Choices.model_validate_json(line[len(_START) :])
+                with suppress(ValueError, TypeError, RecursionError):
+                    return {
+                        (name, key): value for (name, key), value in json.loads(line[len(_START) :])
+                    }
         return None

@@ -20,7 +20,7 @@ from gridward.api.watch_files import Follower
 from gridward.api.weights import WeightsResult, read_examples, weigh
 from gridward.base import progress
 from gridward.base.errors import Fault, GridwardError, InputError
-from gridward.console.choices import Choices
+from gridward.console.choices import Choices, Singles
 from gridward.console.saved_study import SavedStudy
 from gridward.console.state import AppliedChoices, Attacked, ConsoleState, Dispatched
 from gridward.dispatch.policy_settings import Method
@@ -76,6 +76,7 @@ class Console:
         has_case = self._follower.opened.files.case is not None
         self._is_in_files = has_case and not isinstance(inputs.get("factors"), Mapping)
         self.saved = SavedStudy(self.folder, self._follower.opened)
+        self.not_restored: list[str] = []
         self._changed, self._closed, self._look_again = Condition(), Event(), Event()
         self._jobs: dict[str, Callable[[], None]] = {}  # waiting; a later one replaces its like
         self._following, self._working = _Activity("Starting"), _Activity()
@@ -159,29 +160,33 @@ class Console:
         with self._changed:
             return self.saved.save(self.scored())
 
-    def restore_study(self) -> list[str]:
+    def saved_choices(self, scored: AppliedChoices | None) -> Singles:
+        return self.saved.offer((scored.opened if scored else self._follower.opened).study.settings)
+
+    def restore_study(self) -> None:
         """Take up the choices that an earlier console saved, and dispatch with them.
 
-        Returns why some of them no longer fit the input files. Those stay on offer.
+        Those that no longer fit the input files stay on offer, and `not_restored` says why.
         """
         with self._changed:
-            if not self.saved.offer:
+            if not (offer := self.saved_choices(self.scored())):
                 raise NotNowError("No saved study is on offer.")
-            refused = self._choose_what_fits(self.saved.offer)
-            self.saved.offer = [step for step, _ in refused]
+            refused = self._choose_what_fits(offer)
+            self.saved.keep_on_offer({key: offer[key] for key in refused})
+            self.not_restored = list(refused.values())
         self.start_dispatch()
-        return [f"Not restored: {reason}" for _, reason in refused]
 
-    def _choose_what_fits(self, steps: list[Choices]) -> list[tuple[Choices, str]]:
-        """By halves, since each try scores the grid again."""
+    def _choose_what_fits(self, singles: Singles) -> Singles:
+        """Returns the reason for each that does not. By halves, since each try scores the grid."""
         try:
-            self.choose(Choices.of_all(steps))
+            self.choose(Choices.of(singles))
         except InputError as error:
-            if len(steps) == 1:
-                return [(steps[0], str(error))]
-            half = len(steps) // 2
-            return self._choose_what_fits(steps[:half]) + self._choose_what_fits(steps[half:])
-        return []
+            if len(singles) == 1:
+                return dict.fromkeys(singles, str(error))
+            items, half = list(singles.items()), len(singles) // 2
+            first, second = (dict(part) for part in (items[:half], items[half:]))
+            return self._choose_what_fits(first) | self._choose_what_fits(second)
+        return {}
 
     def accept(self, number: int, note: str) -> Document:
         """Log the dispatch of this number once, if it is still the one on offer."""
@@ -285,10 +290,17 @@ class Console:
     def _show(self, read: OpenStudy, baseline: Baseline) -> None:
         with self._changed:
             old = self.state.scored
-            scored = AppliedChoices.of(read, old.choices if old else Choices(), baseline, old)
+            choices = _after_news(old, read) if old else Choices()
+            scored = AppliedChoices.of(read, choices, baseline, old)
             self.state = self.state.with_scores(scored)
             if not old or old.read.inputs != read.inputs:
                 self.start_dispatch()
+
+
+def _after_news(old: AppliedChoices, read: OpenStudy) -> Choices:
+    """An older mark must not hide a compromise that the study file has just got."""
+    before, after = (set(one.files.settings.attacker.compromised) for one in (old.read, read))
+    return old.choices.without_marks(after - before)
 
 
 def _measured_as(new: OpenStudy, old: OpenStudy) -> OpenStudy:

@@ -5,11 +5,11 @@ from collections.abc import Iterable
 
 from gridward.base.wording import counted, listing, named_buses
 from gridward.formats.documents.records import Document
-from gridward.report.attack_words import COLLAPSE, opened_by
+from gridward.report.attack_words import COLLAPSE, UNATTENDED, opened_by
 from gridward.report.words import megawatts
 
 _MOST_NAMED, _MOST_ISLANDS = 5, 3
-_ALL_OF_A_LOAD = 0.999
+_ALL_OF_A_LOAD, _AS_MUCH = 0.999, 0.99
 
 
 def attack_key(row: Document) -> str:
@@ -109,6 +109,8 @@ class _Scenery:
             return "What overloads if nobody acts was not worked out."
         lost = f"{megawatts(row['cascade_mw'])} MW is lost{_where_it_cascades(row)}."
         lost += f" {COLLAPSE}" * row["cascade_collapse"]
+        if row["cascade_mw"] < _AS_MUCH * (row["load_lost_mw"] or 0):
+            lost += f" {UNATTENDED}"
         trips = row["cascade_trips"]
         if not trips:
             return f"If nobody acts, no branch trips and {lost}"
@@ -147,4 +149,5 @@ def _figure(row: Document) -> str:
 
 def _cascade_figure(row: Document) -> str:
     lost = row["cascade_mw"]
-    return ("Loss unknown" if lost is None else f"{megawatts(lost)} MW lost") + " if nobody acts"
+    figure = "Loss unknown" if lost is None else f"{megawatts(lost)} MW lost"
+    return f"{figure} if nobody acts, and no frequency or voltage relay trips"

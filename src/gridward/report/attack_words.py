@@ -8,6 +8,10 @@ COLLAPSE = (
     "A voltage collapse is met by shedding all over its island, so the cascade's figure may be far "
     "too high."
 )
+UNATTENDED = (
+    "Doing nothing is not safer: the cascade loses less only because it lets units rise at once, "
+    "and voltage and frequency go where they will."
+)
 _BASES = {
     "exploited": "an exploited flaw",
     "vector": "a rated flaw",

@@ -12,7 +12,7 @@ from gridward.report.words import megawatts, number
 _WITHOUT_A_DEVICE = {
     "listed": "Your list gives {name} a probability of {chance}.",
     "bad_data": "Bad measurements give an attack on {name} a probability of {chance}.",
-    "assumed": "No device is known there, so an attack on {name} has the assumed probability of "
+    "assumed": "No known device opens {name}, so an attack on it has the assumed probability of "
     "{chance}.",
 }
 
@@ -26,16 +26,21 @@ class Cause(NamedTuple):
 def attack_cause(
     document: Document, side: str = "constrained", buses: Collection[int] = ()
 ) -> Cause | None:
-    """Of one credible attack: from a compromised device, or else the one that costs most to secure.
+    """Of one credible attack: from a compromised device, of unknown loss, or dearest to secure.
 
     `document` is that of `secure`, or a run in its shape. `side` is the dispatch on offer, and
     with `buses` only the attacks that strike one of them count.
     """
     ways, shares = _Ways(document), _shares(document) if side == "constrained" else {}
 
-    def urgency(rows: list[Document]) -> tuple[bool, float, float]:
-        row = rows[0]
-        return bool(ways.foothold_for(row)), shares.get(row["name"], 0), row["risk_mw"] or 0
+    def urgency(rows: list[Document]) -> tuple[bool, bool, float, float]:
+        row, is_unknown = rows[0], any(one["failed"] for one in rows)
+        return (
+            bool(ways.foothold_for(row)),
+            is_unknown,
+            shares.get(row["name"], 0),
+            row["risk_mw"] or 0,
+        )
 
     pairs = attacks_side_by_side(document, ["traditional", side])
     pairs = [pair for pair in pairs if not buses or set(buses) & set(pair[0]["buses"])]
@@ -54,14 +59,19 @@ def attack_cause(
     return Cause(sentences + _cure_for(ways, before), before["buses"], before)
 
 
-def risk_cause(risk: Document, attacks: list[Document]) -> Cause:
-    """Of one of `attacks`: a credible one from a compromised device, or else the riskiest."""
+def risk_cause(risk: Document) -> Cause:
+    """Of the first attack that there is: by a compromised device, from one, or any single one.
+
+    Among those, it is a credible one of unknown loss, or else the riskiest.
+    """
     ways = _Ways(risk)
 
-    def urgency(row: Document) -> tuple[bool, float]:
-        return row["credible"] and bool(ways.foothold_for(row)), row["risk_mw"] or 0
+    def urgency(row: Document) -> tuple[int, bool, float]:
+        foothold = ways.foothold_for(row) if row["credible"] else None
+        standing = 1 + (foothold == row["device"]) if foothold else -(row["kind"] == "coordinated")
+        return standing, row["credible"] and row["failed"], row["risk_mw"] or 0
 
-    worst = max(attacks, key=urgency)
+    worst = max(risk["attacks"], key=urgency)
     loss = f"If the operator acts well, the load lost is {_lost(worst)}"
     if worst["avoidable_mw"]:
         loss += f", of which another dispatch could keep {megawatts(worst['avoidable_mw'])} MW"

@@ -5,12 +5,11 @@
 
 from collections.abc import Sequence
 
-from gridward.base.wording import listing
+from gridward.base.wording import listing, noticeable_mw
 from gridward.formats.documents.records import Document
 from gridward.report.words import megawatts
 
 _MOST_LISTED = 8
-_NOTICEABLE_MW = 0.05
 
 
 def redispatch_figure(document: Document, moves: Sequence[Document]) -> str:
@@ -48,7 +47,8 @@ def load_and_dc_sentences(document: Document, moves: Sequence[Document]) -> list
     lines = [
         _transfer(new)
         for old, new in zip(before, after, strict=True)
-        if abs(new["p_from_mw"] - old["p_from_mw"]) >= _NOTICEABLE_MW
+        if abs(new["p_from_mw"] - old["p_from_mw"])
+        >= noticeable_mw(document["traditional"]["load_mw"])
     ]
     return [f"Set {listing(these, _MOST_LISTED)}." for these in (loads, lines) if these]
 

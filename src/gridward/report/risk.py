@@ -22,7 +22,7 @@ def risk_values(risk: Document, title: str) -> Document:
     side |= {"subtitle": f"{figure} at risk", "risk": _bus_columns(risk)}
     single = [row for row in attacks if row["kind"] != "coordinated"]
     together = [row for row in attacks if row["kind"] == "coordinated"]
-    cause = risk_cause(risk, single)
+    cause = risk_cause(risk)
     shown = [cause.attack, *single[:_SINGLE_SHOWN], *together[:_TOGETHER_SHOWN]]
     side["attacks"] = attack_scenes(filter(None, shown), risk)
     return {

@@ -4,13 +4,12 @@ from collections import Counter
 from collections.abc import Sequence
 from itertools import zip_longest
 
-from gridward.base.wording import counted
+from gridward.base.wording import counted, noticeable_mw
 from gridward.formats.documents.outages import worst_outages
 from gridward.formats.documents.records import Document
 from gridward.report.columns import flaw_of
 
 # Less than shows in a table.
-_NOTICEABLE_MW = 0.05
 _OUTAGES_SHOWN = 15
 
 
@@ -27,7 +26,8 @@ def dispatch_changes(run: Document) -> list[Document]:
         }
         for old, new in pairs
     ]
-    moved = [row for row in rows if abs(row["change_mw"]) >= _NOTICEABLE_MW]
+    least_mw = noticeable_mw(run["traditional"]["load_mw"])
+    moved = [row for row in rows if abs(row["change_mw"]) >= least_mw]
     return sorted(moved, key=lambda row: -round(abs(row["change_mw"]), 2))
 
 

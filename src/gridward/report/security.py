@@ -11,7 +11,7 @@ from gridward.report.columns import cyber_columns, network_columns, side_columns
 from gridward.report.decision import Card, added_cost, doubts, with_switching
 from gridward.report.instruction import move_sentences, redispatch_figure
 from gridward.report.sections import attack_paths
-from gridward.report.words import number
+from gridward.report.words import megawatts, number
 
 
 def security_values(document: Document) -> Document:
@@ -29,6 +29,7 @@ def security_values(document: Document) -> Document:
         "costs": [
             r for r in document["costs"] if r["added_cost"] >= security_words.NOTICEABLE_COST
         ],
+        "digits": security_words.mw_decimals(document["traditional"]),
         "cause_of": security_words.cause_of,
         "opened_by": opened_by,
     }
@@ -57,7 +58,7 @@ def secure_values(secure: Document) -> Document:
 
 def avoidable_subtitle(side: Document) -> str:
     cost = f"{number(side['cost'], 0)} {cost_unit(side)}"
-    return f"{cost} · {_mw(side['avoidable_mw'])} avoidable" if side["attacks"] else cost
+    return f"{cost} · {_avoidable(side)} avoidable" if side["attacks"] else cost
 
 
 def security_facts(document: Document) -> Iterator[assumptions.Fact]:
@@ -85,10 +86,10 @@ def _left(document: Document) -> Card:
     sentences = doubts(document["estimation"]) if document.get("estimation") else []
     figure = "Nothing was checked"
     if after["attacks"]:
-        figure = f"{_mw(after['avoidable_mw'])} avoidable"
+        figure = f"{_avoidable(after)} avoidable"
         sentences.append(
             f"Summed over {counted(len(after['attacks']), 'credible attack')}, "
-            f"{_mw(after['avoidable_mw'])} is avoidable, against {_mw(before['avoidable_mw'])} "
+            f"{_avoidable(after)} is avoidable, against {_avoidable(before)} "
             f"under the {standing_name(document)} dispatch."
         )
     else:
@@ -100,8 +101,11 @@ def _left(document: Document) -> Card:
     if unavoidable := document["unavoidable"]:
         worst = max(unavoidable, key=lambda row: row["unavoidable_mw"])
         sentences.append(
-            f"Whatever the dispatch, {worst['name']} costs {_mw(worst['unavoidable_mw'])}."
+            f"Whatever the dispatch, {worst['name']} costs {megawatts(worst['unavoidable_mw'])} MW."
         )
+    is_asked = document["provenance"]["settings"]["secure"]["coordinated"]
+    if document["cyber"]["devices"][1:] and not is_asked:
+        sentences.append("Coordinated attacks, by a shared flaw or device, are left out.")
     if document["unsecured"]:
         figure = "Only partly secured"
     return Card("What is left", figure, sentences)
@@ -122,10 +126,11 @@ def _price(document: Document) -> Card:
         sentences.append(f"Of that, {number(most['added_cost'], 0)} {unit} is for {cause}.")
     if capped := document.get("capped"):
         more = number(capped["cost"] - document["traditional"]["cost"], 0)
-        left = f", and leaves {_mw(capped['avoidable_mw'])} avoidable" * bool(capped["attacks"])
+        left = f", and leaves {_avoidable(capped)} avoidable" * bool(capped["attacks"])
         sentences.append(f"The capped dispatch adds {more} {unit}{left}.")
     return Card("What it costs", added_cost(document), sentences)
 
 
-def _mw(value: float | None) -> str:
-    return "an unknown amount" if value is None else f"{number(value)} MW"
+def _avoidable(side: Document) -> str:
+    mw, digits = side["avoidable_mw"], security_words.mw_decimals(side)
+    return "an unknown amount" if mw is None else f"{number(mw, digits)} MW"

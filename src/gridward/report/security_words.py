@@ -1,9 +1,10 @@
 """A secure dispatch in words and as a table, for the terminal, the pages and the console."""
 
 from collections.abc import Callable
+from math import log10
 from typing import Protocol
 
-from gridward.base.wording import counted, traditional_name
+from gridward.base.wording import counted, noticeable_mw, traditional_name
 from gridward.formats.documents.records import Document
 from gridward.report.switching_words import opened_branches
 
@@ -20,6 +21,11 @@ def security_of(run: Document) -> Document:
     return (
         run | security | {key: run[key] | security[key] for key in ("traditional", "constrained")}
     )
+
+
+def mw_decimals(state: Document) -> int:
+    """Enough to show any move or loss that is worth telling of on this grid."""
+    return min(round(-log10(2 * noticeable_mw(state["load_mw"]))), 4)
 
 
 def side_names(document: Document) -> dict[str, str]:
@@ -54,7 +60,7 @@ def _outcome(document: Document) -> str:
 def comparison(document: Document, cost_label: str, number: NumberFormat) -> list[list[str]]:
     """Rows of a label, and then a cell for each of `side_names`."""
     sides = [document[key] for key in side_names(document)]
-    first, base = sides[0], sides[0]["cost"]
+    first, base, digits = sides[0], sides[0]["cost"], mw_decimals(sides[0])
 
     def known(key: str, decimals: int, otherwise: str = "unknown") -> Callable[[Document], str]:
         return lambda side: otherwise if side[key] is None else number(side[key], decimals)
@@ -66,7 +72,7 @@ def comparison(document: Document, cost_label: str, number: NumberFormat) -> lis
 
     def worst(side: Document) -> str:
         lost = [row["load_lost_mw"] for row in side["attacks"]]
-        return "unknown" if None in lost else number(max(lost))
+        return "unknown" if None in lost else number(max(lost), digits)
 
     def dip(side: Document) -> str:
         return number(max(row["dip_hz"] for row in side["frequency_dips"]), 3)
@@ -75,7 +81,7 @@ def comparison(document: Document, cost_label: str, number: NumberFormat) -> lis
         (cost_label, known("cost", 2), True),
         ("Added", added, first["objective"] != "redispatch"),
         ("Cost, $/h", known("generation_cost", 2), "generation_cost" in first),
-        ("Avoidable MW, summed", known("avoidable_mw", 1), first["attacks"]),
+        ("Avoidable MW, summed", known("avoidable_mw", digits), first["attacks"]),
         ("Worst attack, MW lost", worst, first["attacks"]),
         (
             "Outages that fail",
@@ -83,7 +89,7 @@ def comparison(document: Document, cost_label: str, number: NumberFormat) -> lis
             document["outages_checked"],
         ),
         ("Frequency dip, Hz", dip, first["frequency_dips"]),
-        ("Exposed MW", known("exposed_mw", 1), document["kind"] == "run"),
+        ("Exposed MW", known("exposed_mw", digits), document["kind"] == "run"),
     ]
     return [[label, *map(cell, sides)] for label, cell, is_shown in lines if is_shown]
 

@@ -12,12 +12,13 @@ import numpy as np
 from gridward.base import progress
 from gridward.dispatch.budget import cost_ceiling
 from gridward.dispatch.result import Dispatch
+from gridward.harm.secure.attack_cuts import negligible_mw
 from gridward.harm.secure.rounds import secure
 from gridward.studies.capped_dispatch import CappedRun, capped_dispatch
 from gridward.studies.frontier import STARTS_OBEDIENT, Frontier, Point, beyond_budget
 from gridward.studies.operator_limits import obedient_dispatch
 from gridward.studies.risk import harm_warnings, system_risk
-from gridward.studies.secure_dispatch import NEGLIGIBLE_MW, Demands, demand_notes
+from gridward.studies.secure_dispatch import Demands, demand_notes
 from gridward.studies.study import Study
 
 # The system's figure solves every attack at every point, so its time grows with the size squared.
@@ -135,7 +136,11 @@ class _Curve:
             return None
         below, above = self.points[max(at - 1, 0)], self.points[at]
         for _ in range(_MOST_STEPS_TO_RULE):
-            if below is above or mw - above.mw <= NEGLIGIBLE_MW or np.isinf(below.mw):
+            if (
+                below is above
+                or mw - above.mw <= negligible_mw(above.dispatch.state.grid)
+                or np.isinf(below.mw)
+            ):
                 break
             part = (below.mw - mw) / (below.mw - above.mw)
             found = self._for(below.cost + part * (above.cost - below.cost))

@@ -6,6 +6,7 @@ from enum import StrEnum
 
 import numpy as np
 
+from gridward.base.wording import noticeable_mw
 from gridward.dispatch.budget import cost_scale
 from gridward.dispatch.policy import (
     Action,
@@ -21,7 +22,6 @@ from gridward.studies.capped_dispatch import CappedRun, ConstrainedRun
 # Caps are poor value if they add this part to the cost, yet remove less than this part of the
 # exposure, and the first part is so many times the second.
 _MUCH, _NEXT_TO_NOTHING, _OUT_OF_PROPORTION = 0.01, 0.05, 3.0
-_NOTICEABLE_MW = 0.05
 
 
 @dataclass(frozen=True)
@@ -118,7 +118,7 @@ def poor_value(run: ConstrainedRun) -> str | None:
     start, before = run.traditional.dispatch, run.traditional.scores.exposed_mw
     after, cost = run.constrained.scores.exposed_mw, run.constrained.dispatch.cost - start.cost
     added, removed = cost / (cost_scale(start) or np.inf), (before - after) / (before or np.inf)
-    exposes_more = after - before > _NOTICEABLE_MW
+    exposes_more = after - before > noticeable_mw(start.state.consumption_mw.sum())
     is_dear = added >= _MUCH and removed < min(_NEXT_TO_NOTHING, added / _OUT_OF_PROPORTION)
     if not (exposes_more or is_dear):
         return None

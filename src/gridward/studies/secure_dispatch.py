@@ -15,7 +15,7 @@ from gridward.grid.outages.outcome import Outcome
 from gridward.grid.state import State
 from gridward.harm.assessment import Assessor
 from gridward.harm.attacks import Attack
-from gridward.harm.secure.attack_cuts import AttackCuts, resolution_mw
+from gridward.harm.secure.attack_cuts import AttackCuts, negligible_mw
 from gridward.harm.secure.outage_rows import OutageRows
 from gridward.harm.secure.outages_in_full import FullOutageRows
 from gridward.harm.secure.outages_quickly import QuickOutageRows
@@ -28,9 +28,9 @@ from gridward.studies.study import Study
 
 SecureStatus: TypeAlias = Literal["solved", "partly_secured"]
 
-NEGLIGIBLE_MW = 0.05
 NONE_CREDIBLE = "No attack is credible"
 _MOST_BUSES_IN_FULL = 1500
+_MOST_UNSEEN = 0.01  # of the load
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,13 +122,12 @@ class Demands:
             with stage("confirm_outages", "Checking a dispatch against the outages"):
                 failing = tuple(one for one in self.outages.outcomes(state) if not one.is_secure)
         dips = self.reserve.dips_hz(state) if self.reserve else {}
-        negligible_mw = max(NEGLIGIBLE_MW, 1.5 * resolution_mw(state.grid))
         return Verdict(
             self.study,
             ranked(map(AssessedAttack, self.attacks, harms)),
             failing,
             dips,
-            negligible_mw,
+            negligible_mw(state.grid),
         )
 
 
@@ -210,6 +209,13 @@ def demand_notes(demands: Demands) -> list[str]:
         notes.append(
             f"{NONE_CREDIBLE} (probability {settings.harm.credible:g} or more), so there is "
             "nothing to secure against. That is not the same as safe: see 'gridward risk'."
+        )
+    grid = demands.study.grid
+    load_mw, unseen_mw = grid.buses.load_mw.clip(min=0).sum(), negligible_mw(grid)
+    if demands.attacks and 0 < _MOST_UNSEEN * load_mw < unseen_mw:
+        notes.append(
+            f"An avoidable loss of up to {1000 * unseen_mw:.1f} kW counts as none, and that is "
+            f"{unseen_mw / load_mw:.0%} of this grid's load."
         )
     dynamics = settings.dynamics
     if demands.reserve and not any(attack.kind == "plant" for attack in demands.attacks):

@@ -45,6 +45,7 @@ class Status(BaseModel):
     saved_choices: dict[str, Any] | None = Field(
         description="What an earlier console saved for this case, until it is restored."
     )
+    not_restored: list[str] = Field(description="Why the last restore left some of those out.")
     stale_reasons: list[str] = Field(description="Why the newest input files are not in use.")
     failure: str | None = Field(description="Why the last dispatch or attack gave no result.")
     warnings: list[str]
@@ -72,7 +73,7 @@ class Problem(BaseModel):
 
 def status_of(console: Console, state: ConsoleState, busy: str | None) -> Status:
     scored, dispatched = state.scored, state.dispatched
-    study, offer = scored and scored.opened.study, Choices.of_all(console.saved.offer)
+    study, offer = scored and scored.opened.study, Choices.of(console.saved_choices(scored))
     return Status(
         case=console.case,
         busy=busy,
@@ -84,6 +85,7 @@ def status_of(console: Console, state: ConsoleState, busy: str | None) -> Status
         doubts=state.doubts,
         accepted=state.acceptance is not None,
         saved_choices=offer.model_dump(mode="json", exclude_defaults=True) or None,
+        not_restored=console.not_restored,
         stale_reasons=list(state.stale_reasons),
         failure=state.failure,
         warnings=state.warnings,

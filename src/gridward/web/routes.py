@@ -128,10 +128,10 @@ def _add_records(api: APIRouter, console: Console) -> None:
     def restore_study() -> Status:
         """Take up the `saved_choices` of the status, and start a dispatch with them.
 
-        Those that no longer fit the input files stay there, and the first `warnings` say why.
+        Those that no longer fit the input files stay there, and `not_restored` says why.
         """
-        refusals, status = console.restore_study(), _status(console)
-        return status.model_copy(update={"warnings": refusals + status.warnings})
+        console.restore_study()
+        return _status(console)
 
     @api.post("/decisions", status_code=201, response_model=Document)
     def accept_dispatch(acceptance: models.Acceptance) -> Response:

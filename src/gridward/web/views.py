@@ -10,6 +10,7 @@ from jinja2 import ChoiceLoader, PackageLoader
 from gridward.console.session import LOG_NAME, Console
 from gridward.console.state import AppliedChoices, ConsoleState, Dispatched
 from gridward.formats.documents.records import Document
+from gridward.formats.documents.statuses import compromise_sentence
 from gridward.report import columns
 from gridward.report.assets import content_policy, script, styles
 from gridward.report.assumptions import setting_facts
@@ -90,9 +91,10 @@ def _network(scored: AppliedChoices) -> Document:
 
 
 def _cyber(scored: AppliedChoices) -> Document:
-    scores = scored.scores_part()["scores"]
+    scores, cyber = scored.scores_part()["scores"], scored.cyber_part()
     return {
-        "columns": columns.cyber_columns(scored.cyber_part()),
+        "compromise": compromise_sentence({"cyber": cyber}),
+        "columns": columns.cyber_columns(cyber),
         "scores": columns.threat_columns(scores, scores[0]["factors"]),
     }
 
@@ -114,7 +116,7 @@ def _dispatch(dispatched: Dispatched, now: ConsoleState) -> Document:
     if three and "security" not in run and not opened_branches(run):
         compared, capped = three["security"], [action["bus"] for action in run["actions"]]
         values["cause"] = attack_cause(compared, "capped", capped) or values["cause"]
-        values |= {key: three[key] for key in ("judged", "side_names", "opened_by")}
+        values |= {key: three[key] for key in ("judged", "side_names", "opened_by", "digits")}
         attacks_before = judged_scenes(compared["traditional"], compared)
         side["attacks"] = judged_scenes(compared["capped"], compared)
     return {

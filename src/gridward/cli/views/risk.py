@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 from typing import Any
 
-from gridward.base.wording import counted, decimals_for, listing, named_buses
-from gridward.cli.terminal import fits_a_screen, number, say, say_rest, table
+from gridward.base.wording import counted, listing, named_buses
+from gridward.cli.terminal import fits_a_screen, megawatts, say, say_rest, table
 from gridward.cli.views.devices import show_compromise, show_statuses
 from gridward.formats.documents.statuses import compromise_sentence, status_sentence
 from gridward.report.attack_words import consequence, opened_by
@@ -94,20 +94,16 @@ def _cells(row: dict[str, Any]) -> list[str]:
     return [
         name,
         f"{row['probability']:.3f}",
-        "failed" if row["failed"] else mark + _mw(row["load_lost_mw"]),
-        _mw(row["unavoidable_mw"]),
-        "*" * row["cascade_collapse"] + _mw(row["cascade_mw"]),
-        "?" if row["failed"] else mark + _mw(row["risk_mw"]),
+        "failed" if row["failed"] else mark + megawatts(row["load_lost_mw"]),
+        megawatts(row["unavoidable_mw"]),
+        "*" * row["cascade_collapse"] + megawatts(row["cascade_mw"]),
+        "?" if row["failed"] else mark + megawatts(row["risk_mw"]),
         opened_by(row),
     ]
 
 
-def _mw(value: float | None, decimals: int = 1) -> str:
-    return number(value, decimals_for(value, decimals))
-
-
 def at_risk(document: dict[str, Any]) -> str:
-    return f"{'at least ' * bool(document['failed'])}{_mw(document['risk_mw'])} MW at risk"
+    return f"{'at least ' * bool(document['failed'])}{megawatts(document['risk_mw'])} MW at risk"
 
 
 def show_parts(document: dict[str, Any], indent: str = "") -> None:
@@ -118,11 +114,11 @@ def show_parts(document: dict[str, Any], indent: str = "") -> None:
 def _parts(document: dict[str, Any]) -> Iterator[str]:
     for key, name in (("areas", "area {area}"), ("islands", "the island of bus {first_bus}")):
         if len(parts := sorted(document[key], key=lambda part: -part["risk_mw"])) > 1:
-            figures = (f"{_mw(part['risk_mw'])} in {name.format(**part)}" for part in parts)
+            figures = (f"{megawatts(part['risk_mw'])} in {name.format(**part)}" for part in parts)
             yield f"Of that, {listing(figures, 4 if key == 'areas' else 2)}."
     if feeders := sorted(document.get("feeder_risks", ()), key=lambda row: -row["risk_mw"]):
         total, worst = sum(row["risk_mw"] for row in feeders), feeders[0]
         yield (
-            f"In the feeders, {_mw(total, 2)}; the most, {_mw(worst['risk_mw'], 2)}, "
+            f"In the feeders, {megawatts(total, 2)}; the most, {megawatts(worst['risk_mw'], 2)}, "
             f"in {worst['feeder']}."
         )

@@ -5,7 +5,7 @@ from functools import partial
 from typing import Any
 
 from gridward.base.wording import listing, unmet_cap
-from gridward.cli.terminal import number, say, say_rest, show_what_fits, table
+from gridward.cli.terminal import megawatts, number, say, say_rest, show_what_fits, table
 from gridward.cli.views.devices import show_compromise, show_statuses_or_gap
 from gridward.cli.views.state import cost_label
 from gridward.report.instruction import load_and_dc_sentences, moves_of
@@ -62,7 +62,7 @@ def show_security(document: dict[str, Any], most: int) -> None:
         say(f"{'MW moved' if moved else 'Added cost'}: {listing(map(_cost, costs), inline)}.")
     held: dict[str, list[str]] = defaultdict(list)
     for row in document["reserves"]:
-        held[row["attack"]].append(f"{_unit(row)} {number(row['used_mw'], 0)} MW")
+        held[row["attack"]].append(f"{_unit(row)} {megawatts(row['used_mw'], 0)} MW")
     for row in [row for row in costs if row["name"] in held and row["cause"] == "attack"][
         : min(most, 1)
     ]:
@@ -91,7 +91,7 @@ def _unsecured(row: dict[str, Any]) -> str:
 
 
 def _unavoidable(row: dict[str, Any]) -> str:
-    return f"{row['name']}: {number(row['unavoidable_mw'])} MW; {row['patch']}"
+    return f"{row['name']}: {megawatts(row['unavoidable_mw'])} MW; {row['patch']}"
 
 
 def _unit(row: dict[str, Any]) -> str:
@@ -99,9 +99,8 @@ def _unit(row: dict[str, Any]) -> str:
 
 
 def _move(move: dict[str, Any]) -> str:
-    return (
-        f"{_unit(move)} by {number(abs(move['change_mw']))} to {number(move['constrained_mw'])} MW"
-    )
+    change, output = megawatts(abs(move["change_mw"])), megawatts(move["constrained_mw"])
+    return f"{_unit(move)} by {change} to {output} MW"
 
 
 def _cost(row: dict[str, Any]) -> str:

@@ -4,6 +4,7 @@ from typing import Any, Literal, NotRequired, TypedDict, cast
 
 import numpy as np
 
+from gridward.base.wording import noticeable_mw
 from gridward.dispatch.budget import cost_scale
 from gridward.dispatch.result import Aim
 from gridward.formats.documents.definition import Part, Table, definition, rows, with_warnings
@@ -14,8 +15,6 @@ from gridward.studies.capped_dispatch import CapsStatus
 from gridward.studies.frontier import Frontier, Point
 from gridward.studies.risk_frontier import RiskFrontier, RiskPoint
 from gridward.studies.scoring import StateOrigin, kind_of
-
-_MOVED_MW = 0.05
 
 
 class TradeOffRow(TypedDict):
@@ -175,7 +174,9 @@ def _answer(frontier: Frontier, point: Point | None, **question: float | None) -
         state.grid.sum_by_bus(state.p_mw)
         for state in (frontier.rule.traditional.dispatch.state, point.dispatch.state)
     )
-    moved = np.flatnonzero(np.abs(after - before) > _MOVED_MW)
+    moved = np.flatnonzero(
+        np.abs(after - before) > noticeable_mw(point.dispatch.state.consumption_mw.sum())
+    )
     moved = moved[np.argsort(-np.abs(after - before)[moved], kind="stable")]
     changes = {
         "bus": grid.buses.number[moved],

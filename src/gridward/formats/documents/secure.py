@@ -5,6 +5,7 @@ from typing import Any, Literal, TypedDict
 import numpy as np
 
 from gridward.base.arrays import Bools
+from gridward.base.wording import noticeable_mw
 from gridward.dispatch.result import Dispatch
 from gridward.formats.documents.definition import Part, Table, definition, rows, with_warnings
 from gridward.formats.documents.records import Document
@@ -33,7 +34,6 @@ from gridward.studies.switching.search import Search
 from gridward.studies.three_dispatches import ThreeDispatches
 
 # A smaller change of output is the solver's tolerance, or the losses following another unit.
-_LEAST_MOVE_MW = 0.05
 # A unit holds reserve for an attack if a MW more of its ceiling would keep this many MW.
 _RELIED_ON = 0.02
 
@@ -199,7 +199,9 @@ def security_part(secure: SecureDispatch, traditional: Dispatch) -> SecurityPart
 def _moves(traditional: Dispatch, secure: Dispatch) -> list[MoveRow]:
     grid, before, after = secure.state.grid, traditional.state.p_mw, secure.state.p_mw
     size = np.abs(after - before)
-    at = np.argsort(-size, kind="stable")[: (size >= _LEAST_MOVE_MW).sum()]
+    at = np.argsort(-size, kind="stable")[
+        : (size >= noticeable_mw(secure.state.consumption_mw.sum())).sum()
+    ]
     columns = {
         "generator": grid.generators.row[at],
         "bus": grid.generator_buses[at],
@@ -242,7 +244,7 @@ def _reserves(secure: SecureDispatch) -> list[ReserveRow]:
         if one.harm.loss is not None:
             used = one.harm.loss.p_mw - state.p_mw
             holds = (cuts.relied_on(one.attack.contingency, state) > _RELIED_ON) & (
-                used >= _LEAST_MOVE_MW
+                used >= noticeable_mw(state.consumption_mw.sum())
             )
             found += [
                 ReserveRow(

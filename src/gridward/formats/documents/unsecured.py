@@ -2,12 +2,13 @@
 
 from typing import Literal, TypedDict
 
+from gridward.base.wording import decimals_for
 from gridward.formats.documents.risk import patch_words
 from gridward.grid.contingency import Contingency
 from gridward.grid.model import Grid
 from gridward.grid.outages.outcome import Outcome
 from gridward.harm.attacks import Attack, AttackKind
-from gridward.studies.secure_dispatch import NEGLIGIBLE_MW, SecureDispatch
+from gridward.studies.secure_dispatch import SecureDispatch
 
 
 class Violation(TypedDict):
@@ -75,7 +76,10 @@ def unsecured_rows(secure: SecureDispatch) -> list[UnsecuredRow]:
         if (mw := one.harm.avoidable_mw) is None:
             rows.append(row(one.attack, "its solve failed") | {"reason": "not_checked"})
         else:
-            rows.append(row(one.attack, f"{mw:,.1f} MW is avoidable") | {"avoidable_mw": mw})
+            rows.append(
+                row(one.attack, f"{mw:,.{decimals_for(mw)}f} MW is avoidable")
+                | {"avoidable_mw": mw}
+            )
     for plant, dip in secure.out_of_band.items():
         found = row(Attack("plant", plant, 1.0), f"the frequency falls by about {dip:.3f} Hz")
         rows.append(found | {"kind": "frequency", "dip_hz": dip})
@@ -104,7 +108,7 @@ def unavoidable_rows(secure: SecureDispatch) -> list[UnavoidableRow]:
             "patch": patch_words(one),
         }
         for one in secure.verdict.attacks
-        if (mw := one.harm.unavoidable_mw or 0.0) > NEGLIGIBLE_MW
+        if (mw := one.harm.unavoidable_mw or 0.0) > secure.verdict.negligible_mw
     ]
 
 

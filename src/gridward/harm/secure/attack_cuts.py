@@ -14,6 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridward.base.arrays import Bools, Floats
+from gridward.base.wording import noticeable_mw
 from gridward.dispatch.model import Model
 from gridward.dispatch.problem import Solution
 from gridward.dispatch.result import Dispatch
@@ -23,9 +24,10 @@ from gridward.grid.state import State
 from gridward.harm.assessment import Assessor, Harm
 from gridward.harm.attacks import Attack
 from gridward.harm.secure.rounds import Demand, Requirement
+from gridward.harm.shedding import RESOLUTION_MW
 
-# The cuts must tell an attack's avoidable loss to within this, plus a part of what they leave.
-_TOLERANCE_MW, _PART_OF_LEFT = 0.01, 0.002
+# The cuts must tell an attack's avoidable loss to within the resolution, plus this part of it.
+_PART_OF_LEFT = 0.002
 _LEAST_SLOPE = 1e-5
 # No attack counts for less than this part of the likeliest, or it would yield to ordinary costs.
 _LEAST_WEIGHT = 0.01
@@ -33,7 +35,13 @@ _LEAST_WEIGHT = 0.01
 
 def resolution_mw(grid: Grid) -> float:
     """On a large grid, two solves of one attack differ by up to a millionth of the load."""
-    return max(_TOLERANCE_MW, 1e-6 * float(grid.buses.load_mw.clip(min=0).sum()))
+    load_mw = float(grid.buses.load_mw.clip(min=0).sum())
+    return max(noticeable_mw(load_mw) / 5, 3 * RESOLUTION_MW, 1e-6 * load_mw)
+
+
+def negligible_mw(grid: Grid) -> float:
+    """An attack that leaves no more than this avoidable is withstood."""
+    return max(noticeable_mw(grid.buses.load_mw.clip(min=0).sum()), 1.5 * resolution_mw(grid))
 
 
 @dataclass(eq=False)

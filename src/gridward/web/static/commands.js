@@ -15,10 +15,7 @@ export function listenForCommands(link, shownStatus) {
   on("dispatch", "click", () => call("POST", "/api/dispatch"));
   on("compare", "click", startComparison);
   on("reset", "click", () => call("DELETE", "/api/settings"));
-  on("restore", "click", async () => {
-    const { warnings } = await call("POST", "/api/study/restore");
-    notify(warnings.filter((line) => line.startsWith("Not restored")).join(" "), true);
-  });
+  on("restore", "click", () => call("POST", "/api/study/restore"));
   on("download-report", "click", downloadReport);
   on("save-study", "click", async () => {
     const { path, warnings } = await call("POST", "/api/study");

@@ -64,6 +64,8 @@ function onNews(news, { afterAction, isSettled }) {
   byId("attack-outdated").hidden = !attack || attack.dispatch === status.dispatch;
   if (news.network) grid.setNetwork(news.network.columns);
   if (news.cyber) {
+    byId("compromised").textContent = news.cyber.compromise;
+    byId("compromised").hidden = !news.cyber.compromise;
     grid.setCyber(news.cyber.columns);
     showDevices(deviceTable, grid.cyber.devices, editors.device);
   }

@@ -34,7 +34,7 @@ export function showStatus(status) {
     byId("accept"),
     status.accepted ? `Dispatch ${dispatch} accepted` : `Accept dispatch ${dispatch ?? ""}`,
   );
-  showSavedChoices(settings && status.saved_choices);
+  showSavedChoices(settings && status.saved_choices, status.not_restored);
   enable({
     dispatch: settings,
     "save-study": settings,
@@ -60,7 +60,7 @@ export function notify(message, isProblem = false) {
   fill(byId("notice"), message && element("p", { className }, element("span", {}, message), close));
 }
 
-function showSavedChoices(choices) {
+function showSavedChoices(choices, refusals) {
   byId("saved").hidden = !choices;
   const { devices = {}, generators = {}, weights, ...others } = choices ?? {};
   const lines = [
@@ -70,6 +70,7 @@ function showSavedChoices(choices) {
     ...Object.entries(generators).map(([row, { action }]) => `Generator ${row}: ${action}`),
     ...Object.entries(others).map(([name, value]) => `${name}: ${value}`),
     ...(weights ? ["Other weights"] : []),
+    ...refusals.map((reason) => `Not restored: ${reason}`),
   ];
   fill(
     byId("saved-choices"),
