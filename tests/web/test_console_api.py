@@ -338,7 +338,9 @@ def test_a_save_keeps_the_study_of_an_earlier_console(serving, study, tmp_path, 
     (out / "console-study.toml").write_bytes(earlier)
     (out / "console-study-1.toml").write_text("older")
     with serving(study) as client:
-        assert client.get("/api/status").json()["saved_choices"] is None
+        status = client.get("/api/status").json()
+        assert status["saved_choices"] is None
+        assert b"torn" not in earlier or "console-study.toml" in status["not_restored"][0]
         assert "console-study-2.toml" in client.post("/api/study").json()["warnings"][0]
         change(client, rho=0.3)
         assert client.post("/api/study").json()["warnings"] == []

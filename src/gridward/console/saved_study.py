@@ -6,7 +6,7 @@ from itertools import count
 from pathlib import Path
 
 from gridward.api.source import OpenStudy
-from gridward.base.errors import InputError
+from gridward.base.errors import InputError, raise_faults
 from gridward.console.choices import Singles, singles_in
 from gridward.console.state import AppliedChoices
 from gridward.formats.study.study_file import read_study_file, study_file_text
@@ -29,6 +29,7 @@ class SavedStudy:
         self._start = self._start_in_file() or {
             key: value for key, value in now.items() if value != "compromised"
         }
+        self.not_restored: list[str] = []  # why the file, or some of its choices, cannot be used
         self._waiting = self._choices_in_file(opened)
 
     def offer(self, present: StudySettings) -> Singles:
@@ -41,8 +42,10 @@ class SavedStudy:
             and (value == "compromised" or now.get(key) == self._start.get(key))
         }
 
-    def keep_on_offer(self, choices: Singles) -> None:
-        self._waiting = choices
+    def take_up_all_but(self, refused: Singles) -> None:
+        """`refused` has the reason for each choice that stays on offer."""
+        self._waiting = {key: self._waiting[key] for key in refused}
+        self.not_restored = list(refused.values())
 
     def save(self, scored: AppliedChoices) -> Path | None:
         """Returns where the study that was there has moved, unless it was this console's own."""
@@ -58,7 +61,8 @@ class SavedStudy:
             except OSError as error:
                 raise unwritable(kept, error) from error
         write_atomically(self.path, text)
-        self._own_text, self._waiting = self._stored(), {}
+        self._own_text = self._stored()
+        self.take_up_all_but({})
         return kept
 
     def _stored(self) -> bytes | None:
@@ -69,14 +73,20 @@ class SavedStudy:
 
     def _choices_in_file(self, opened: OpenStudy) -> Singles:
         """A file of another case, or a damaged one, is not offered. It is still never lost."""
-        case = opened.files.case
-        with suppress(InputError):
+        if not self.path.is_file():
+            return {}
+        try:
             saved, faults = read_study_file(self.path)
-            if not faults and case and saved.case and saved.case.resolve() == case.resolve():
-                wanted, now = singles_in(saved.settings), singles_in(opened.files.settings)
-                wanted = dict.fromkeys(now) | wanted
-                return {key: value for key, value in wanted.items() if value != now.get(key)}
-        return {}
+            raise_faults(faults)
+        except InputError as error:
+            self.not_restored = [str(error.faults[0])]
+            return {}
+        case = opened.files.case
+        if not (case and saved.case and saved.case.resolve() == case.resolve()):
+            return {}
+        now = singles_in(opened.files.settings)
+        wanted = dict.fromkeys(now) | singles_in(saved.settings)
+        return {key: value for key, value in wanted.items() if value != now.get(key)}
 
     def _start_in_file(self) -> Singles | None:
         for line in (self._stored() or b"").splitlines():

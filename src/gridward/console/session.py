@@ -76,7 +76,6 @@ class Console:
         has_case = self._follower.opened.files.case is not None
         self._is_in_files = has_case and not isinstance(inputs.get("factors"), Mapping)
         self.saved = SavedStudy(self.folder, self._follower.opened)
-        self.not_restored: list[str] = []
         self._changed, self._closed, self._look_again = Condition(), Event(), Event()
         self._jobs: dict[str, Callable[[], None]] = {}  # waiting; a later one replaces its like
         self._following, self._working = _Activity("Starting"), _Activity()
@@ -166,14 +165,12 @@ class Console:
     def restore_study(self) -> None:
         """Take up the choices that an earlier console saved, and dispatch with them.
 
-        Those that no longer fit the input files stay on offer, and `not_restored` says why.
+        Those that no longer fit the input files stay on offer, with the reason.
         """
         with self._changed:
             if not (offer := self.saved_choices(self.scored())):
                 raise NotNowError("No saved study is on offer.")
-            refused = self._choose_what_fits(offer)
-            self.saved.keep_on_offer({key: offer[key] for key in refused})
-            self.not_restored = list(refused.values())
+            self.saved.take_up_all_but(self._choose_what_fits(offer))
         self.start_dispatch()
 
     def _choose_what_fits(self, singles: Singles) -> Singles:

@@ -45,7 +45,9 @@ class Status(BaseModel):
     saved_choices: dict[str, Any] | None = Field(
         description="What an earlier console saved for this case, until it is restored."
     )
-    not_restored: list[str] = Field(description="Why the last restore left some of those out.")
+    not_restored: list[str] = Field(
+        description="Why the saved study, or a part of it, is not in use."
+    )
     stale_reasons: list[str] = Field(description="Why the newest input files are not in use.")
     failure: str | None = Field(description="Why the last dispatch or attack gave no result.")
     warnings: list[str]
@@ -85,7 +87,7 @@ def status_of(console: Console, state: ConsoleState, busy: str | None) -> Status
         doubts=state.doubts,
         accepted=state.acceptance is not None,
         saved_choices=offer.model_dump(mode="json", exclude_defaults=True) or None,
-        not_restored=console.not_restored,
+        not_restored=console.saved.not_restored,
         stale_reasons=list(state.stale_reasons),
         failure=state.failure,
         warnings=state.warnings,

@@ -14,8 +14,8 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from gridward.base.arrays import Floats
-from gridward.base.kernels import allocating_kernel, inner_vector_kernel, kernel, vector_kernel
+from gridward.base.arrays import Floats, Ints
+from gridward.base.kernels import inner_vector_kernel, kernel, vector_kernel
 
 # Unsigned, which spares every access in a kernel the test for a negative index.
 Indices: TypeAlias = NDArray[np.uint32]
@@ -66,36 +66,48 @@ def _reset(values: Floats, size: int, used: Indices, diagonal: Floats) -> None:
         values[4 * used[at] + (used[at] & 3)] = diagonal[at]
 
 
-@allocating_kernel
 def _pattern(count: int, rows: Indices, columns: Indices) -> tuple[Indices, Indices]:
-    """L's blocks by column. Row i has those on the elimination tree's paths from its links to i."""
-    last_link, earlier_link = np.full(count, -1, np.int64), np.empty(len(rows), np.int64)
+    """L's blocks by column: where each column starts, and the row of each block."""
+    starts, below = np.zeros(count + 1, np.uint32), np.zeros(0, np.uint32)
+    for counting in (True, False):
+        filled, links = np.zeros(count, np.uint32), np.empty(len(rows), np.int64)
+        _walk_tree(rows, columns, starts, below, filled, links, np.full((3, count), -1), counting)
+        if counting:
+            starts[1:] = np.cumsum(filled)
+            below = np.zeros(starts[-1], np.uint32)
+    return starts, below
+
+
+@kernel
+def _walk_tree(
+    rows: Indices,
+    columns: Indices,
+    starts: Indices,
+    below: Indices,
+    filled: Indices,
+    earlier_link: Ints,
+    by_node: Ints,
+    counting: bool,
+) -> None:
+    """Row i of L has the blocks on the elimination tree's paths from its links to i."""
+    last_link, parent, seen = by_node[0], by_node[1], by_node[2]
     for link in range(len(rows)):
         if rows[link] >> 2 != columns[link] >> 2:
             row = max(rows[link], columns[link]) >> 2
             earlier_link[link], last_link[row] = last_link[row], link
-    starts, below = np.zeros(count + 1, np.uint32), np.zeros(0, np.uint32)
-    for counting in (True, False):
-        parent, seen = np.full(count, -1, np.int64), np.full(count, -1, np.int64)
-        filled = np.zeros(count, np.uint32)
-        for row in range(count):
-            link = last_link[row]
-            while link >= 0:
-                node: Any = np.int64(min(rows[link], columns[link]) >> 2)
-                link = earlier_link[link]
-                while node != row and seen[node] != row:
-                    if not counting:
-                        below[starts[node] + filled[node]] = row
-                    filled[node] += 1
-                    seen[node] = row
-                    if parent[node] < 0:
-                        parent[node] = row
-                    node = parent[node]
-        if counting:
-            for node in range(count):
-                starts[node + 1] = starts[node] + filled[node]
-            below = np.zeros(starts[count], np.uint32)
-    return starts, below
+    for row in range(len(filled)):
+        link = last_link[row]
+        while link >= 0:
+            node: Any = np.int64(min(rows[link], columns[link]) >> 2)
+            link = earlier_link[link]
+            while node != row and seen[node] != row:
+                if not counting:
+                    below[starts[node] + filled[node]] = row
+                filled[node] += 1
+                seen[node] = row
+                if parent[node] < 0:
+                    parent[node] = row
+                node = parent[node]
 
 
 @kernel

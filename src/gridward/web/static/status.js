@@ -61,7 +61,8 @@ export function notify(message, isProblem = false) {
 }
 
 function showSavedChoices(choices, refusals) {
-  byId("saved").hidden = !choices;
+  byId("saved").hidden = !choices && refusals.length === 0;
+  byId("restore").hidden = !choices;
   const { devices = {}, generators = {}, weights, ...others } = choices ?? {};
   const lines = [
     ...Object.entries(devices)
