@@ -60,6 +60,14 @@ def test_a_compromised_centre_leads_with_all_that_it_can_open_at_once():
     assert risk_cause(risk).attack["name"] == "coordinated scada"
 
 
+def test_a_compromised_device_is_restored_and_not_only_patched():
+    risk = gridward.risk("rts24-scada", settings={"attacker.compromised": ["rtu-16"]}).document
+    assert risk_cause(risk).attack["probability_basis"] == "compromised"
+    shared = [row for row in risk["attacks"] if row["name"] == "coordinated CVE-2099-0101"]
+    for document in (risk, risk | {"attacks": shared}):
+        assert "restore rtu-16" in risk_cause(document).sentences[-1]
+
+
 def test_an_attack_of_unknown_loss_is_not_passed_over_for_a_dearer_one(secured):
     document = deepcopy(secured)
     (row,) = (row for row in document["constrained"]["attacks"] if row["name"] == "plant 18")

@@ -173,3 +173,17 @@ def test_a_microgrid_is_secured_to_its_own_scale(cli, tmp_path, load_mw, is_warn
     assert found.moves["change_mw"].max() == pytest.approx(0.6 * load_mw, abs=0.002)
     assert any("counts as none" in warning for warning in found.warnings) == is_warned
     assert f"{1.2 * load_mw:.3f}" in cli("secure", str(case), "--cyber", str(inventory))[1]
+    assert gridward.frontier(case, cyber=inventory, by="risk").points["unsecured"].iloc[-1] == 0
+
+
+def test_a_controllable_load_counts_in_the_scale_of_a_microgrid(tmp_path):
+    case, inventory = tmp_path / "micro.m", tmp_path / "inventory.csv"
+    case.write_text(
+        """mpc.version = '2'; mpc.baseMVA = 1;
+        mpc.bus = [1 3 0 0 0 0 1 1 0 1 1 1.1 0.9; 2 2 0 0 0 0 1 1 0 1 1 1.1 0.9];
+        mpc.gen = [1 0 0 1 -1 1 1 1 0.14 0; 2 0 0 1 -1 1 1 1 0.14 0; 2 0 0 0 0 1 1 1 0 -0.07];
+        mpc.branch = [1 2 0 0.05 0 9 9 9 0 0 1 -360 360];
+        mpc.gencost = [2 0 0 2 10 0; 2 0 0 2 30 0; 2 0 0 2 100 0];"""
+    )
+    inventory.write_text("bus,device,cvss\n1,rtu,9.8\n")
+    assert gridward.secure(case, cyber=inventory, budget_percent=0.5).status == "partly_secured"

@@ -332,6 +332,26 @@ def test_an_older_mark_never_hides_a_newer_compromise(serving, study, news):
         assert (settings["attacker"]["compromised"], settings["score"]["rho"]) == (["=1+1"], 0.25)
 
 
+def test_the_operators_choices_outlast_what_the_study_file_takes_back(serving, study):
+    plain = study.read_text()
+    override = '[[policy.overrides]]\nbus = 16\nid = "1"\naction = "keep"\n'
+    add_to(study, f'{override}[attacker]\ncompromised = ["{SCRIPT}"]\n')
+    with serving(study) as first:
+        marks = {SCRIPT: "patched", "=1+1": "compromised"}
+        change(first, devices=marks, generators={"7": {"action": "policy"}})
+        for number, taken in ((2, f'"{SCRIPT}", "=1+1"'), (3, "")):
+            write_atomically(study, f"{plain}{override}[attacker]\ncompromised = [{taken}]\n")
+            status = first.status_when(lambda now, number=number: now["dispatch"] >= number)
+            assert status["settings"]["attacker"]["compromised"] == ["=1+1"]
+            if number == 2:
+                first.post("/api/study")
+    with serving(study) as second:
+        assert saved_choices(second) == {
+            "devices": marks,
+            "generators": {"7": {"action": "policy"}},
+        }
+
+
 @pytest.mark.parametrize("earlier", [b'version = 1\ncase = "another.m"\n', b"\xff torn = ["])
 def test_a_save_keeps_the_study_of_an_earlier_console(serving, study, tmp_path, earlier):
     (out := tmp_path / "out").mkdir()

@@ -65,8 +65,13 @@ class Choices(Request):
                 values.setdefault(name, {})[key] = value or _UNDONE[name]
         return cls.model_validate(values)
 
-    def without_marks(self, devices: Collection[str]) -> "Choices":
-        kept = {name: mark for name, mark in self.devices.items() if name not in devices}
+    def yielding_to(self, compromised: Collection[str]) -> "Choices":
+        """Without the marks that would hide these compromises."""
+        kept = {
+            name: mark
+            for name, mark in self.devices.items()
+            if name not in compromised or mark == "compromised"
+        }
         return self.model_copy(update={"devices": kept})
 
     def followed_by(self, later: "Choices") -> "Choices":
@@ -121,7 +126,7 @@ class Choices(Request):
         }
 
 
-def singles_in(settings: StudySettings) -> Singles:
+def singles_in(settings: StudySettings, grid: Grid) -> Singles:
     """What the settings hold, as far as the console has controls."""
     policy, attacker, budget = settings.policy, settings.attacker, settings.secure.budget_percent
     return {
@@ -133,8 +138,10 @@ def singles_in(settings: StudySettings) -> Singles:
         **{("devices", name): "patched" for name in attacker.patched},
         **{("devices", name): "compromised" for name in attacker.compromised},
         **{
-            ("generators", one.generator): {"action": one.action, "cap_mw": one.cap_mw}
+            ("generators", row): {"action": one.action, "cap_mw": one.cap_mw}
             for one in policy.overrides
-            if one.generator is not None
+            if one.is_for_one_unit
+            for row in grid.generators.row[named_units(grid, one)].tolist() or [one.generator]
+            if row is not None
         },
     }

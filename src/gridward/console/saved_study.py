@@ -11,7 +11,7 @@ from gridward.console.choices import Singles, singles_in
 from gridward.console.state import AppliedChoices
 from gridward.formats.study.study_file import read_study_file, study_file_text
 from gridward.formats.writers.output import unwritable, write_atomically
-from gridward.studies.settings import StudySettings
+from gridward.studies.study import Study
 
 STUDY_NAME = "console-study.toml"
 _START = "# Before the operator's choices, the input files had: "
@@ -24,7 +24,7 @@ class SavedStudy:
         self._is_source = any(self.path == Path(one["path"]).resolve() for one in opened.inputs)
         if self._is_source:
             self._own_text = self._stored()
-        now = singles_in(opened.files.settings)
+        now = singles_in(opened.files.settings, opened.study.grid)
         # What the input files held at the save. A study of the first release does not say.
         self._start = self._start_in_file() or {
             key: value for key, value in now.items() if value != "compromised"
@@ -32,15 +32,15 @@ class SavedStudy:
         self.not_restored: list[str] = []  # why the file, or some of its choices, cannot be used
         self._waiting = self._choices_in_file(opened)
 
-    def offer(self, present: StudySettings) -> Singles:
-        """Only a mark of compromise may undo what a file or the operator has changed since."""
-        now = singles_in(present) if self._waiting else {}
-        return {
-            key: value
-            for key, value in self._waiting.items()
-            if value != now.get(key)
-            and (value == "compromised" or now.get(key) == self._start.get(key))
-        }
+    def offer(self, present: Study) -> Singles:
+        """Only a mark of compromise may undo what a file or the operator has set since."""
+        now, offered = singles_in(present.settings, present.grid) if self._waiting else {}, {}
+        for key, value in self._waiting.items():
+            start = self._start.get(key)
+            is_operators = value != start and now.get(key) in (None, start)
+            if value != now.get(key) and (is_operators or value == "compromised"):
+                offered[key] = value
+        return offered
 
     def take_up_all_but(self, refused: Singles) -> None:
         """`refused` has the reason for each choice that stays on offer."""
@@ -49,7 +49,11 @@ class SavedStudy:
 
     def save(self, scored: AppliedChoices) -> Path | None:
         """Returns where the study that was there has moved, unless it was this console's own."""
-        start = self._start if self._is_source else singles_in(scored.read.files.settings)
+        start = (
+            self._start
+            if self._is_source
+            else singles_in(scored.read.files.settings, scored.read.study.grid)
+        )
         text = study_file_text(scored.opened.files, self.path.parent)
         text += f"\n{_START}{json.dumps(list(start.items()))}\n"
         stored, kept = self._stored(), None
@@ -84,8 +88,8 @@ class SavedStudy:
         case = opened.files.case
         if not (case and saved.case and saved.case.resolve() == case.resolve()):
             return {}
-        now = singles_in(opened.files.settings)
-        wanted = dict.fromkeys(now) | singles_in(saved.settings)
+        now = singles_in(opened.files.settings, opened.study.grid)
+        wanted = dict.fromkeys(now) | singles_in(saved.settings, opened.study.grid)
         return {key: value for key, value in wanted.items() if value != now.get(key)}
 
     def _start_in_file(self) -> Singles | None:

@@ -160,7 +160,7 @@ class Console:
             return self.saved.save(self.scored())
 
     def saved_choices(self, scored: AppliedChoices | None) -> Singles:
-        return self.saved.offer((scored.opened if scored else self._follower.opened).study.settings)
+        return self.saved.offer((scored.opened if scored else self._follower.opened).study)
 
     def restore_study(self) -> None:
         """Take up the choices that an earlier console saved, and dispatch with them.
@@ -297,7 +297,7 @@ class Console:
 def _after_news(old: AppliedChoices, read: OpenStudy) -> Choices:
     """An older mark must not hide a compromise that the study file has just got."""
     before, after = (set(one.files.settings.attacker.compromised) for one in (old.read, read))
-    return old.choices.without_marks(after - before)
+    return old.choices.yielding_to(after - before)
 
 
 def _measured_as(new: OpenStudy, old: OpenStudy) -> OpenStudy:

@@ -70,6 +70,14 @@ class Grid:
     def __post_init__(self) -> None:
         raise_faults(find_faults(self))
 
+    @property
+    def most_load_mw(self) -> float:
+        """The fixed loads, and the most that the controllable ones can take."""
+        units = self.generators
+        is_load = units.in_service & (units.kind == UnitKind.CONTROLLABLE_LOAD)
+        most = -units.p_min_mw[is_load]
+        return float(self.buses.load_mw.clip(min=0).sum() + most[np.isfinite(most)].sum())
+
     @cached_property
     def position_of(self) -> dict[int, int]:
         """Bus number → position, for every energised bus that the user knows, in their order."""

@@ -150,4 +150,4 @@ def _figure(row: Document) -> str:
 def _cascade_figure(row: Document) -> str:
     lost = row["cascade_mw"]
     figure = "Loss unknown" if lost is None else f"{megawatts(lost)} MW lost"
-    return f"{figure} if nobody acts, and no frequency or voltage relay trips"
+    return f"{figure} if nobody acts, leaving out frequency and voltage relays"

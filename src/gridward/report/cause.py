@@ -68,7 +68,8 @@ def risk_cause(risk: Document) -> Cause:
 
     def urgency(row: Document) -> tuple[int, bool, float]:
         foothold = ways.foothold_for(row) if row["credible"] else None
-        standing = 1 + (foothold == row["device"]) if foothold else -(row["kind"] == "coordinated")
+        is_direct = row["probability_basis"] == "compromised"
+        standing = 1 + is_direct if foothold else -(row["kind"] == "coordinated")
         return standing, row["credible"] and row["failed"], row["risk_mw"] or 0
 
     worst = max(risk["attacks"], key=urgency)
@@ -98,7 +99,7 @@ def cap_cause(run: Document) -> Cause | None:
     at_stake = f"{megawatts(abs(action['traditional_mw']))} MW at bus {action['bus']}"
     if device["compromised"]:
         way_in = f"{name} is compromised, and can reach {at_stake}."
-        return Cause([way_in, _cure(None, name, f"restore {name}")], [action["bus"]])
+        return Cause([way_in, _cure(None, f"restore {name}")], [action["bus"]])
     if not flaw:
         patch = f"protect {name}"
     elif flaw["fix"] == "none":
@@ -107,7 +108,7 @@ def cap_cause(run: Document) -> Cause | None:
         patch = f"patch {flaw['cve'] or 'the flaw'} on {name}"
     chance = next(bus["probability"] for bus in run["cyber"]["buses"] if bus["bus"] == path["bus"])
     way_in = f"{_an_attacker(foothold, chance)} reach {at_stake}, most likely by {_taking(device)}."
-    return Cause([way_in, _cure(foothold, name, patch)], [action["bus"]])
+    return Cause([way_in, _cure(foothold, patch)], [action["bus"]])
 
 
 def attacks_side_by_side(document: Document, keys: list[str]) -> list[list[Document]]:
@@ -187,13 +188,14 @@ def _taking(device: Document) -> str:
 
 
 def _cure_for(ways: _Ways, attack: Document) -> list[str]:
-    device = attack["device"]
-    return [] if device is None else [_cure(ways.foothold_for(attack), device, attack["patch"])]
+    if attack["device"] is None:
+        return []
+    is_restored = attack["probability_basis"] == "compromised"  # its patch says so already
+    return [_cure(None if is_restored else ways.foothold_for(attack), attack["patch"])]
 
 
-def _cure(foothold: str | None, device: str, patch: str) -> str:
-    restore = f"restore {foothold}, and " if foothold not in (None, device) else ""
-    return f"To close this way in, {restore}{patch}."
+def _cure(foothold: str | None, patch: str) -> str:
+    return f"To close this way in, {f'restore {foothold}, and ' if foothold else ''}{patch}."
 
 
 def _lost(attack: Document) -> str:

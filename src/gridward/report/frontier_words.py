@@ -1,6 +1,6 @@
 """A frontier in words, for the page and the terminal."""
 
-from gridward.base.wording import counted, traditional_name
+from gridward.base.wording import counted, decimals_for, traditional_name
 from gridward.formats.documents.records import Document
 from gridward.report.security_words import NumberFormat
 
@@ -8,10 +8,11 @@ from gridward.report.security_words import NumberFormat
 def standing(point: Document, number: NumberFormat, decimals: int = 2) -> str:
     """The figure that the frontier traces."""
     if "unsecured" not in point:
-        return f"{number(point['exposed_mw'], decimals)} MW exposed"
+        exposed = point["exposed_mw"]
+        return f"{number(exposed, decimals_for(exposed, decimals))} MW exposed"
     if (mw := point.get("expected_avoidable_mw")) is None:
         return "an unknown loss"
-    return f"{number(mw, decimals)} MW expected avoidable"
+    return f"{number(mw, decimals_for(mw, decimals))} MW expected avoidable"
 
 
 def meaning(frontier: Document) -> str:

@@ -10,6 +10,7 @@ from itertools import pairwise
 import numpy as np
 
 from gridward.base import progress
+from gridward.base.wording import noticeable_mw
 from gridward.dispatch.budget import cost_ceiling
 from gridward.dispatch.result import Dispatch
 from gridward.harm.secure.attack_cuts import negligible_mw
@@ -23,7 +24,6 @@ from gridward.studies.study import Study
 
 # The system's figure solves every attack at every point, so its time grows with the size squared.
 MOST_BUSES_FOR_RISK = 150
-_SAME_MW = 0.01
 _MOST_STEPS_TO_RULE = 8
 
 
@@ -32,6 +32,11 @@ class RiskPoint(Point):
     expected_avoidable_mw: float | None  # None if a solve failed
     avoidable_mw: float | None
     unsecured: int  # attacks, outages and frequency dips
+
+    @property
+    def noise_mw(self) -> float:
+        """Two figures that differ by less are the same."""
+        return noticeable_mw(self.dispatch.state.grid.most_load_mw) / 5
 
     @property
     def mw(self) -> float:
@@ -131,7 +136,9 @@ class _Curve:
 
     def within(self, mw: float) -> RiskPoint | None:
         """The cheapest dispatch found that risks at most this, by chords of the convex curve."""
-        at = next((n for n, point in enumerate(self.points) if point.mw <= mw + _SAME_MW), None)
+        at = next(
+            (n for n, point in enumerate(self.points) if point.mw <= mw + point.noise_mw), None
+        )
         if at is None or np.isinf(mw):
             return None
         below, above = self.points[max(at - 1, 0)], self.points[at]
@@ -144,7 +151,7 @@ class _Curve:
                 break
             part = (below.mw - mw) / (below.mw - above.mw)
             found = self._for(below.cost + part * (above.cost - below.cost))
-            below, above = (below, found) if found.mw <= mw + _SAME_MW else (found, above)
+            below, above = (below, found) if found.mw <= mw + found.noise_mw else (found, above)
         return above
 
     def afforded(self, cost: float) -> RiskPoint:
@@ -159,7 +166,9 @@ class _Curve:
         """Those that better every cheaper one. The first always stays, as the yardstick."""
         kept, others = self.points[:1], dict.fromkeys([*self.points[1:], *found])
         for point in sorted(others, key=lambda point: point.cost):
-            if all(point.mw < one.mw - _SAME_MW or point.unsecured < one.unsecured for one in kept):
+            if all(
+                point.mw < one.mw - one.noise_mw or point.unsecured < one.unsecured for one in kept
+            ):
                 kept.append(point)
         self.points = kept
 
@@ -171,6 +180,6 @@ class _Curve:
 
     def _length(self, left: RiskPoint, right: RiskPoint) -> float:
         first, last = self.points[0], self.points[-1]
-        fall = (left.mw - right.mw) / max(first.mw - last.mw, _SAME_MW)
+        fall = (left.mw - right.mw) / max(first.mw - last.mw, last.noise_mw)
         rise = (right.cost - left.cost) / (last.cost - first.cost or 1.0)
         return float(np.hypot(fall if np.isfinite(fall) else 0.0, rise))

@@ -211,7 +211,7 @@ def demand_notes(demands: Demands) -> list[str]:
             "nothing to secure against. That is not the same as safe: see 'gridward risk'."
         )
     grid = demands.study.grid
-    load_mw, unseen_mw = grid.buses.load_mw.clip(min=0).sum(), negligible_mw(grid)
+    load_mw, unseen_mw = grid.most_load_mw, negligible_mw(grid)
     if demands.attacks and 0 < _MOST_UNSEEN * load_mw < unseen_mw:
         notes.append(
             f"An avoidable loss of up to {1000 * unseen_mw:.1f} kW counts as none, and that is "

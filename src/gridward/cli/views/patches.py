@@ -3,7 +3,7 @@
 from typing import Any
 
 from gridward.base.wording import cost_unit, counted, listing, named_buses
-from gridward.cli.terminal import number, say, table
+from gridward.cli.terminal import megawatts, number, say, table
 from gridward.cli.views.devices import show_compromise, show_statuses
 from gridward.cli.views.findings import vulnerability_name
 
@@ -20,7 +20,7 @@ _MORE_HOLES = {
 def show_patches(document: dict[str, Any]) -> None:
     steps, before, after = document["patches"], document["before"], document["after"]
     key, state, what = _MEASURES[document.get("by", "exposure")]
-    exposed = f"{document['case']}: {number(before[key])} MW {state}"
+    exposed = f"{document['case']}: {megawatts(before[key])} MW {state}"
     show_compromise(document)
     if not steps:
         say(f"{exposed}. No patch of a known vulnerability would lower that.", "bold")
@@ -28,7 +28,7 @@ def show_patches(document: dict[str, Any]) -> None:
         if before.get("secured") is False:
             say("The dispatch is only partly secured.", "bold red")
         return
-    say(f"{exposed}, {number(after[key])} after {counted(len(steps), 'step')}.", "bold")
+    say(f"{exposed}, {megawatts(after[key])} after {counted(len(steps), 'step')}.", "bold")
     show_statuses(document["device_status"])
     say()
     has_versions = any(step["version"] for step in steps)

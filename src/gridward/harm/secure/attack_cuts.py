@@ -35,13 +35,13 @@ _LEAST_WEIGHT = 0.01
 
 def resolution_mw(grid: Grid) -> float:
     """On a large grid, two solves of one attack differ by up to a millionth of the load."""
-    load_mw = float(grid.buses.load_mw.clip(min=0).sum())
+    load_mw = grid.most_load_mw
     return max(noticeable_mw(load_mw) / 5, 3 * RESOLUTION_MW, 1e-6 * load_mw)
 
 
 def negligible_mw(grid: Grid) -> float:
     """An attack that leaves no more than this avoidable is withstood."""
-    return max(noticeable_mw(grid.buses.load_mw.clip(min=0).sum()), 1.5 * resolution_mw(grid))
+    return max(noticeable_mw(grid.most_load_mw), 1.5 * resolution_mw(grid))
 
 
 @dataclass(eq=False)
