@@ -30,7 +30,7 @@ class SavedStudy:
             key: value for key, value in now.items() if value != "compromised"
         }
         self.not_restored: list[str] = []  # why the file, or some of its choices, cannot be used
-        self._waiting = self._choices_in_file(opened)
+        self._waiting = self._choices_in_file(opened, now)
 
     def offer(self, present: Study) -> Singles:
         """Only a mark of compromise may undo what a file or the operator has set since."""
@@ -75,7 +75,7 @@ class SavedStudy:
         except OSError as error:
             raise unwritable(self.path, error) from error
 
-    def _choices_in_file(self, opened: OpenStudy) -> Singles:
+    def _choices_in_file(self, opened: OpenStudy, now: Singles) -> Singles:
         """A file of another case, or a damaged one, is not offered. It is still never lost."""
         if not self.path.is_file():
             return {}
@@ -88,7 +88,6 @@ class SavedStudy:
         case = opened.files.case
         if not (case and saved.case and saved.case.resolve() == case.resolve()):
             return {}
-        now = singles_in(opened.files.settings, opened.study.grid)
         wanted = dict.fromkeys(now) | singles_in(saved.settings, opened.study.grid)
         return {key: value for key, value in wanted.items() if value != now.get(key)}
 

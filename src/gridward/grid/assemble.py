@@ -30,33 +30,38 @@ def assemble(whole: Grid, bus_in_service: Bools | None = None) -> Grid:
 def part_of(grid: Grid, keep: Bools) -> Grid:
     """The grid of the chosen buses. A DC line that loses one end loses the other too."""
     position = np.cumsum(keep) - 1
-    units, dc_lines = grid.generators, grid.dc_lines
-    keep_unit = keep[units.bus]
-    keep_dc = keep_unit[dc_lines.from_terminal] & keep_unit[dc_lines.to_terminal]
-    keep_unit[dc_lines.from_terminal[~keep_dc]] = keep_unit[dc_lines.to_terminal[~keep_dc]] = False
-    unit_position, kept_units = np.cumsum(keep_unit) - 1, np.flatnonzero(keep_unit)
-
-    units, dc_lines = units.take(keep_unit), dc_lines.take(keep_dc)
+    grid = with_only_units(grid, keep[grid.generators.bus])
     lines = grid.branches.take(keep[grid.branches.from_bus] & keep[grid.branches.to_bus])
-    sides = grid.capability.take(keep_unit[grid.capability.generator])
     gone = grid.buses.take(~keep & ~grid.buses.is_auxiliary)
     lost, names = set(gone.number.tolist()), zip(gone.number.tolist(), gone.name, strict=True)
     lost |= {alias for alias, bus in grid.aliases.items() if bus in lost}
     return grid.unchecked(
         buses=grid.buses.take(keep),
-        generators=units.changed(bus=position[units.bus]),
+        generators=grid.generators.changed(bus=position[grid.generators.bus]),
         branches=lines.changed(from_bus=position[lines.from_bus], to_bus=position[lines.to_bus]),
-        dc_lines=dc_lines.changed(
-            from_terminal=unit_position[dc_lines.from_terminal],
-            to_terminal=unit_position[dc_lines.to_terminal],
-        ),
-        capability=sides.changed(generator=unit_position[sides.generator]),
-        active_costs=grid.active_costs and grid.active_costs.take(kept_units),
-        reactive_costs=grid.reactive_costs and grid.reactive_costs.take(kept_units),
         aliases={alias: bus for alias, bus in grid.aliases.items() if alias not in lost},
         other_names={**grid.other_names, **{bus: name for bus, name in names if name}},
         dead_buses=(*grid.dead_buses, *sorted(lost)),
         snapshot=None,
+    )
+
+
+def with_only_units(grid: Grid, chosen: Bools) -> Grid:
+    """The grid of these units, with their costs and limits. DC terminals go in pairs."""
+    keep, dc_lines = chosen.copy(), grid.dc_lines
+    keep_dc = keep[dc_lines.from_terminal] & keep[dc_lines.to_terminal]
+    keep[dc_lines.from_terminal[~keep_dc]] = keep[dc_lines.to_terminal[~keep_dc]] = False
+    position, kept = np.cumsum(keep) - 1, np.flatnonzero(keep)
+    dc_lines, sides = dc_lines.take(keep_dc), grid.capability.take(keep[grid.capability.generator])
+    return grid.unchecked(
+        generators=grid.generators.take(keep),
+        dc_lines=dc_lines.changed(
+            from_terminal=position[dc_lines.from_terminal],
+            to_terminal=position[dc_lines.to_terminal],
+        ),
+        capability=sides.changed(generator=position[sides.generator]),
+        active_costs=grid.active_costs and grid.active_costs.take(kept),
+        reactive_costs=grid.reactive_costs and grid.reactive_costs.take(kept),
     )
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from gridward.base.arrays import Ints
 from gridward.base.wording import listing, named_buses
-from gridward.grid.assemble import slack_buses
+from gridward.grid.assemble import slack_buses, with_only_units
 from gridward.grid.elements import Branches, UnitKind
 from gridward.grid.model import Grid
 
@@ -91,18 +91,8 @@ def _without_sources(case: Grid, heads: Ints, has_transformer: bool, notes: list
             )
     # Across a bare tie, they would fight over one voltage with the grid's own units.
     tied = np.isin(units.bus, heads) & (units.kind != UnitKind.DC_TERMINAL) & (not has_transformer)
-    position, kept = np.cumsum(keep) - 1, np.flatnonzero(keep)
-    dc_lines, sides = case.dc_lines, case.capability.take(keep[case.capability.generator])
-    return case.unchecked(
-        generators=units.changed(regulates_voltage=units.regulates_voltage & ~tied).take(keep),
-        dc_lines=dc_lines.changed(
-            from_terminal=position[dc_lines.from_terminal],
-            to_terminal=position[dc_lines.to_terminal],
-        ),
-        capability=sides.changed(generator=position[sides.generator]),
-        active_costs=case.active_costs and case.active_costs.take(kept),
-        reactive_costs=case.reactive_costs and case.reactive_costs.take(kept),
-    )
+    units = units.changed(regulates_voltage=units.regulates_voltage & ~tied)
+    return with_only_units(case.unchecked(generators=units), keep)
 
 
 def _ties(

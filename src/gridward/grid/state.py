@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from gridward.base.arrays import Complexes, Floats, polar, read_only
+from gridward.base.wording import noticeable_mw
 from gridward.grid.admittance import branch_admittances, shunt_admittances
 from gridward.grid.elements import UnitKind
 from gridward.grid.model import Grid
@@ -68,6 +69,11 @@ class State:
         grid = self.grid
         controllable = np.where(grid.generators.kind == UnitKind.CONTROLLABLE_LOAD, -self.p_mw, 0.0)
         return grid.buses.load_mw.clip(min=0) + grid.sum_by_bus(controllable.clip(min=0))
+
+    @cached_property
+    def least_noticed_mw(self) -> float:
+        """The least move or loss worth telling of, at this load."""
+        return noticeable_mw(float(self.consumption_mw.sum()))
 
     def mismatch_pu(self) -> Complexes:
         """How far each bus is from the power-flow equations."""

@@ -6,7 +6,6 @@ from enum import StrEnum
 
 import numpy as np
 
-from gridward.base.wording import noticeable_mw
 from gridward.dispatch.budget import cost_scale
 from gridward.dispatch.policy import (
     Action,
@@ -118,7 +117,7 @@ def poor_value(run: ConstrainedRun) -> str | None:
     start, before = run.traditional.dispatch, run.traditional.scores.exposed_mw
     after, cost = run.constrained.scores.exposed_mw, run.constrained.dispatch.cost - start.cost
     added, removed = cost / (cost_scale(start) or np.inf), (before - after) / (before or np.inf)
-    exposes_more = after - before > noticeable_mw(start.state.consumption_mw.sum())
+    exposes_more = after - before > start.state.least_noticed_mw
     is_dear = added >= _MUCH and removed < min(_NEXT_TO_NOTHING, added / _OUT_OF_PROPORTION)
     if not (exposes_more or is_dear):
         return None

@@ -4,7 +4,6 @@ from typing import Any, Literal, NotRequired, TypedDict, cast
 
 import numpy as np
 
-from gridward.base.wording import noticeable_mw
 from gridward.dispatch.budget import cost_scale
 from gridward.dispatch.result import Aim
 from gridward.formats.documents.definition import Part, Table, definition, rows, with_warnings
@@ -174,9 +173,7 @@ def _answer(frontier: Frontier, point: Point | None, **question: float | None) -
         state.grid.sum_by_bus(state.p_mw)
         for state in (frontier.rule.traditional.dispatch.state, point.dispatch.state)
     )
-    moved = np.flatnonzero(
-        np.abs(after - before) > noticeable_mw(point.dispatch.state.consumption_mw.sum())
-    )
+    moved = np.flatnonzero(np.abs(after - before) > point.dispatch.state.least_noticed_mw)
     moved = moved[np.argsort(-np.abs(after - before)[moved], kind="stable")]
     changes = {
         "bus": grid.buses.number[moved],

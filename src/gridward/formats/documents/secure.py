@@ -5,7 +5,6 @@ from typing import Any, Literal, TypedDict
 import numpy as np
 
 from gridward.base.arrays import Bools
-from gridward.base.wording import noticeable_mw
 from gridward.dispatch.result import Dispatch
 from gridward.formats.documents.definition import Part, Table, definition, rows, with_warnings
 from gridward.formats.documents.records import Document
@@ -199,9 +198,7 @@ def security_part(secure: SecureDispatch, traditional: Dispatch) -> SecurityPart
 def _moves(traditional: Dispatch, secure: Dispatch) -> list[MoveRow]:
     grid, before, after = secure.state.grid, traditional.state.p_mw, secure.state.p_mw
     size = np.abs(after - before)
-    at = np.argsort(-size, kind="stable")[
-        : (size >= noticeable_mw(secure.state.consumption_mw.sum())).sum()
-    ]
+    at = np.argsort(-size, kind="stable")[: (size >= secure.state.least_noticed_mw).sum()]
     columns = {
         "generator": grid.generators.row[at],
         "bus": grid.generator_buses[at],
@@ -244,7 +241,7 @@ def _reserves(secure: SecureDispatch) -> list[ReserveRow]:
         if one.harm.loss is not None:
             used = one.harm.loss.p_mw - state.p_mw
             holds = (cuts.relied_on(one.attack.contingency, state) > _RELIED_ON) & (
-                used >= noticeable_mw(state.consumption_mw.sum())
+                used >= state.least_noticed_mw
             )
             found += [
                 ReserveRow(

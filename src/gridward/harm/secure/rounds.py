@@ -7,7 +7,6 @@ from typing import Literal, TypeAlias
 import numpy as np
 
 from gridward.base import progress
-from gridward.base.wording import noticeable_mw
 from gridward.dispatch.blocks.cost import CostLimit, steep_price
 from gridward.dispatch.interior import solver as interior
 from gridward.dispatch.model import Model, Objective
@@ -128,8 +127,9 @@ def _better_optimum(opf: Opf, dispatch: Dispatch) -> Dispatch | None:
     problem, rng = opf.problem, np.random.default_rng(0)
     if "avoidable" not in problem.names.variables or opf.settings.solver == "ipopt":
         return None
-    if dispatch.solution.values("avoidable").max() * opf.grid.base_mva < noticeable_mw(
-        dispatch.state.consumption_mw.sum()
+    if (
+        dispatch.solution.values("avoidable").max() * opf.grid.base_mva
+        < dispatch.state.least_noticed_mw
     ):
         return None
     best, least = None, dispatch.solution.objective(problem)

@@ -12,7 +12,7 @@ import numpy as np
 from gridward.base.arrays import Floats, Ints
 from gridward.base.wording import counted
 from gridward.formats.cases.draft import Draft
-from gridward.formats.cases.matlab.library import (
+from gridward.formats.cases.matlab.functions import (
     FUNCTIONS,
     INDEX_FUNCTIONS,
     check_size,
