@@ -10,6 +10,7 @@ import { showBus } from "../../report/static/panel.js";
 import { SortableTable } from "../../report/static/table.js";
 import { listenForCommands, showLog, startComparison } from "./commands.js";
 import { deviceEditor, unitEditor } from "./editors.js";
+import { drawWhatWaits, followEntries, whenFree } from "./entries.js";
 import { Link } from "./server.js";
 import { Settings } from "./settings.js";
 import { OUTDATED, notify, showSilence, showStatus } from "./status.js";
@@ -22,7 +23,7 @@ const shown = { status: "", settings: "", bus: null, isOperatorsBus: false, comp
 // On a larger grid the three dispatches take long enough to be asked for.
 const MOST_BUSES_COMPARED_UNASKED = 300;
 
-const link = new Link({ onNews, onRefusal: (message) => notify(message, true), onSilence });
+const link = new Link({ onNews, onRefusal, onSilence });
 const choose = (choices) => {
   notify("");
   link.choose(choices);
@@ -43,6 +44,7 @@ const editors = {
 for (const type of ["focusin", "pointerdown"]) {
   byId("bus").addEventListener(type, () => (shown.isOperatorsBus = true));
 }
+followEntries();
 openTab("buses");
 listenForTabs((name) => name === "log" && link.act(showLog));
 listenForCommands(link, () => known.status);
@@ -67,11 +69,20 @@ function onNews(news, { afterAction, isSettled }) {
     byId("compromised").textContent = news.cyber.compromise;
     byId("compromised").hidden = !news.cyber.compromise;
     grid.setCyber(news.cyber.columns);
-    showDevices(deviceTable, grid.cyber.devices, editors.device);
+    showDeviceTable();
   }
   if ("dispatch" in news) showComparison(news.dispatch, status.dispatch);
   if (news.scores) weighing.forget();
   if (news.scores || "dispatch" in news) showGrid();
+  drawWhatWaits(isSettled);
+}
+
+function onRefusal(message) {
+  notify(message, true);
+  if (shown.bus === null) return;
+  // A control must not go on showing a choice that was not taken.
+  showDeviceTable();
+  showGrid();
 }
 
 function showComparison(dispatch, number) {
@@ -84,14 +95,19 @@ function showComparison(dispatch, number) {
 }
 
 function onSilence(message) {
-  shown.status = "";
+  shown.status = shown.settings = "";
   showSilence(message);
+  drawWhatWaits();
 }
 
 function hasChanged(key, value) {
   const before = shown[key];
   shown[key] = JSON.stringify(value);
   return shown[key] !== before;
+}
+
+function showDeviceTable() {
+  whenFree(byId("devices-tab"), () => showDevices(deviceTable, grid.cyber.devices, editors.device));
 }
 
 function showGrid() {
@@ -117,6 +133,7 @@ function showGrid() {
 function select(node, closeUp) {
   shown.isOperatorsBus = true;
   show(node, closeUp);
+  drawWhatWaits();
 }
 
 function show(node, closeUp = false) {
@@ -125,21 +142,5 @@ function show(node, closeUp = false) {
   shown.bus = bus;
   diagram.select(node, closeUp);
   if (isNew && grid.hasPlant[node]) byId("attack-bus").value = bus;
-  keepingFocus(byId("bus"), () => showBus(byId("bus"), grid, node, editors), !isNew);
-}
-
-// News may arrive while the operator is at a control of the panel, or typing into one.
-function keepingFocus(host, redraw, isSameBus) {
-  const nameOf = (control) => control.id || control.getAttribute("aria-label");
-  const old = isSameBus && host.contains(document.activeElement) && document.activeElement;
-  if (old) old.onchange = null;
-  redraw();
-  const fresh =
-    old && [...host.querySelectorAll("input, select")].find((one) => nameOf(one) === nameOf(old));
-  if (!fresh) return;
-  if (old.tagName === "INPUT" && fresh.value !== old.value) {
-    fresh.value = old.value;
-    fresh.onblur = fresh.onchange;
-  }
-  fresh.focus();
+  whenFree(byId("bus"), () => showBus(byId("bus"), grid, node, editors));
 }

@@ -1,6 +1,7 @@
 // The controls that the console adds to a device and to a generator.
 
 import { element } from "../../report/static/dom.js";
+import { onceChosen } from "./entries.js";
 
 export function deviceEditor(device, attacker, choose) {
   const mark = ["compromised", "patched"].find((one) => attacker[one].includes(device.name));
@@ -47,7 +48,8 @@ export function unitEditor(unit, overrides, choose) {
     value: own?.cap_mw ?? "",
     placeholder: "minimum",
     "aria-label": `Cap of generator ${unit.generator}, MW`,
-    onchange: send,
+    // Text that is no number also reads as empty, and must not become the unit's minimum.
+    onchange: () => (cap.validity.badInput ? cap.reportValidity() : send()),
   });
   return element(
     "div",
@@ -55,26 +57,4 @@ export function unitEditor(unit, overrides, choose) {
     select,
     own?.action === "cap" && element("label", {}, cap, " MW"),
   );
-}
-
-// A closed list reports a change for each option that the arrow keys pass. Such a change counts
-// only at Enter, or when the focus leaves.
-function onceChosen(select, apply) {
-  let [applied, isBrowsing] = [select.value, false];
-  select.onchange = () => {
-    if (isBrowsing || select.value === applied) return;
-    applied = select.value;
-    apply();
-  };
-  const finish = () => {
-    isBrowsing = false;
-    select.onchange?.(); // a control that is being redrawn has none
-  };
-  select.onblur = finish;
-  select.onkeydown = ({ key }) => {
-    if (key === "Escape") select.value = applied;
-    if (key === "Enter") return finish();
-    isBrowsing = true;
-    setTimeout(() => (isBrowsing = false));
-  };
 }

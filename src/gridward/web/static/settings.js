@@ -2,6 +2,7 @@
 
 import { button, byId, element, fill, number } from "../../report/static/dom.js";
 import { factorLabel, factorMeaning, inOrder, swatch } from "../../report/static/factors.js";
+import { onceChosen, whenFree } from "./entries.js";
 
 const NEW_WEIGHT = 0.3;
 const MOST_MARKS = 30;
@@ -24,39 +25,37 @@ export class Settings {
       byId(key).onchange = (event) => choose({ [key]: event.target.value });
     }
     byId("n1").onchange = ({ target }) => choose({ n1: target.checked });
-    this.showBudget = unlessBeingTyped(byId("budget"));
     byId("budget").onchange = ({ target }) => {
       // Text that is no number also reads as empty, and must not lift the budget.
       if (target.validity.badInput) target.reportValidity();
       else choose({ budget_percent: target.value === "" ? "unlimited" : +target.value });
     };
-    byId("add-factor").onchange = ({ target }) =>
-      this.#weigh({ ...this.#weights, [target.value]: NEW_WEIGHT });
+    onceChosen(byId("add-factor"), () =>
+      this.#weigh({ ...this.#weights, [byId("add-factor").value]: NEW_WEIGHT }),
+    );
   }
 
   show({ settings: { score, policy, secure, attacker }, factors }) {
     byId("fields").hidden = false;
     this.#weights = score.weights;
     const names = inOrder(Object.keys(score.weights));
-    if (`${names}` !== `${[...this.#sliders.keys()]}`) this.#makeSliders(names);
-    for (const [name, control] of this.#sliders) control.set(score.weights[name]);
+    whenFree(byId("weights"), () => {
+      if (`${names}` !== `${[...this.#sliders.keys()]}`) this.#makeSliders(names);
+      for (const [name, control] of this.#sliders) control.set(score.weights[name]);
+    });
     const unused = factors.filter((name) => !names.includes(name));
-    const options = unused.map(
-      (name) => new Option(`${factorLabel(name)}: ${factorMeaning(name)}`, name),
-    );
-    fill(byId("add-factor"), new Option("Add a factor…", ""), options);
-    byId("add-factor").hidden = unused.length === 0;
-    this.rho.set(score.rho);
-    this.alpha.set(policy.alpha);
+    whenFree(byId("add-factor"), () => offerFactors(unused));
+    whenFree(this.rho.row, () => this.rho.set(score.rho));
+    whenFree(this.alpha.row, () => this.alpha.set(policy.alpha));
     byId("method").value = policy.method;
     byId("rule").hidden = policy.method !== "caps";
     byId("demands").hidden = policy.method !== "secure";
     byId("n1").checked = secure.n1;
-    this.showBudget(secure.budget_percent ?? "");
+    whenFree(byId("budget"), () => (byId("budget").value = secure.budget_percent ?? ""));
     byId("select").value = policy.select;
     byId("action").value = policy.action;
     byId("alpha").hidden = policy.action !== "fixed";
-    this.#showMarks(attacker, policy.overrides);
+    whenFree(byId("marks"), () => this.#showMarks(attacker, policy.overrides));
   }
 
   #weigh(weights) {
@@ -117,6 +116,12 @@ export class Settings {
   }
 }
 
+function offerFactors(names) {
+  const option = (name) => new Option(`${factorLabel(name)}: ${factorMeaning(name)}`, name);
+  fill(byId("add-factor"), new Option("Add a factor…", ""), names.map(option));
+  byId("add-factor").hidden = names.length === 0;
+}
+
 function removeButton(label, onclick) {
   return button("×", onclick, { className: "remove", title: label, "aria-label": label });
 }
@@ -142,16 +147,5 @@ function slider(id, label, meaning, min, max, onChange) {
     range,
     exact,
   );
-  const showExactly = unlessBeingTyped(exact);
-  return { row, set: (value) => showExactly((range.value = value)) };
-}
-
-// A function that sets the field's value, but leaves alone what the operator has not yet entered.
-function unlessBeingTyped(field) {
-  let isBeingTyped = false;
-  field.addEventListener("input", () => (isBeingTyped = true));
-  for (const type of ["change", "blur"]) field.addEventListener(type, () => (isBeingTyped = false));
-  return (value) => {
-    if (!isBeingTyped) field.value = value;
-  };
+  return { row, set: (value) => (exact.value = range.value = value) };
 }
