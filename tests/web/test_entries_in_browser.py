@@ -44,13 +44,13 @@ def test_the_arrow_keys_reach_compromised_and_send_nothing_else(page, sent, news
     page.keyboard.press("ArrowDown")
     news()
     expect(own).to_have_value("patched")
-    expect(page.locator(host)).to_contain_class("waits")
+    expect(page.locator("#entry-hint")).to_contain_text("Newer figures here wait")
     page.keyboard.press("ArrowDown")
     page.keyboard.press("Enter")
     expect(page.locator("#marks")).to_contain_text("=1+1: compromised")
     assert [body["devices"] for body in sent] == [{"=1+1": "compromised"}]
     expect(page.locator(host).locator(".name:text-is('=1+1') + .tag")).to_have_text("compromised")
-    expect(page.locator(host)).not_to_contain_class("waits")
+    expect(page.locator("#entry-hint")).to_be_hidden()
 
 
 def test_a_choice_that_is_given_up_lets_the_news_in(page, sent, news):
@@ -70,6 +70,47 @@ def test_a_choice_that_is_given_up_lets_the_news_in(page, sent, news):
     assert sent == []
 
 
+@pytest.mark.parametrize(
+    ("keys", "marks"),
+    [
+        ("click ArrowDown Escape Tab", []),
+        ("Space End Escape Tab", []),
+        ("ArrowDown click Escape Tab", []),
+        ("ArrowDown Space Escape Tab", []),
+        ("click ArrowDown ArrowDown Enter", ["compromised"]),
+        ("ArrowDown click ArrowDown Enter", ["compromised"]),
+        ("ArrowDown Space Enter", ["patched"]),
+    ],
+)
+def test_an_open_list_sends_a_pick_and_nothing_at_escape(page, sent, keys, marks):
+    own = page.locator("#bus").get_by_label("Mark =1+1")
+    own.focus()
+    for key in keys.split():
+        own.click() if key == "click" else page.keyboard.press(key)
+    expect(page.locator("#entry-hint")).to_be_hidden()
+    page.select_option("#select", "all")
+    expect(page.locator("#decision")).to_contain_class("outdated")
+    assert [body["devices"]["=1+1"] for body in sent if body["devices"]] == marks
+    expect(own).to_have_value(marks[0] if marks else "unmarked")
+
+
+@pytest.mark.parametrize("width", [420, 1000, 1366])
+def test_the_hint_is_in_view_and_off_its_control(page, sent, width):
+    page.set_viewport_size({"width": width, "height": 600})
+    field, hint = page.locator("#example"), page.locator("#entry-hint")
+    field.fill("0.4")
+    for edge in ("end", "start"):
+        field.evaluate("(field, block) => field.scrollIntoView({ block })", edge)
+        page.evaluate("new Promise(requestAnimationFrame)")
+        expect(hint).to_be_in_viewport(ratio=1)
+        own, its = field.bounding_box(), hint.bounding_box()
+        gap = max(own["y"] - its["y"] - its["height"], its["y"] - own["y"] - own["height"])
+        assert 0 < gap < 20
+    field.fill("0,4")
+    field.press("Enter")
+    expect(page.locator("#notice p")).to_be_in_viewport()
+
+
 def test_a_cap_is_sent_as_it_was_typed(page, sent, news):
     page.locator("#bus").get_by_label("Generator 11", exact=True).select_option("cap")
     page.get_by_label("Cap of generator 11").click()
@@ -83,18 +124,71 @@ def test_a_cap_is_sent_as_it_was_typed(page, sent, news):
     news()
     page.keyboard.type("400\n")
     expect(page.locator("#marks")).to_contain_text("Generator 11: cap at 400.0 MW")
-    assert [body["generators"]["11"]["cap_mw"] for body in sent] == [None, 300.5, 400]
 
-
-def test_a_cap_that_is_no_number_is_not_sent_as_the_minimum(page, client, sent, news):
-    client.patch("/api/settings", json={"generators": {"11": {"action": "cap", "cap_mw": 300}}})
-    expect(page.get_by_label("Cap of generator 11")).to_have_value("300")
-    page.get_by_label("Cap of generator 11").click()
-    for key in ("End", "e", "Enter"):
+    for key in ("Home", "ArrowRight"):
         page.keyboard.press(key)
     news()
-    expect(page.locator("#marks")).to_contain_text("Generator 11: cap at 300.0 MW")
+    page.keyboard.press("Backspace")
+    page.keyboard.type("5\n")
+    expect(page.locator("#marks")).to_contain_text("Generator 11: cap at 500.0 MW")
+    news()
+    page.keyboard.press("Delete")
+    page.keyboard.type("2\n")
+    expect(page.locator("#marks")).to_contain_text("Generator 11: cap at 520.0 MW")
+    assert [body["generators"]["11"]["cap_mw"] for body in sent] == [None, 300.5, 400, 500, 520]
+
+
+def test_a_cap_that_is_no_number_is_refused_aloud(page, client, sent, news):
+    client.patch("/api/settings", json={"generators": {"11": {"action": "cap", "cap_mw": 300}}})
+    cap = page.get_by_label("Cap of generator 11")
+    for text in ("300e", "30,5", "1e999", "-1", "0x10"):
+        expect(cap).to_have_value("300")
+        cap.select_text()
+        page.keyboard.type(text)
+        expect(page.locator("#entry-hint")).to_contain_text("Type a number of 0 or more")
+        page.keyboard.press("Enter")
+        expect(page.locator("#notice")).to_contain_text(f"“{text}” was not taken")
+    cap.fill("3,5")
+    page.click("#dispatch")
+    expect(page.locator("#accept")).to_have_text("Accept dispatch 2")
+    expect(page.locator("#notice")).to_contain_text("“3,5” was not taken")
     assert sent == []
+
+
+def test_a_weight_follows_the_news_unless_it_is_being_typed(page, client, sent):
+    def weigh(weight):
+        weights = {"qcr": weight, "vdi": weight}
+        client.patch("/api/settings", json={"weights": weights}).raise_for_status()
+        expect(page.locator("#weight-vdi-value")).to_have_value(str(weight))
+
+    weigh(0.41)
+    page.click("#score-settings summary")
+    own = page.locator("#weight-qcr-value")
+    own.click()
+    weigh(0.42)
+    expect(own).to_have_value("0.42")
+    page.keyboard.type("0.7")
+    weigh(0.43)
+    expect(own).to_have_value("0.7")
+    page.keyboard.press("Escape")
+    expect(own).to_have_value("0.43")
+    assert sent == []
+
+
+def test_news_between_press_and_release_loses_no_click(page, client, sent):
+    page.locator("#buses-tab").get_by_role("button", name="16", exact=True).hover()
+    # However slow the machine, the press does not outlast a click.
+    page.evaluate("""() => {
+        const wait = setTimeout;
+        window.setTimeout = (then, ms) => wait(then, ms > 1000 ? 1e8 : ms);
+    }""")
+    page.mouse.down()
+    with page.expect_response(lambda one: "/view?" in one.url and "scores" in one.json()):
+        client.patch("/api/settings", json={"rho": 0.31}).raise_for_status()
+    page.evaluate("new Promise((done) => setTimeout(done, 100))")
+    page.mouse.up()
+    expect(page.locator("#bus h3")).to_contain_text("Bus 16")
+    expect(page.locator("#rho-value")).to_have_value("0.31")
 
 
 def test_a_mark_that_is_refused_does_not_stay_on_show(page, sent):

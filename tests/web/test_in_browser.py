@@ -171,8 +171,13 @@ def test_the_console_fits_weights_follows_files_and_shows_a_refusal(page, client
 
     page.fill("#rho-value", "7")
     page.keyboard.press("Enter")
-    expect(page.locator("#notice")).to_contain_text("less than or equal to 1")
+    expect(page.locator("#notice")).to_contain_text("a number from 0 to 1")
     expect(page.locator("#rho-value")).to_have_value("0.2")
+    weight = page.input_value("#weight-qcr-value")
+    page.fill("#weight-qcr-value", "1")
+    page.keyboard.press("Enter")
+    expect(page.locator("#notice")).to_contain_text("qcr")
+    expect(page.locator("#weight-qcr-value")).to_have_value(weight)
     assert "400" in page.troubles.pop()
 
     inventory = study.with_name("inventory.csv")

@@ -8,9 +8,11 @@ import { byId } from "../../report/static/dom.js";
 import { Grid } from "../../report/static/grid.js";
 import { showBus } from "../../report/static/panel.js";
 import { SortableTable } from "../../report/static/table.js";
+import { followClicks } from "./clicks.js";
 import { listenForCommands, showLog, startComparison } from "./commands.js";
 import { deviceEditor, unitEditor } from "./editors.js";
-import { drawWhatWaits, followEntries, whenFree } from "./entries.js";
+import { placeHint } from "./entries.js";
+import { drawWhatWaits, whenFree } from "./redraws.js";
 import { Link } from "./server.js";
 import { Settings } from "./settings.js";
 import { OUTDATED, notify, showSilence, showStatus } from "./status.js";
@@ -44,7 +46,8 @@ const editors = {
 for (const type of ["focusin", "pointerdown"]) {
   byId("bus").addEventListener(type, () => (shown.isOperatorsBus = true));
 }
-followEntries();
+for (const type of ["scroll", "resize"]) addEventListener(type, placeHint, { capture: true });
+followClicks();
 openTab("buses");
 listenForTabs((name) => name === "log" && link.act(showLog));
 listenForCommands(link, () => known.status);

@@ -1,7 +1,7 @@
 // The controls that the console adds to a device and to a generator.
 
 import { element } from "../../report/static/dom.js";
-import { onceChosen } from "./entries.js";
+import { numberField, onceChosen } from "./entries.js";
 
 export function deviceEditor(device, attacker, choose) {
   const mark = ["compromised", "patched"].find((one) => attacker[one].includes(device.name));
@@ -27,10 +27,7 @@ export function deviceEditor(device, attacker, choose) {
 export function unitEditor(unit, overrides, choose) {
   const own = overrides.find((override) => override.generator === unit.generator);
   const ofBus = overrides.find((override) => override.bus === unit.bus);
-  const send = () => {
-    const cap_mw = select.value === "cap" && cap.value !== "" ? +cap.value : null;
-    choose({ generators: { [unit.generator]: { action: select.value, cap_mw } } });
-  };
+  const send = (action, cap_mw) => choose({ generators: { [unit.generator]: { action, cap_mw } } });
   const select = element(
     "select",
     { "aria-label": `Generator ${unit.generator}` },
@@ -40,17 +37,12 @@ export function unitEditor(unit, overrides, choose) {
     new Option("Disconnect", "disconnect"),
   );
   select.value = own?.action ?? "policy";
-  onceChosen(select, send);
-  const cap = element("input", {
-    type: "number",
-    min: 0,
-    step: "any",
-    value: own?.cap_mw ?? "",
-    placeholder: "minimum",
-    "aria-label": `Cap of generator ${unit.generator}, MW`,
-    // Text that is no number also reads as empty, and must not become the unit's minimum.
-    onchange: () => (cap.validity.badInput ? cap.reportValidity() : send()),
-  });
+  onceChosen(select, () => send(select.value, null));
+  const label = `Cap of generator ${unit.generator}, MW`;
+  const cap = numberField(
+    { value: own?.cap_mw ?? "", placeholder: "minimum", "aria-label": label },
+    (mw) => send("cap", mw),
+  );
   return element(
     "div",
     { className: "row" },

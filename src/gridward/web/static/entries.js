@@ -1,70 +1,125 @@
-// Keeps news from disturbing what the operator is entering. A redrawn control starts again from
-// the server's value, so the next key would mean something else.
+// What the operator chooses or types counts only once it is confirmed: by Enter, by a pick from an
+// open list, or by leaving the control. Escape takes it back.
 
-const unfinished = new WeakSet();
-const waiting = new Map();
-const TELLS_OPEN_LISTS = CSS.supports("selector(:open)");
+import { byId, element } from "../../report/static/dom.js";
+import { clickEnded } from "./clicks.js";
+import { notify } from "./status.js";
 
-export function followEntries() {
-  const inFields = (type, follow) =>
-    document.addEventListener(type, (event) => event.target.type === "number" && follow(event));
-  for (const type of ["input", "pointerdown"])
-    inFields(type, ({ target }) => unfinished.add(target));
-  inFields("change", ({ target }) => unfinished.delete(target));
-  inFields("focusout", ({ target }) => hasLeft(target) && unfinished.delete(target));
-  inFields("keydown", ({ target, key }) => key === "Enter" && unfinished.delete(target));
-}
+// Each control with an entry under way, and the value that it would go back to.
+const unfinished = new WeakMap();
+export const isUnfinished = (control) => unfinished.has(control);
 
-// A closed list reports a change for each option that the arrow keys pass. Such a change counts
-// only at Enter, or when the focus leaves.
+// A list also reports a change for each option that the arrow keys pass while it is closed, and
+// for the one that they had reached when Escape closes it.
 export function onceChosen(select, apply) {
-  let [before, isStepping] = [null, false];
-  const finish = () => unfinished.delete(select) && select.value !== before && apply();
-  select.onchange = () => {
-    if (isStepping) unfinished.add(select);
-    else if (unfinished.has(select)) finish();
-    else apply();
-  };
-  select.onblur = () => hasLeft(select) && finish();
-  select.onkeydown = (event) => {
-    if (!unfinished.has(select)) before = select.value;
-    else if (event.key === "Enter" || event.key === "Escape") {
-      event.preventDefault(); // or Enter would also open the list
-      if (event.key === "Escape") select.value = before;
-      return void finish();
-    }
-    isStepping = true;
-    setTimeout(() => (isStepping = false));
-  };
-}
-
-// A control also loses the focus when its window does, but then it stays the active one.
-const hasLeft = (control) => document.activeElement !== control;
-
-// The first `drawWhatWaits` that finds no entry under way in `host` calls the latest `draw`.
-export function whenFree(host, draw) {
-  waiting.set(host, draw);
-}
-
-// While a choice is still to be sent, the server's values are older than those on the screen.
-export function drawWhatWaits(isSettled = true) {
-  for (const [host, draw] of waiting) {
-    const control = host.contains(document.activeElement) && document.activeElement;
-    const isInUse = Boolean(control) && (!isSettled || unfinished.has(control) || isOpen(control));
-    host.classList.toggle("waits", isInUse);
-    if (isInUse) continue;
-    waiting.delete(host);
-    draw();
-    if (control && !control.isConnected) focusSuccessor(control, host);
+  let [before, isTentative, isOpening] = [null, false, false];
+  const confirm = followEntry(select, (old) => select.value !== old && apply());
+  for (const type of ["keydown", "pointerdown"]) {
+    select.addEventListener(type, ({ pointerType }) => {
+      before = select.value;
+      isTentative = pointerType !== "touch";
+      isOpening = Boolean(pointerType);
+    });
   }
+  select.onchange = () => {
+    isOpening = false;
+    if (isTentative) begin(select, before);
+    else if (!confirm()) apply();
+  };
+  // A pick from the open list, by pointer or by key, arrives as a click.
+  select.onclick = () => {
+    if (!isOpening) confirm();
+    isOpening = false;
+  };
+  // In Firefox, a pick by Enter does not.
+  select.addEventListener("keyup", ({ key }) => key === "Enter" && confirm());
 }
 
-const isOpen = (control) => TELLS_OPEN_LISTS && control.matches("select:open");
+// `apply` gets a number from 0 to `most`, or null if it may be empty. The field is one of text,
+// since a browser's own number field reads "2,5" as 25 and does not tell where its caret is.
+export function numberField(properties, apply, { most = Infinity, isRequired = false } = {}) {
+  const field = element("input", { inputMode: "decimal", autocomplete: "off", ...properties });
+  const wanted = most < Infinity ? `a number from 0 to ${most}` : "a number of 0 or more";
+  const cure = `Type ${wanted}, such as 0.5, with no comma.`;
+  const isValid = (text) =>
+    text === ""
+      ? !isRequired
+      : /^[\d.e+-]+$/i.test(text) && isFinite(text) && text >= 0 && text <= most;
+  let before = field.value;
+  field.onbeforeinput = () => (before = field.value);
+  field.oninput = () => begin(field, before, isValid(field.value.trim()) ? undefined : cure);
+  followEntry(field, (old) => {
+    const text = field.value.trim();
+    if (isValid(text)) return apply(text === "" ? null : +text);
+    field.value = old;
+    clickEnded().then(() =>
+      notify(`${text ? `“${text}”` : "An empty field"} was not taken. ${cure}`, true),
+    );
+  });
+  return field;
+}
 
-function focusSuccessor(old, host) {
-  const nameOf = (control) =>
-    control.id || control.getAttribute("aria-label") || control.textContent;
-  const fresh = [...host.querySelectorAll(old.tagName)].find((one) => nameOf(one) === nameOf(old));
-  fresh?.focus({ preventScroll: true });
-  fresh?.select?.(); // as Tab does, so that new digits do not join the old ones
+// Gives a field the server's value, without disturbing an entry or a selection.
+export function showValue(field, value) {
+  const text = `${value ?? ""}`;
+  const isActive = field === document.activeElement;
+  if (isActive && isUnfinished(field)) return void unfinished.set(field, text);
+  unfinished.delete(field); // a field that news has hidden may have been left without a word
+  const caret = caretOf(field);
+  field.value = text;
+  if (isActive) putCaret(field, caret);
+}
+
+export function caretOf({ value, selectionStart, selectionEnd, selectionDirection }) {
+  return { value, range: [selectionStart, selectionEnd, selectionDirection] };
+}
+
+// Another figure is selected whole, so that new digits do not join those that nobody has read.
+export function putCaret(field, { value, range }) {
+  if (field.value === value) field.setSelectionRange(...range);
+  else field.select();
+}
+
+// Returns the function that confirms the entry, and tells whether there was one.
+function followEntry(control, apply) {
+  const end = (finish) => {
+    if (!isUnfinished(control)) return false;
+    const old = unfinished.get(control);
+    unfinished.delete(control);
+    placeHint();
+    finish(old);
+    return true;
+  };
+  const confirm = () => end(apply);
+  const giveUp = () => end((old) => (control.value = old));
+  control.onkeydown = (event) => {
+    if (event.key === "Enter" && confirm()) event.preventDefault(); // or it would open a list
+    if (event.key === "Escape") giveUp();
+  };
+  // Of the Escape that closes a list, the page hears only the release.
+  control.onkeyup = ({ key }) => void (key === "Escape" && giveUp());
+  // A control also loses the focus when its window does, but then it stays the active one.
+  control.onblur = () => void (document.activeElement !== control && confirm());
+  return confirm;
+}
+
+function begin(control, before, problem) {
+  if (!isUnfinished(control)) unfinished.set(control, before);
+  const hint = byId("entry-hint");
+  hint.textContent = problem ?? "Enter confirms this, Escape takes it back.";
+  if (control.closest("#bus, #devices-tab")) hint.append(" Newer figures here wait until then.");
+  placeHint();
+}
+
+// The hint floats, so that no control moves under the pointer when it comes or goes.
+export function placeHint() {
+  const hint = byId("entry-hint");
+  hint.hidden = !isUnfinished(document.activeElement);
+  if (hint.hidden) return;
+  const { top, bottom, right } = document.activeElement.getBoundingClientRect();
+  const [height, gap] = [hint.offsetHeight, 6];
+  // Above a control stands the name of what it changes.
+  const fitsBelow = bottom + gap + height < innerHeight;
+  hint.style.top = `${fitsBelow ? bottom + gap : top - gap - height}px`;
+  hint.style.left = `${Math.max(gap, right - hint.offsetWidth)}px`;
 }

@@ -1,5 +1,7 @@
 // Talking to the console's server. Every request carries the token from the page's address.
 
+import { clickEnded } from "./clicks.js";
+
 const token = new URLSearchParams(location.search).get("token");
 
 export class Refusal extends Error {}
@@ -65,6 +67,7 @@ export class Link {
     try {
       news = await call("GET", `/view?${new URLSearchParams(this.#versions)}`);
       this.#versions = news.versions;
+      await clickEnded();
     } catch (error) {
       this.listener.onSilence(
         error instanceof Refusal ? error.message : "The server does not answer.",

@@ -2,7 +2,8 @@
 
 import { button, byId, element, fill, number } from "../../report/static/dom.js";
 import { factorLabel, factorMeaning, inOrder, swatch } from "../../report/static/factors.js";
-import { onceChosen, whenFree } from "./entries.js";
+import { numberField, onceChosen, showValue } from "./entries.js";
+import { whenFree } from "./redraws.js";
 
 const NEW_WEIGHT = 0.3;
 const MOST_MARKS = 30;
@@ -25,11 +26,11 @@ export class Settings {
       byId(key).onchange = (event) => choose({ [key]: event.target.value });
     }
     byId("n1").onchange = ({ target }) => choose({ n1: target.checked });
-    byId("budget").onchange = ({ target }) => {
-      // Text that is no number also reads as empty, and must not lift the budget.
-      if (target.validity.badInput) target.reportValidity();
-      else choose({ budget_percent: target.value === "" ? "unlimited" : +target.value });
-    };
+    byId("budget-label").append(
+      numberField({ id: "budget", placeholder: "none" }, (percent) =>
+        choose({ budget_percent: percent ?? "unlimited" }),
+      ),
+    );
     onceChosen(byId("add-factor"), () =>
       this.#weigh({ ...this.#weights, [byId("add-factor").value]: NEW_WEIGHT }),
     );
@@ -39,19 +40,19 @@ export class Settings {
     byId("fields").hidden = false;
     this.#weights = score.weights;
     const names = inOrder(Object.keys(score.weights));
+    this.#showWeights();
     whenFree(byId("weights"), () => {
       if (`${names}` !== `${[...this.#sliders.keys()]}`) this.#makeSliders(names);
-      for (const [name, control] of this.#sliders) control.set(score.weights[name]);
     });
     const unused = factors.filter((name) => !names.includes(name));
     whenFree(byId("add-factor"), () => offerFactors(unused));
-    whenFree(this.rho.row, () => this.rho.set(score.rho));
-    whenFree(this.alpha.row, () => this.alpha.set(policy.alpha));
+    this.rho.set(score.rho);
+    this.alpha.set(policy.alpha);
     byId("method").value = policy.method;
     byId("rule").hidden = policy.method !== "caps";
     byId("demands").hidden = policy.method !== "secure";
     byId("n1").checked = secure.n1;
-    whenFree(byId("budget"), () => (byId("budget").value = secure.budget_percent ?? ""));
+    showValue(byId("budget"), secure.budget_percent);
     byId("select").value = policy.select;
     byId("action").value = policy.action;
     byId("alpha").hidden = policy.action !== "fixed";
@@ -85,6 +86,12 @@ export class Settings {
       byId("weights"),
       [...this.#sliders.values()].map((control) => control.row),
     );
+    this.#showWeights();
+  }
+
+  #showWeights() {
+    for (const [name, weight] of Object.entries(this.#weights))
+      this.#sliders.get(name)?.set(weight);
   }
 
   #showMarks(attacker, overrides) {
@@ -128,17 +135,15 @@ function removeButton(label, onclick) {
 
 function slider(id, label, meaning, min, max, onChange) {
   const range = element("input", { id: `${id}-slider`, type: "range", min, max, step: 0.01 });
-  const exact = element("input", {
-    id: `${id}-value`,
-    type: "number",
-    min: 0,
-    max: 1,
-    step: "any",
-    "aria-label": `${label}, exactly`,
+  const set = (value) => {
+    range.value = value;
+    showValue(exact, value);
+  };
+  const exact = numberField({ id: `${id}-value`, "aria-label": `${label}, exactly` }, onChange, {
+    most: 1,
+    isRequired: true,
   });
   range.oninput = () => onChange(+(exact.value = range.value));
-  exact.onchange = () =>
-    exact.value === "" ? (exact.value = range.value) : onChange(+exact.value);
   const row = element(
     "div",
     { className: "slider" },
@@ -147,5 +152,5 @@ function slider(id, label, meaning, min, max, onChange) {
     range,
     exact,
   );
-  return { row, set: (value) => (exact.value = range.value = value) };
+  return { row, set };
 }

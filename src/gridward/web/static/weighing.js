@@ -2,6 +2,7 @@
 
 import { button, byId, element, fill } from "../../report/static/dom.js";
 import { block } from "../../report/static/panel.js";
+import { numberField } from "./entries.js";
 import { call } from "./server.js";
 
 export class Weighing {
@@ -22,23 +23,18 @@ export class Weighing {
   }
 
   editor(bus) {
-    const input = element("input", {
-      id: "example",
-      type: "number",
-      min: 0,
-      max: 1,
-      step: "any",
-      value: this.#examples.get(bus) ?? "",
-      onchange: () => input.reportValidity() && this.#set(bus, input.value),
+    const value = this.#examples.get(bus) ?? "";
+    const input = numberField({ id: "example", value }, (score) => this.#set(bus, score), {
+      most: 1,
     });
     return block("To fit the weights", element("label", {}, "I would score this bus ", input));
   }
 
-  #set(bus, text) {
-    if (text === "") this.#examples.delete(bus);
-    else this.#examples.set(bus, +text);
+  #set(bus, example) {
+    if (example === null) this.#examples.delete(bus);
+    else this.#examples.set(bus, example);
     const tags = [...this.#examples].map(([at, score]) =>
-      button(`bus ${at}: ${score} ×`, () => this.#set(at, ""), {
+      button(`bus ${at}: ${score} ×`, () => this.#set(at, null), {
         className: "tag",
         title: "Remove",
       }),
