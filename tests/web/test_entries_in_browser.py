@@ -33,6 +33,24 @@ def news(page, client):
     return arrive
 
 
+@pytest.fixture
+def slow_hand(page, sent):
+    """However slow the machine, no press is so long that the page takes it for a drag."""
+    page.evaluate("""() => {
+        const wait = setTimeout;
+        window.setTimeout = (then, ms) => wait(then, ms > 1000 ? 1e8 : ms);
+    }""")
+
+
+def hold_a_poll(page):
+    """The page's next request for news. It makes no other until this one goes on."""
+    held = []
+    page.route("**/view?*", lambda route: held.append(route), times=1)
+    while not held:
+        page.wait_for_timeout(20)
+    return held[0]
+
+
 @pytest.mark.parametrize("host", ["#bus", "#devices-tab"])
 def test_the_arrow_keys_reach_compromised_and_send_nothing_else(page, sent, news, host):
     page.click("#tab-devices")
@@ -112,8 +130,10 @@ def test_the_hint_is_in_view_and_off_its_control(page, sent, width):
 
 
 def test_a_cap_is_sent_as_it_was_typed(page, sent, news):
-    page.locator("#bus").get_by_label("Generator 11", exact=True).select_option("cap")
-    page.get_by_label("Cap of generator 11").click()
+    expect(page.get_by_label("Cap of generator 11")).to_be_hidden()
+    page.locator("#bus").get_by_label("Generator 11", exact=True).press("c")
+    page.keyboard.press("Tab")
+    expect(page.locator("#marks")).to_contain_text("Generator 11: cap")
     page.keyboard.type("300.")
     news()
     page.keyboard.type("5\n")
@@ -148,11 +168,70 @@ def test_a_cap_that_is_no_number_is_refused_aloud(page, client, sent, news):
         expect(page.locator("#entry-hint")).to_contain_text("Type a number of 0 or more")
         page.keyboard.press("Enter")
         expect(page.locator("#notice")).to_contain_text(f"“{text}” was not taken")
-    cap.fill("3,5")
-    page.click("#dispatch")
-    expect(page.locator("#accept")).to_have_text("Accept dispatch 2")
-    expect(page.locator("#notice")).to_contain_text("“3,5” was not taken")
     assert sent == []
+
+
+def test_a_refused_figure_stops_the_click_on_accept(page, client, sent, slow_hand):
+    page.fill("#example", "0,5")
+    page.dblclick("#accept")
+    expect(page.locator("#notice")).to_contain_text("“0,5” was not taken")
+    page.click("#save-study")
+    expect(page.locator("#notice")).to_contain_text("Saved.")
+    expect(page.get_by_role("dialog")).to_be_hidden()
+    assert client.get("/api/decisions").json()["decisions"] == []
+
+
+def test_a_success_does_not_hide_a_refusal(page, sent, slow_hand):
+    page.click("#score-settings summary")
+    page.fill("#weight-qcr-value", "1")
+    page.click("#save-study", delay=300)
+    expect(page.locator("#notice p")).to_contain_text(["qcr", "Saved."])
+    assert "400" in page.troubles.pop()
+
+
+def test_printing_confirms_no_mark(page, sent):
+    page.click("#tab-devices")
+    page.locator("#devices-tab").get_by_label("Mark =1+1").press("ArrowDown")
+    page.pdf()
+    expect(page.locator("#notice")).to_contain_text("Your entry was not taken")
+    assert sent == []
+
+
+def test_news_that_hides_a_field_confirms_no_figure(page, client, sent):
+    client.patch("/api/settings", json={"method": "secure"}).raise_for_status()
+    page.fill("#budget", "1")
+    client.patch("/api/settings", json={"method": "caps"}).raise_for_status()
+    expect(page.locator("#notice")).to_contain_text("Your entry was not taken")
+    assert sent == []
+
+
+def test_a_policy_is_not_changed_by_escape(page, sent):
+    page.click("#action")
+    for key in ("End", "Escape"):
+        page.keyboard.press(key)
+    expect(page.locator("#action")).to_have_value("minimum")
+    for key in ("ArrowDown", "Tab"):
+        page.keyboard.press(key)
+    expect(page.locator("#alpha-slider")).to_be_focused()
+    expect(page.locator("#decision")).to_contain_class("outdated")
+    assert [body["action"] for body in sent] == ["fixed"]
+
+
+def test_a_mark_stays_on_show_until_a_slow_server_has_it(page, client, sent):
+    own = page.locator("#bus").get_by_label("Mark =1+1")
+    poll, marks = hold_a_poll(page), []
+    page.route("**/api/settings", lambda route: marks.append(route))
+    client.patch("/api/settings", json={"rho": 0.31}).raise_for_status()
+    client.status_when()
+    own.press("End")
+    page.focus("#note")
+    poll.continue_()
+    expect(page.locator("#decision")).to_contain_class("outdated")
+    assert own.input_value() == "compromised"
+    while not marks:
+        page.wait_for_timeout(20)
+    marks[0].continue_()
+    expect(page.locator("#marks")).to_contain_text("=1+1: compromised")
 
 
 def test_a_weight_follows_the_news_unless_it_is_being_typed(page, client, sent):
@@ -175,20 +254,20 @@ def test_a_weight_follows_the_news_unless_it_is_being_typed(page, client, sent):
     assert sent == []
 
 
-def test_news_between_press_and_release_loses_no_click(page, client, sent):
-    page.locator("#buses-tab").get_by_role("button", name="16", exact=True).hover()
-    # However slow the machine, the press does not outlast a click.
-    page.evaluate("""() => {
-        const wait = setTimeout;
-        window.setTimeout = (then, ms) => wait(then, ms > 1000 ? 1e8 : ms);
-    }""")
+def test_news_between_press_and_release_loses_no_click(page, client, sent, slow_hand):
+    link = page.locator("#buses-tab").get_by_role("button", name="16", exact=True)
+    link.hover()
+    poll = hold_a_poll(page)
     page.mouse.down()
-    with page.expect_response(lambda one: "/view?" in one.url and "scores" in one.json()):
-        client.patch("/api/settings", json={"rho": 0.31}).raise_for_status()
+    client.patch("/api/settings", json={"rho": 0.31}).raise_for_status()
+    client.status_when()
+    with page.expect_response("**/view?*"):
+        poll.continue_()
     page.evaluate("new Promise((done) => setTimeout(done, 100))")
     page.mouse.up()
     expect(page.locator("#bus h3")).to_contain_text("Bus 16")
     expect(page.locator("#rho-value")).to_have_value("0.31")
+    expect(link).to_be_focused()
 
 
 def test_a_mark_that_is_refused_does_not_stay_on_show(page, sent):

@@ -2,9 +2,15 @@
 
 // A longer press is a drag, or its end went to an open list.
 const LONGEST_CLICK_MS = 1500;
-let ending = Promise.resolve();
+let [ending, isCancelled] = [Promise.resolve(), false];
 
 export const clickEnded = () => ending;
+
+// If a press is under way, its click does nothing.
+export function cancelClick() {
+  isCancelled = true;
+  ending.then(() => (isCancelled = false));
+}
 
 export function followClicks() {
   const press = ({ target, button }) => {
@@ -16,4 +22,12 @@ export function followClicks() {
     });
   };
   addEventListener("pointerdown", press, { capture: true });
+  let isStopped = false;
+  const click = (event) => {
+    isStopped = isCancelled || (isStopped && event.detail > 1); // a double click goes as one
+    if (!isStopped) return;
+    event.preventDefault();
+    event.stopPropagation();
+  };
+  addEventListener("click", click, { capture: true });
 }

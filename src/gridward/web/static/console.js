@@ -77,13 +77,15 @@ function onNews(news, { afterAction, isSettled }) {
   if ("dispatch" in news) showComparison(news.dispatch, status.dispatch);
   if (news.scores) weighing.forget();
   if (news.scores || "dispatch" in news) showGrid();
-  drawWhatWaits(isSettled);
+  // Until a mark is sent, the server's values are older than those on the screen.
+  if (!link.hasUnsentMarks) drawWhatWaits();
 }
 
 function onRefusal(message) {
   notify(message, true);
   if (shown.bus === null) return;
   // A control must not go on showing a choice that was not taken.
+  if (known.status.settings) settings.show(known.status);
   showDeviceTable();
   showGrid();
 }
@@ -129,7 +131,7 @@ function showGrid() {
     grid.sides.push({ ...dispatch.side, subtitle, isStale: Boolean(status.outdated_by) });
   }
   diagram.refresh();
-  showBuses(busTable, grid, (node) => select(node, true));
+  whenFree(byId("buses-tab"), () => showBuses(busTable, grid, (node) => select(node, true)));
   show((shown.isOperatorsBus ? grid.nodeOf.get(shown.bus) : undefined) ?? grid.mostUrgent());
 }
 

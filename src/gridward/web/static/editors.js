@@ -43,10 +43,5 @@ export function unitEditor(unit, overrides, choose) {
     { value: own?.cap_mw ?? "", placeholder: "minimum", "aria-label": label },
     (mw) => send("cap", mw),
   );
-  return element(
-    "div",
-    { className: "row" },
-    select,
-    own?.action === "cap" && element("label", {}, cap, " MW"),
-  );
+  return element("div", { className: "row" }, select, element("label", {}, cap, " MW"));
 }

@@ -2,7 +2,7 @@
 // open list, or by leaving the control. Escape takes it back.
 
 import { byId, element } from "../../report/static/dom.js";
-import { clickEnded } from "./clicks.js";
+import { cancelClick } from "./clicks.js";
 import { notify } from "./status.js";
 
 // Each control with an entry under way, and the value that it would go back to.
@@ -52,32 +52,21 @@ export function numberField(properties, apply, { most = Infinity, isRequired = f
     const text = field.value.trim();
     if (isValid(text)) return apply(text === "" ? null : +text);
     field.value = old;
-    clickEnded().then(() =>
-      notify(`${text ? `“${text}”` : "An empty field"} was not taken. ${cure}`, true),
-    );
+    cancelClick(); // which may be on Accept
+    notify(`${text ? `“${text}”` : "An empty field"} was not taken. ${cure}`, true);
   });
   return field;
 }
 
-// Gives a field the server's value, without disturbing an entry or a selection.
-export function showValue(field, value) {
+// Gives a control the server's value, without disturbing an entry or a selection.
+export function showValue(control, value) {
   const text = `${value ?? ""}`;
-  const isActive = field === document.activeElement;
-  if (isActive && isUnfinished(field)) return void unfinished.set(field, text);
-  unfinished.delete(field); // a field that news has hidden may have been left without a word
-  const caret = caretOf(field);
-  field.value = text;
-  if (isActive) putCaret(field, caret);
-}
-
-export function caretOf({ value, selectionStart, selectionEnd, selectionDirection }) {
-  return { value, range: [selectionStart, selectionEnd, selectionDirection] };
-}
-
-// Another figure is selected whole, so that new digits do not join those that nobody has read.
-export function putCaret(field, { value, range }) {
-  if (field.value === value) field.setSelectionRange(...range);
-  else field.select();
+  const isActive = control === document.activeElement;
+  if (isActive && isUnfinished(control)) return void unfinished.set(control, text);
+  unfinished.delete(control); // not every browser tells when a hidden control loses the focus
+  if (control.value === text) return;
+  control.value = text;
+  if (isActive) control.select?.(); // so that new digits do not join unread ones
 }
 
 // Returns the function that confirms the entry, and tells whether there was one.
@@ -98,8 +87,15 @@ function followEntry(control, apply) {
   };
   // Of the Escape that closes a list, the page hears only the release.
   control.onkeyup = ({ key }) => void (key === "Escape" && giveUp());
-  // A control also loses the focus when its window does, but then it stays the active one.
-  control.onblur = () => void (document.activeElement !== control && confirm());
+  const leave = () => {
+    // A control also loses the focus when its window does, but then it stays the active one.
+    if (document.activeElement === control) return;
+    if (control.offsetParent) confirm();
+    else if (giveUp())
+      notify("Your entry was not taken: the page changed first. Enter it again.", true);
+  };
+  // Only afterwards does it show whether the operator left the control, or the page removed it.
+  control.onblur = () => queueMicrotask(leave);
   return confirm;
 }
 
@@ -120,6 +116,7 @@ export function placeHint() {
   const [height, gap] = [hint.offsetHeight, 6];
   // Above a control stands the name of what it changes.
   const fitsBelow = bottom + gap + height < innerHeight;
-  hint.style.top = `${fitsBelow ? bottom + gap : top - gap - height}px`;
+  const y = fitsBelow ? bottom + gap : Math.min(top, innerHeight) - gap - height;
+  hint.style.top = `${Math.max(gap, y)}px`;
   hint.style.left = `${Math.max(gap, right - hint.offsetWidth)}px`;
 }

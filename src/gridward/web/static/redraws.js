@@ -1,7 +1,7 @@
 // Keeps news from disturbing what the operator is entering. A redrawn control starts again from
 // the server's value, so the next key would mean something else.
 
-import { caretOf, isUnfinished, placeHint, putCaret } from "./entries.js";
+import { isUnfinished, placeHint } from "./entries.js";
 
 const waiting = new Map();
 const TELLS_OPEN_LISTS = CSS.supports("selector(:open)");
@@ -11,18 +11,23 @@ export function whenFree(host, draw) {
   waiting.set(host, draw);
 }
 
-// While a choice is still to be sent, the server's values are older than those on the screen.
-export function drawWhatWaits(isSettled = true) {
+export function drawWhatWaits() {
   for (const [host, draw] of waiting) {
     const control = host.contains(document.activeElement) && document.activeElement;
-    if (control && (!isSettled || isUnfinished(control) || isOpen(control))) continue;
-    const caret = control && control.type === "text" && caretOf(control);
+    if (control && (isUnfinished(control) || isOpen(control))) continue;
+    const caret = control && [
+      control.selectionStart,
+      control.selectionEnd,
+      control.selectionDirection,
+    ];
     waiting.delete(host);
     draw();
     if (!control || control.isConnected) continue;
     const fresh = successor(control, host);
     fresh?.focus({ preventScroll: true });
-    if (fresh && caret) putCaret(fresh, caret);
+    if (fresh?.type !== "text") continue;
+    if (fresh.value === control.value) fresh.setSelectionRange(...caret);
+    else fresh.select();
   }
   placeHint();
 }

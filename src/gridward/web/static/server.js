@@ -32,6 +32,10 @@ export class Link {
     this.listener = listener;
   }
 
+  get hasUnsentMarks() {
+    return Object.keys({ ...this.#unsent?.devices, ...this.#unsent?.generators }).length > 0;
+  }
+
   choose(choices) {
     const earlier = this.#unsent;
     const merged = (key) => ({ [key]: { ...earlier?.[key], ...choices[key] } });
@@ -52,6 +56,7 @@ export class Link {
         try {
           await action?.();
         } catch (error) {
+          await clickEnded();
           this.listener.onRefusal(
             error instanceof Refusal ? error.message : "That did not get through.",
           );

@@ -7,6 +7,7 @@ import { whenFree } from "./redraws.js";
 
 const NEW_WEIGHT = 0.3;
 const MOST_MARKS = 30;
+const POLICY_LISTS = ["method", "select", "action"];
 
 export class Settings {
   #weights = {};
@@ -22,8 +23,8 @@ export class Settings {
     );
     fill(byId("threshold"), this.rho.row);
     fill(byId("alpha"), this.alpha.row);
-    for (const key of ["method", "select", "action"]) {
-      byId(key).onchange = (event) => choose({ [key]: event.target.value });
+    for (const key of POLICY_LISTS) {
+      onceChosen(byId(key), () => choose({ [key]: byId(key).value }));
     }
     byId("n1").onchange = ({ target }) => choose({ n1: target.checked });
     byId("budget-label").append(
@@ -48,14 +49,9 @@ export class Settings {
     whenFree(byId("add-factor"), () => offerFactors(unused));
     this.rho.set(score.rho);
     this.alpha.set(policy.alpha);
-    byId("method").value = policy.method;
-    byId("rule").hidden = policy.method !== "caps";
-    byId("demands").hidden = policy.method !== "secure";
+    for (const key of POLICY_LISTS) showValue(byId(key), policy[key]);
     byId("n1").checked = secure.n1;
     showValue(byId("budget"), secure.budget_percent);
-    byId("select").value = policy.select;
-    byId("action").value = policy.action;
-    byId("alpha").hidden = policy.action !== "fixed";
     whenFree(byId("marks"), () => this.#showMarks(attacker, policy.overrides));
   }
 

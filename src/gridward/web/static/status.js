@@ -1,6 +1,7 @@
 // What the console says of itself: activity, alerts, and which commands can be given.
 
 import { button, byId, element, fill } from "../../report/static/dom.js";
+import { clickEnded } from "./clicks.js";
 
 export const OUTDATED = {
   settings: "The settings have changed. Dispatch again.",
@@ -51,13 +52,20 @@ export function showSilence(message) {
   enable({ dispatch: false, "save-study": false, reset: false, simulate: false, accept: false });
 }
 
-export function notify(message, isProblem = false) {
+// A success does not replace a problem: that stays until the operator's next step clears it.
+export async function notify(message, isProblem = false) {
+  await clickEnded();
+  const kept = message && !isProblem && byId("notice").querySelector(".alarm");
   const close = button("×", () => fill(byId("notice")), {
     className: "remove",
     "aria-label": "Close",
   });
   const className = `callout ${isProblem ? "alarm" : "done"}`;
-  fill(byId("notice"), message && element("p", { className }, element("span", {}, message), close));
+  fill(
+    byId("notice"),
+    kept,
+    message && element("p", { className }, element("span", {}, message), close),
+  );
 }
 
 function showSavedChoices(choices, refusals) {

@@ -2,11 +2,12 @@
 
 import { button, byId, element, fill } from "../../report/static/dom.js";
 import { block } from "../../report/static/panel.js";
-import { numberField } from "./entries.js";
+import { numberField, showValue } from "./entries.js";
 import { call } from "./server.js";
 
 export class Weighing {
   #examples = new Map();
+  #shownBus = null;
 
   constructor(link) {
     byId("weigh").onclick = () => {
@@ -23,6 +24,7 @@ export class Weighing {
   }
 
   editor(bus) {
+    this.#shownBus = bus;
     const value = this.#examples.get(bus) ?? "";
     const input = numberField({ id: "example", value }, (score) => this.#set(bus, score), {
       most: 1,
@@ -33,6 +35,7 @@ export class Weighing {
   #set(bus, example) {
     if (example === null) this.#examples.delete(bus);
     else this.#examples.set(bus, example);
+    if (bus === this.#shownBus) showValue(byId("example"), example);
     const tags = [...this.#examples].map(([at, score]) =>
       button(`bus ${at}: ${score} ×`, () => this.#set(at, null), {
         className: "tag",
