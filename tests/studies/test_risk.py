@@ -54,7 +54,8 @@ def test_the_figure_is_the_sum_of_each_buss_worst_attack():
     for row in result.document["attacks"]:
         worst[row["buses"][0]] = max(worst[row["buses"][0]], row["risk_mw"])
     assert result.risk_mw == approx(sum(worst.values()))
-    assert result.areas.risk_mw.sum() == result.islands.risk_mw.sum() == approx(result.risk_mw)
+    for parts in (result.areas, result.islands):  # the order of a sum changes its last bit
+        assert parts.risk_mw.sum() == approx(result.risk_mw, rel=1e-14, abs=0)
     assert result.areas.load_mw.sum() == approx(2850)
 
 
