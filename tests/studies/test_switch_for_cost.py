@@ -82,6 +82,8 @@ def test_run_by_the_secure_method_opens_the_same(congested, switched):
     assert result.switching.opened.branch.tolist() == [WEAK]
     assert result.constrained.cost == approx(switched.constrained.cost)
     assert "Open branch 32 (18" in page(result.document)
+    cascades = [row["cascade_mw"] for row in result.document["security"]["constrained"]["attacks"]]
+    assert cascades and None not in cascades
 
 
 def test_listed_attacks_keep_their_branches(congested, tmp_path):

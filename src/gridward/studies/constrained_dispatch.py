@@ -29,6 +29,7 @@ from gridward.studies.secure_dispatch import (
     SecureDispatch,
     Verdict,
     demanded_attacks,
+    follows_cascades,
     secure_dispatch,
 )
 from gridward.studies.settings import StudySettings
@@ -104,8 +105,7 @@ def unswitched_dispatch(
         run = capped_dispatch(study, baseline, threat)
         return replace(run, warnings=(*run.warnings, *_unused_by_caps(study.settings)))
     first = score_study(study, baseline or traditional_baseline(study), threat)
-    is_small = len(study.grid.buses) <= study.settings.harm.ac_buses
-    return _secure_run(first, earlier, cascades and is_small)
+    return _secure_run(first, earlier, cascades and follows_cascades(study))
 
 
 def _secure_run(first: ScoredState, earlier: ConstrainedRun | None, cascades: bool) -> SecureRun:

@@ -73,6 +73,10 @@ class Verdict:
         ]
 
 
+def follows_cascades(study: Study) -> bool:
+    return len(study.grid.buses) <= study.settings.harm.ac_buses
+
+
 def demanded_attacks(first: ScoredState) -> tuple[Sequence[Attack], tuple[str, ...]]:
     """The attacks to secure against, and warnings."""
     study, asked = first.study, first.study.settings.secure

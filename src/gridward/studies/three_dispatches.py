@@ -12,6 +12,7 @@ from gridward.studies.secure_dispatch import (
     SecureDispatch,
     SecureStatus,
     Verdict,
+    follows_cascades,
     secure_dispatch,
 )
 from gridward.studies.study import Study
@@ -45,7 +46,7 @@ def compare_dispatches(
     study: Study, baseline: Baseline | None = None, threat: Threat | None = None
 ) -> ThreeDispatches:
     rule, size = capped_dispatch(study, baseline, threat), len(study.grid.buses)
-    demands, cascades = Demands(rule.first), size <= study.settings.harm.ac_buses
+    demands, cascades = Demands(rule.first), follows_cascades(study)
     traditional = capped = demands.judge(rule.traditional.dispatch.state, cascades)
     secure = secure_dispatch(rule.first, demands, cascades)
     if rule.constrained is not rule.traditional:

@@ -6,6 +6,7 @@ from gridward.dispatch.caps import excesses_of
 from gridward.studies.capped_dispatch import ConstrainedRun, rescored
 from gridward.studies.constrained_dispatch import SecureRun
 from gridward.studies.risk import harm_warnings
+from gridward.studies.secure_dispatch import follows_cascades
 from gridward.studies.switching.for_cost import SecurePlan
 from gridward.studies.switching.for_crpi import CappedPlan
 from gridward.studies.switching.search import Search, search
@@ -19,7 +20,7 @@ def switched_run(
     if isinstance(run, SecureRun):
         cheaper = search(SecurePlan(run.first, run.secure))
         if len(cheaper.steps) > 1:
-            plan = cheaper.steps[-1].plan
+            plan = _with_cascades(cheaper.steps[-1].plan)
             scored = rescored(plan.first, plan.dispatch)
             notes = (*run.warnings, *_notes(plan), *scored.scores.physical.warnings)
             run = replace(
@@ -43,12 +44,18 @@ def switched_comparison(three: ThreeDispatches) -> tuple[ThreeDispatches, Search
     found = search(SecurePlan(three.rule.first, three.secure))
     if len(found.steps) == 1:
         return three, found
-    plan = found.steps[-1].plan
-    cascades = len(plan.study.grid.buses) <= plan.study.settings.harm.ac_buses
-    secure = replace(plan.secure, verdict=plan.secure.demands.judge(plan.dispatch.state, cascades))
+    plan = _with_cascades(found.steps[-1].plan)
     warnings = tuple(dict.fromkeys((*three.warnings, *_notes(plan))))
     scored = rescored(plan.first, plan.dispatch)
-    return replace(three, secure=secure, scored=scored, warnings=warnings), found
+    return replace(three, secure=plan.secure, scored=scored, warnings=warnings), found
+
+
+def _with_cascades(plan: SecurePlan) -> SecurePlan:
+    """The search follows none, since it needs only the load lost."""
+    if not follows_cascades(plan.study):
+        return plan
+    verdict = plan.secure.demands.judge(plan.dispatch.state, cascades=True)
+    return replace(plan, secure=replace(plan.secure, verdict=verdict))
 
 
 def _notes(plan: SecurePlan) -> list[str]:
