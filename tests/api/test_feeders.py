@@ -223,3 +223,14 @@ def test_a_saved_study_keeps_its_feeders(tmp_path):
 
     (tmp_path / "saved.toml").write_text(study_file_text(locate("rts24-feeders")[0], tmp_path))
     assert gridward.load(tmp_path / "saved.toml").buses.equals(gridward.load("rts24-feeders").buses)
+
+
+def test_a_feeders_exposure_counts_what_its_dc_line_delivers(study, tmp_path):
+    line = "mpc.dcline = [2 8 1 1 1 0 0 1 1 1 1 -1 1 -1 1 0 0];\n"
+    (tmp_path / "feeder.m").write_text(FEEDER.read_text() + line)
+    document = gridward.score(study(TOWN + "bus = 3")).document
+    probability = {row["bus"]: row["probability"] for row in document["scores"]}
+    in_feeder = {bus for bus in probability if bus > 24}
+    (assumed,) = {probability[bus] for bus in in_feeder}
+    (town,) = document["feeder_scores"]
+    assert town["exposed_mw"] == pytest.approx(assumed * (3 * 1.5 + 1), rel=1e-5)

@@ -89,9 +89,7 @@ def feeder_score_rows(scores: BusScores, flagged: Bools) -> list[FeederScoreRow]
             "flagged_buses": _sums(grid, buses, flagged.astype(float)).astype(np.int64),
             "highest_cq": _highest(grid, buses, scores.cq + hidden),
             "highest_probability": _highest(grid, buses, scores.probability + hidden),
-            "exposed_mw": _sums(
-                grid, buses, scores.probability * scores.physical.state.generation_mw
-            ),
+            "exposed_mw": _sums(grid, buses, scores.probability * scores.physical.state.infeed_mw),
         },
     )
 
