@@ -10,6 +10,7 @@ from pypower.ppoption import ppoption
 from pypower.runpf import runpf
 from raw_cases import raw
 
+import gridward
 from gridward.dispatch.opf import solve_opf
 from gridward.formats.cases.draft import Draft
 from gridward.formats.cases.psse.patch import patched
@@ -131,6 +132,21 @@ def test_numbers_and_names_that_raw_cannot_hold(read, three_buses):
     assert "0 is now 2, 10000000 is now 3" in notes[0]
     assert grid_of(text).buses.name.tolist() == ["A__0 _ Q", "S_d", "B"]
     assert "DC lines" in notes[-1]
+
+
+@pytest.mark.parametrize("first", [0, 1])
+def test_a_case_with_numbers_too_high_for_raw_is_written(first, tmp_path):
+    (tmp_path / "high.m").write_text(
+        f"""mpc.baseMVA = 100;
+mpc.bus = [{first} 3 0 0 0 0 1 1 0 110 1 1.1 0.9; 1000000 1 10 2 0 0 1 1 0 110 1 1.1 0.9];
+mpc.gen = [{first} 10 0 50 -50 1 100 1 100 0];
+mpc.branch = [{first} 1000000 0.01 0.1 0 0 0 0 0 0 1 -360 360];
+mpc.gencost = [2 0 0 2 10 0];"""
+    )
+    written = gridward.opf(tmp_path / "high.m").write_case(tmp_path / "high.raw")
+    buses = read_case(written.path).buses
+    assert buses.load_mw.tolist() == [0, 10]
+    assert any(f"1000000 is now {buses.number[1]}" in note for note in written.warnings)
 
 
 def test_a_dc_line_at_less_than_its_no_load_loss():

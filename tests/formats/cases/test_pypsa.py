@@ -66,6 +66,12 @@ def test_a_folder_is_a_source():
     assert gridward.opf(FOLDER).buses.name.tolist()[:2] == ["North", "South"]
 
 
+@pytest.mark.parametrize("name", ["", "buses.csv", "network.csv"])
+def test_a_folder_is_written_as_a_case_however_it_is_named(name, tmp_path):
+    written = gridward.opf(FOLDER / name).write_case(tmp_path / "six.m")
+    assert len(read_case(written.path).buses) == 6
+
+
 def test_other_carriers_are_load_on_the_ac_grid(edited):
     folder = edited("links.csv", "North,Mill", "North,Gas")
     header, *rows = (folder / "buses.csv").read_text().splitlines()

@@ -27,7 +27,7 @@ def written(value: float) -> str:
 def fresh(state: State, notes: list[str]) -> str:
     """What RAW cannot hold is named in `notes`."""
     grid = state.as_case()
-    numbers, lines = _bus_numbers(grid, notes), grid.branches
+    numbers, lines = bus_numbers(grid, notes), grid.branches
     legs = np.array([lines.g_from_pu, lines.b_from_pu, lines.g_to_pu, lines.b_to_pu]).any(axis=0)
     steps = grid.buses.base_kv[lines.from_bus] != grid.buses.base_kv[lines.to_bus]
     is_transformer = (lines.tap != 1) | (lines.shift_deg != 0) | (steps & ~legs)
@@ -93,7 +93,7 @@ def notes_on_controls(grid: Grid) -> Iterator[str]:
         )
 
 
-def _bus_numbers(grid: Grid, notes: list[str]) -> Ints:
+def bus_numbers(grid: Grid, notes: list[str]) -> Ints:
     numbers = grid.buses.number.copy()
     if len(numbers) > _LARGEST_BUS_NUMBER:
         problem = f"RAW holds at most {_LARGEST_BUS_NUMBER:,} buses"

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gridward.base.arrays import Ints
 from gridward.base.errors import (
     Fault,
     GridwardError,
@@ -16,6 +17,7 @@ from gridward.base.errors import (
     NoSolutionError,
 )
 from gridward.base.wording import listing
+from gridward.formats.cases.pypsa.files import pypsa_folder
 from gridward.formats.cases.read import Format, parse_case
 from gridward.formats.cases.writers.open_branches import opened_in, positions_in, with_closed
 from gridward.formats.cases.writers.same_encoding import like_source
@@ -103,6 +105,8 @@ def _content(case: SolvedCase, suffix: str, notes: list[str]) -> tuple[bytes, St
             return (like_source(content, data) if isinstance(content, str) else content), state
         notes.append("the source could not be edited in place, so this is a whole new case.")
     state = _renumbered(state, writer.lowest_bus, notes)
+    if writer.format == "raw":  # the only one with a highest number
+        state = _with_numbers(state, anew.bus_numbers(state.grid, notes), writer.lowest_bus)
     content = anew.fresh(with_closed(state, opened), notes)
     notes += _losses_of_a_new_case(state.grid)
     if len(opened):
@@ -128,6 +132,8 @@ def _as_set_points(case: SolvedCase) -> State:
 
 def _own_format(case: SolvedCase, writer: _Writer, notes: list[str]) -> tuple[bytes, Grid] | None:
     """The source's bytes and grid, if it is of the writer's format and can take the state."""
+    if isinstance(case.source, Path) and pypsa_folder(case.source):
+        return None
     if isinstance(case.source, Path) and case.sha256:
         name, data = case.source.name, read_bytes(case.source)
         if hashlib.sha256(data).hexdigest() != case.sha256:
@@ -168,9 +174,17 @@ def _renumbered(state: State, lowest: int, notes: list[str]) -> State:
     if not low.any():
         return state
     number[low] = max(0, *number, *grid.aliases, *grid.dead_buses) + 1 + np.arange(low.sum())
-    new = dict(zip(grid.buses.number[low].tolist(), number[low].tolist(), strict=True))
-    moves = listing(f"bus {old} is {now}" for old, now in new.items())
+    pairs = zip(grid.buses.number[low], number[low], strict=True)
+    moves = listing(f"bus {old} is {now}" for old, now in pairs)
     notes.append(f"this format numbers buses from {lowest}, so {moves}.")
+    return _with_numbers(state, number, lowest)
+
+
+def _with_numbers(state: State, number: Ints, lowest: int) -> State:
+    grid = state.grid
+    if (number == grid.buses.number).all():
+        return state
+    new = dict(zip(grid.buses.number.tolist(), number.tolist(), strict=True))
     aliases = {alias: new.get(bus, bus) for alias, bus in grid.aliases.items() if alias >= lowest}
     buses = grid.buses.changed(number=number)
     return replace(
