@@ -377,3 +377,10 @@ def test_a_dispatch_from_too_many_bad_measurements_is_in_doubt(reliable):
     dispatched = SimpleNamespace(document=document, summary={"unsecured": 0})
     doubts = ConsoleState(dispatched=dispatched).doubts
     assert doubts == ([] if reliable else ["Too many of its measurements are bad."])
+
+
+def test_the_decision_says_what_a_secure_dispatch_leaves_out_and_how_it_bears_outages(serving):
+    with serving("rts24-scada", method="secure") as client:
+        decision = client.get("/view").json()["dispatch"]["decision"]
+        assert "Under the worst outages it is" in decision
+        assert "Coordinated attacks" in decision

@@ -304,3 +304,12 @@ def test_news_does_not_wipe_a_budget_that_is_being_typed(page, serving, study):
         status = client.status_when(lambda now: now["settings"]["secure"]["budget_percent"])
         assert status["settings"]["secure"]["budget_percent"] == 12
         page.goto("about:blank")
+
+
+@pytest.mark.parametrize(("state", "unit"), [("opf", "the cost"), ("pf", "the load moved")])
+def test_the_budget_has_the_unit_of_the_objective(page, serving, state, unit):
+    with serving("rts24", state=state, method="secure") as client:
+        page.goto(client.console.url)
+        expect(page.locator("#accept")).to_be_enabled()
+        expect(page.locator("#budget-label")).to_have_text(f"Budget, % of {unit}")
+        page.goto("about:blank")

@@ -21,6 +21,7 @@ def security_values(document: Document) -> Document:
     return {
         "security": document,
         "cause": attack_cause(document),
+        "left_out": security_words.left_out(document),
         "headline": headline[0].upper() + headline[1:],
         "cards": [_left(document), with_switching(_moves(document), document), _price(document)],
         "side_names": list(names.values()),
@@ -103,9 +104,7 @@ def _left(document: Document) -> Card:
         sentences.append(
             f"Whatever the dispatch, {worst['name']} costs {megawatts(worst['unavoidable_mw'])} MW."
         )
-    is_asked = document["provenance"]["settings"]["secure"]["coordinated"]
-    if document["cyber"]["devices"][1:] and not is_asked:
-        sentences.append("Coordinated attacks, by a shared flaw or device, are left out.")
+    sentences += security_words.left_out(document)
     if document["unsecured"]:
         figure = "Only partly secured"
     return Card("What is left", figure, sentences)

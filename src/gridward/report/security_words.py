@@ -51,10 +51,18 @@ def _outcome(document: Document) -> str:
         spent = " within the budget" * any(row["reason"] == "budget" for row in unsecured)
         return f"only partly secured{spent}: {left:,} left open, of {' and '.join(asked)}"
     parts = [f"no avoidable loss in {asked[0]}"] * bool(attacks)
-    parts += [f"no limit passed in {asked[-1]}"] * bool(outages)
+    parts += [f"no emergency limit passed in {asked[-1]}"] * bool(outages)
     opened = len(opened_branches(document))
     having = f"with {counted(opened, 'branch', 'branches')} open, " * bool(opened)
     return f"{having}the secure dispatch leaves {' and '.join(parts)}"
+
+
+def left_out(document: Document) -> list[str]:
+    """Sentences on the attacks that no figure of the document counts."""
+    is_asked = document["provenance"]["settings"]["secure"]["coordinated"]
+    if is_asked or len(document["cyber"]["devices"]) < 2:
+        return []
+    return ["Coordinated attacks, by a shared flaw or device, are left out."]
 
 
 def comparison(document: Document, cost_label: str, number: NumberFormat) -> list[list[str]]:

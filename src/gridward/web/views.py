@@ -103,7 +103,12 @@ def _scores(scored: AppliedChoices) -> Document:
     part = scored.weighted_part()
     scores = columns.weighted_columns(part)
     title = traditional_title({"state": kind_of(scored.dispatch)})
-    return {"title": title, "subtitle": columns.subtitle(part, scores), "scores": scores}
+    return {
+        "title": title,
+        "subtitle": columns.subtitle(part, scores),
+        "scores": scores,
+        "budget_of": "the load moved" if scored.dispatch.objective == "redispatch" else "the cost",
+    }
 
 
 def _dispatch(dispatched: Dispatched, now: ConsoleState) -> Document:

@@ -61,6 +61,7 @@ def _show_security(rows: list[dict[str, Any]]) -> None:
         ),
         text=["Scenario"],
     )
+    say("An hour in which no attack is credible counts as secured, which is not the same as safe.")
     say()
 
 

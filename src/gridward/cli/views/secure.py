@@ -14,6 +14,7 @@ from gridward.report.security_words import (
     cause_of,
     comparison,
     headline,
+    left_out,
     side_names,
 )
 from gridward.report.switching_words import switching_limits, switching_steps
@@ -74,6 +75,8 @@ def show_security(document: dict[str, Any], most: int) -> None:
 def show_comparison(document: dict[str, Any]) -> None:
     lines = comparison(document, cost_label(document["traditional"]), number)
     table(["", *side_names(document).values()], lines, text=[""])
+    for sentence in left_out(document):
+        say(sentence)
 
 
 def _show_list(title: str, items: list[str], most: int, style: str = "") -> None:

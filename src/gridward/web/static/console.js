@@ -75,7 +75,10 @@ function onNews(news, { afterAction, isSettled }) {
     showDeviceTable();
   }
   if ("dispatch" in news) showComparison(news.dispatch, status.dispatch);
-  if (news.scores) weighing.forget();
+  if (news.scores) {
+    weighing.forget();
+    byId("budget-of").textContent = news.scores.budget_of;
+  }
   if (news.scores || "dispatch" in news) showGrid();
   // Until a mark is sent, the server's values are older than those on the screen.
   if (!link.hasUnsentMarks) drawWhatWaits();
