@@ -57,7 +57,8 @@ def simulate(state: State, fleet: Fleet, bus: int, settings: DynamicsSettings) -
     named = {n: at for n, at in grid.position_of.items() if grid.island[at] == grid.island[bus]}
     columns = np.searchsorted(network.buses, list(named.values()))
     notes = [] if reason else [*_unsettled(time_s, frequency_hz, unrest_pu, settings)]
-    before = np.array(run.voltages)[time_s <= settings.start_s]
+    voltages = np.array(run.voltages)
+    before = voltages[time_s <= settings.start_s]
     if (drift_pu := np.abs(before - before[0]).max()) > _LARGEST_DRIFT_PU:
         notes.append(
             f"A voltage moved by {drift_pu:.2g} pu before the attack, so these models do not rest "
@@ -73,7 +74,7 @@ def simulate(state: State, fleet: Fleet, bus: int, settings: DynamicsSettings) -
         bus_numbers=read_only(list(named)),
         time_s=read_only(time_s),
         frequency_hz=read_only(frequency_hz),
-        vm_pu=read_only(np.array(run.voltages)[:, columns]),
+        vm_pu=read_only(voltages[:, columns]),
         plant_mw=read_only(plant_mw),
         angle_swing_deg=read_only(swing_deg),
         warnings=(*network.warnings, *notes),

@@ -133,8 +133,9 @@ class Assessor:
     def _still_harmless(self, contingency: Contingency) -> Loss | None:
         loss, units = self._harmless.get(contingency), self.model.grid.generators
         # A unit that is off or blind changes more than a ceiling.
-        is_plain = (units.in_service == self._without_ramps.grid.generators.in_service).all()
-        if loss is None or not is_plain or self.emergency.is_blind.any():
+        if loss is None or self.emergency.is_blind.any():
+            return None
+        if (units.in_service != self._without_ramps.grid.generators.in_service).any():
             return None
         is_least = loss.mw <= self._floors.get(contingency, 0.0) + RESOLUTION_MW
         return loss if is_least and (loss.p_mw <= units.p_max_mw).all() else None

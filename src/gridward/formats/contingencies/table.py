@@ -68,10 +68,11 @@ def read_contingency_table(
 def _outages(table: Table, grid: Grid) -> Iterator[Contingency]:
     """What each row takes out."""
     finder, plants = cache(lambda: BusFinder(grid)), cache(lambda: plants_of(grid))
+    decimal_mark = cache(lambda: table.decimal_mark(_BUSES))
 
     def several_buses(cell: str) -> list[int]:
         try:
-            return finder().several(cell, table.decimal_mark(_BUSES))
+            return finder().several(cell, decimal_mark())
         except CellError:  # a bus's name may hold a comma, so the whole cell is tried first
             parts = filter(None, map(str.strip, re.split("[;,|]", cell)))
             return [bus for part in parts for bus in finder().several(part)]

@@ -32,7 +32,9 @@ def find_remedies(
 ) -> dict[Contingency, Remedy | None]:
     """For each outcome with an overload, its remedy, or None if no branch that was tried helps."""
     grid, remedies = analysis.state.grid, dict[Contingency, Remedy | None]()
-    overloaded, factors = [one for one in outcomes if one.overloads], DistributionFactors(grid)
+    if not (overloaded := [one for one in outcomes if one.overloads]):
+        return remedies
+    factors = DistributionFactors(grid)
     count = most_tried or max(_FEWEST_TRIED, _WORK_AN_OUTAGE // len(grid.buses))
     say = progress.counter("Looking for a branch to open", len(overloaded))
     for first in range(0, len(overloaded), _OUTAGES_AT_ONCE):
