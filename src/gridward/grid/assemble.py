@@ -7,7 +7,6 @@ import numpy as np
 from gridward.base.arrays import Bools, Ints
 from gridward.base.errors import Fault, InputError
 from gridward.base.wording import listing, named_buses
-from gridward.grid.elements import UnitKind
 from gridward.grid.islands import label_islands
 from gridward.grid.model import Grid
 
@@ -72,7 +71,7 @@ def slack_buses(grid: Grid) -> Ints:
     voltage before those that do not, and DC terminals last. An island with no source has none.
     """
     units = grid.generators
-    sources = np.flatnonzero(units.in_service & (units.kind != UnitKind.CONTROLLABLE_LOAD))
+    sources = np.flatnonzero(grid.is_source)
     at = units.bus[sources]
     given = np.unique(at[grid.buses.is_reference[at]])
     sources = sources[~np.isin(grid.island[at], grid.island[given])]

@@ -9,7 +9,6 @@ import numpy as np
 from gridward.base.arrays import Floats
 from gridward.cyber.openings import Opening, Openings
 from gridward.grid.contingency import Contingency
-from gridward.grid.elements import UnitKind
 from gridward.grid.model import Grid
 
 AttackKind: TypeAlias = Literal["plant", "substation", "device", "coordinated", "listed"]
@@ -57,7 +56,7 @@ def attacks_on(grid: Grid, openings: Openings, suspected: Floats | None = None) 
 def plants_of(grid: Grid) -> dict[int, Contingency]:
     """By bus position: its generators and DC terminals, where one of them can produce power."""
     units = grid.generators
-    members = np.flatnonzero(units.in_service & (units.kind != UnitKind.CONTROLLABLE_LOAD))
+    members = np.flatnonzero(grid.is_source)
     by_bus: dict[int, list[int]] = {}
     for unit in members.tolist():
         by_bus.setdefault(int(units.bus[unit]), []).append(unit)

@@ -9,12 +9,11 @@ from gridward.base.arrays import Bools, Floats
 from gridward.dispatch.settings import OpfSettings
 from gridward.grid.elements import UnitKind
 from gridward.grid.model import Grid
+from gridward.grid.outages.outcome import EMERGENCY_RANGE_PU
 from gridward.grid.settings import OutageSettings
 from gridward.grid.state import State
 from gridward.harm.settings import HarmSettings
 from gridward.harm.shedding import Loads
-
-VOLTAGE_RANGE_PU = 0.9, 1.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,8 +73,8 @@ class Emergency:
             buses=buses.changed(
                 vm_pu=state.vm_pu,
                 va_deg=state.va_deg,
-                vm_min_pu=buses.vm_min_pu.clip(max=VOLTAGE_RANGE_PU[0]),
-                vm_max_pu=buses.vm_max_pu.clip(min=VOLTAGE_RANGE_PU[1]),
+                vm_min_pu=buses.vm_min_pu.clip(max=EMERGENCY_RANGE_PU[0]),
+                vm_max_pu=buses.vm_max_pu.clip(min=EMERGENCY_RANGE_PU[1]),
             ),
             generators=units.changed(
                 in_service=running & (units.kind != UnitKind.CONTROLLABLE_LOAD),

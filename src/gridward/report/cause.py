@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from gridward.base.wording import cost_unit, named_buses, standing_name
 from gridward.formats.documents.records import Document
+from gridward.report.attack_scenes import attack_key
 from gridward.report.security_words import NOTICEABLE_COST, side_names
 from gridward.report.words import megawatts, number
 
@@ -113,11 +114,7 @@ def cap_cause(run: Document) -> Cause | None:
 
 def attacks_side_by_side(document: Document, keys: list[str]) -> list[list[Document]]:
     """Each attack's row under every dispatch, in the order of the first."""
-
-    def identity(row: Document) -> str:
-        return repr([row[key] for key in ("name", "kind", "buses_out", "branches", "generators")])
-
-    tables = [{identity(row): row for row in document[key]["attacks"]} for key in keys]
+    tables = [{attack_key(row): row for row in document[key]["attacks"]} for key in keys]
     return [[table[attack] for table in tables] for attack in tables[0]]
 
 

@@ -9,7 +9,6 @@ from gridward.formats.documents.outages import worst_outages
 from gridward.formats.documents.records import Document
 from gridward.report.columns import flaw_of
 
-# Less than shows in a table.
 _OUTAGES_SHOWN = 15
 
 

@@ -61,7 +61,7 @@ class SecureRun(ConstrainedRun):
         ]
         parts += [
             f"the frequency after {Attack('plant', plant, 1.0).name(grid)}"
-            for plant in self.secure.out_of_band
+            for plant in self.secure.verdict.out_of_band
         ]
         parts += [counted(len(verdict.failing), "outage")] if verdict.failing else []
         return f"Not secured: {listing(parts, 4)}." if parts else None

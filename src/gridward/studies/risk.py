@@ -74,22 +74,21 @@ class Risk:
         return [row.attack for row in self.attacks if row.harm.load_lost_mw is None]
 
 
-def emergency_of(study: Study, grid: Grid, threat: Threat) -> Emergency:
+def emergency_of(study: Study, grid: Grid, blind: Bools) -> Emergency:
     """`grid` is the study's, or the same with its loads as measured."""
     settings = study.settings
-    return Emergency(grid, threat.blind, settings.harm, settings.outages, settings.opf)
+    return Emergency(grid, blind, settings.harm, settings.outages, settings.opf)
 
 
 def assessor_of(study: Study, state: State, threat: Threat) -> Assessor:
     """It stays valid when the devices change, as long as the same buses are blind."""
-    return Assessor(emergency_of(study, state.grid, threat), state)
+    return Assessor(emergency_of(study, state.grid, threat.blind), state)
 
 
 def figure_assessor(study: Study, state: State, blind: Bools) -> Assessor:
     """For the load lost alone, from any dispatch: caps in `state` do not outlast an attack."""
-    grid, settings = state.grid.unchecked(generators=study.grid.generators), study.settings
-    emergency = Emergency(grid, blind, settings.harm, settings.outages, settings.opf)
-    return Assessor(emergency, state, unavoidable=False)
+    grid = state.grid.unchecked(generators=study.grid.generators)
+    return Assessor(emergency_of(study, grid, blind), state, unavoidable=False)
 
 
 def system_risk(study: Study, state: State, threat: Threat) -> Risk:

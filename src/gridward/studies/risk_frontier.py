@@ -109,7 +109,6 @@ class _Curve:
     def judged(self, dispatch: Dispatch) -> RiskPoint:
         if dispatch not in self._known:
             verdict = self.demands.judge(dispatch.state)
-            dips = verdict.out_of_band(self._study.settings.secure.band_hz)
             self.warnings += harm_warnings(self._study.grid, verdict.attacks, " at some points")
             self._known[dispatch] = RiskPoint(
                 dispatch,
@@ -117,7 +116,7 @@ class _Curve:
                 None,
                 verdict.expected_avoidable_mw,
                 verdict.avoidable_mw,
-                len(verdict.open_attacks) + len(verdict.failing or ()) + len(dips),
+                verdict.unsecured,
             )
         return self._known[dispatch]
 

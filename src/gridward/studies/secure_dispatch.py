@@ -60,8 +60,14 @@ class Verdict:
         mine, theirs = self.expected_avoidable_mw, other.expected_avoidable_mw
         return mine is not None and theirs is not None and mine < theirs - self.negligible_mw
 
-    def out_of_band(self, band_hz: float | None) -> dict[Contingency, float]:
-        return {plant: dip for plant, dip in self.dips_hz.items() if dip > (band_hz or 0.0)}
+    @property
+    def out_of_band(self) -> dict[Contingency, float]:
+        band_hz = self.study.settings.secure.band_hz or 0.0
+        return {plant: dip for plant, dip in self.dips_hz.items() if dip > band_hz}
+
+    @property
+    def unsecured(self) -> int:
+        return len(self.open_attacks) + len(self.failing or ()) + len(self.out_of_band)
 
     @property
     def open_attacks(self) -> list[AssessedAttack]:
@@ -150,13 +156,8 @@ class SecureDispatch:
         return self.found.dispatch
 
     @property
-    def out_of_band(self) -> dict[Contingency, float]:
-        return self.verdict.out_of_band(self.demands.study.settings.secure.band_hz)
-
-    @property
     def status(self) -> SecureStatus:
-        is_open = self.verdict.open_attacks or self.verdict.failing or self.out_of_band
-        return "partly_secured" if is_open else "solved"
+        return "partly_secured" if self.verdict.unsecured else "solved"
 
 
 def secure_dispatch(
@@ -184,11 +185,7 @@ def secure_dispatch(
     notes += _cut_off_note(demands, found.dispatch.state)
     if budget is not None and start.cost > budget:
         notes += ("The overrides and the cyber-blind buses alone cost more than the budget.",)
-    if found.rounds and (
-        verdict.open_attacks
-        or verdict.failing
-        or verdict.out_of_band(study.settings.secure.band_hz)
-    ):
+    if found.rounds and verdict.unsecured:
         notes += (
             "The marginal prices of the secure dispatch can include a penalty for what is not "
             "secured: do not read them as prices of power.",

@@ -80,7 +80,7 @@ def unsecured_rows(secure: SecureDispatch) -> list[UnsecuredRow]:
                 row(one.attack, f"{mw:,.{decimals_for(mw)}f} MW is avoidable")
                 | {"avoidable_mw": mw}
             )
-    for plant, dip in secure.out_of_band.items():
+    for plant, dip in secure.verdict.out_of_band.items():
         found = row(Attack("plant", plant, 1.0), f"the frequency falls by about {dip:.3f} Hz")
         rows.append(found | {"kind": "frequency", "dip_hz": dip})
     for outcome in sorted(secure.verdict.failing or (), key=lambda one: -_size(one)):

@@ -1,10 +1,8 @@
 """What the case adds to the measurements, written as readings of its own."""
 
-from dataclasses import fields
-
 import numpy as np
 
-from gridward.base.arrays import Floats, Ints
+from gridward.base.arrays import Floats, Ints, joined
 from gridward.grid.estimation.measurements import Quantity, Readings
 from gridward.grid.model import Grid
 
@@ -18,11 +16,6 @@ POWERS = (
     (Quantity.P_INJECTION, Quantity.P_LOAD, Quantity.P_GENERATION),
     (Quantity.Q_INJECTION, Quantity.Q_LOAD, Quantity.Q_GENERATION),
 )
-
-
-def joined(*tables: Readings) -> Readings:
-    names = [column.name for column in fields(Readings)]
-    return Readings(*(np.concatenate([getattr(t, name) for t in tables]) for name in names))
 
 
 def at_buses(

@@ -7,10 +7,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gridward.base import progress
-from gridward.base.arrays import Ints
+from gridward.base.arrays import Ints, joined
 from gridward.base.errors import Fault, InputError, NoSolutionError
 from gridward.base.wording import counted, listing, named_buses
-from gridward.grid.estimation.assumptions import joined, known_zeros
+from gridward.grid.estimation.assumptions import known_zeros
 from gridward.grid.estimation.bad_data import ChiSquare, Screening, screen
 from gridward.grid.estimation.equations import Equations
 from gridward.grid.estimation.gain import SingularGainError

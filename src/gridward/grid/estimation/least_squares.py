@@ -7,11 +7,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array, diags_array, vstack
 
-from gridward.base.arrays import Bools, Floats, Sparse
+from gridward.base.arrays import Bools, Floats, Sparse, joined
 from gridward.grid.estimation.assumptions import (
     VAGUE,
     angle_anchors,
-    joined,
     load_set_points,
     set_points,
     voltage_props,

@@ -17,6 +17,8 @@ MARGIN = 1e-4
 # Nor is a shortfall of less than this.
 MARGIN_MW = 1e-3
 
+EMERGENCY_RANGE_PU = 0.9, 1.1
+
 
 class Overload(NamedTuple):
     branch: int  # position
@@ -124,4 +126,5 @@ class PostOutage:
 def emergency_range_pu(grid: Grid) -> tuple[Floats, Floats]:
     """0.9 to 1.1 pu, or the case's range where that is wider. A star point has none."""
     buses, wide = grid.buses, np.where(grid.buses.is_auxiliary, np.inf, 0.0)
-    return np.minimum(buses.vm_min_pu, 0.9) - wide, np.maximum(buses.vm_max_pu, 1.1) + wide
+    low, high = EMERGENCY_RANGE_PU
+    return np.minimum(buses.vm_min_pu, low) - wide, np.maximum(buses.vm_max_pu, high) + wide

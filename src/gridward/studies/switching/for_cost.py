@@ -108,5 +108,7 @@ class SecurePlan(Plan):
         failing = {one.contingency.moved(whole, grid) for one in old.failing or ()}
         if any(one.contingency not in failing for one in new.failing or ()):
             return True
-        dips = before.secure.out_of_band
-        return any(dip > dips.get(plant, 0.0) for plant, dip in self.secure.out_of_band.items())
+        dips = before.secure.verdict.out_of_band
+        return any(
+            dip > dips.get(plant, 0.0) for plant, dip in self.secure.verdict.out_of_band.items()
+        )
